@@ -1,0 +1,1 @@
+// Does nothing: the time that Node itself takes to start.

@@ -1,0 +1,33 @@
+/** A `DataView` of exactly these bytes. */
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** Whether `bytes` holds `expected` at `offset`. */
+export function matchesAt(bytes: Uint8Array, offset: number, expected: ArrayLike<number>): boolean {
+  for (let index = 0; index < expected.length; index++) {
+    if (bytes[offset + index] !== expected[index]) return false;
+  }
+  return true;
+}
+
+/** Whether two arrays hold the same bytes. */
+export function equalBytes(left: Uint8Array, right: Uint8Array): boolean {
+  return left.length === right.length && matchesAt(left, 0, right);
+}
+
+/** Joins arrays into a new one. */
+export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
+  const joined = new Uint8Array(parts.reduce((total, part) => total + part.length, 0));
+  let offset = 0;
+  for (const part of parts) {
+    joined.set(part, offset);
+    offset += part.length;
+  }
+  return joined;
+}
+
+/** Rounds up to a multiple of `alignment`, exactly past 4 GiB too. An alignment of 0 means none. */
+export function alignUp(offset: number, alignment: number): number {
+  return alignment > 1 ? Math.ceil(offset / alignment) * alignment : offset;
+}

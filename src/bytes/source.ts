@@ -1,0 +1,98 @@
+import { type ErrorPlace, hex, malformed } from "./errors.js";
+
+/** Bytes that can be read at any offset: memory, a file, a `Blob`, or a part of another source. */
+export interface Source {
+  /** What errors call this source, such as its path. */
+  readonly name?: string | undefined;
+  readonly size: number;
+  /** Returns exactly `length` bytes. They may be shared with the source, so treat them as read-only. */
+  read(offset: number, length: number): Uint8Array;
+  /** Fills `target` from `offset`. Optional: it lets a long copy reuse one buffer. */
+  readInto?(offset: number, target: Uint8Array): void;
+}
+
+/** How much a streaming pass reads at a time. */
+export const CHUNK_SIZE = 1 << 20;
+
+/** A source over bytes in memory. They are not copied. */
+export function memorySource(bytes: Uint8Array, name?: string): Source {
+  // Subclasses such as Node's Buffer give `slice` another meaning, and make hot loops polymorphic.
+  const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  const source: Source = {
+    name,
+    size: plain.length,
+    read(offset, length) {
+      checkRange(source, offset, length, "a read");
+      return plain.subarray(offset, offset + length);
+    },
+  };
+  return source;
+}
+
+/** Lets `open` functions take plain bytes as well as a source. */
+export function toSource(input: Source | Uint8Array): Source {
+  return input instanceof Uint8Array ? memorySource(input) : input;
+}
+
+/** Whether `length` bytes at `offset` lie inside something of `size` bytes. */
+export function fits(size: number, offset: number, length: number): boolean {
+  return offset >= 0 && length >= 0 && offset + length <= size;
+}
+
+/** Throws unless the range lies inside the source. `what` names the range in the error. */
+export function checkRange(source: Source, offset: number, length: number, what: string, place?: ErrorPlace): void {
+  if (fits(source.size, offset, length)) return;
+  throw malformed(
+    `${what} (${length} bytes at ${hex(offset)}) runs past the end (${source.size} bytes); the file is truncated or damaged`,
+    place ?? { file: source.name },
+  );
+}
+
+/** Reads a range that a file's own fields describe, checking it before anything is allocated. */
+export function readRange(source: Source, offset: number, length: number, what: string): Uint8Array {
+  checkRange(source, offset, length, what);
+  return source.read(offset, length);
+}
+
+/** A checked part of a source, as a source of its own. `what` names the part in the error. */
+export function sliceSource(parent: Source, start: number, size: number, what: string, name = parent.name): Source {
+  checkRange(parent, start, size, what);
+  const slice: Source = {
+    name,
+    size,
+    read(offset, length) {
+      checkRange(slice, offset, length, `a read from ${what}`);
+      return parent.read(start + offset, length);
+    },
+  };
+  if (parent.readInto) {
+    slice.readInto = (offset, target) => {
+      checkRange(slice, offset, target.length, `a read from ${what}`);
+      parent.readInto?.(start + offset, target);
+    };
+  }
+  return slice;
+}
+
+/** The whole of a source, in memory. */
+export function readAll(source: Source): Uint8Array {
+  return source.read(0, source.size);
+}
+
+/** The whole of a source in pieces that the caller may keep. */
+export function* chunksOf(source: Source, chunkSize = CHUNK_SIZE): Generator<Uint8Array> {
+  for (let offset = 0; offset < source.size; offset += chunkSize) {
+    yield source.read(offset, Math.min(chunkSize, source.size - offset));
+  }
+}
+
+/** Like `chunksOf`, but makes no garbage: each piece is good only until the next is asked for. */
+export function* borrowedChunksOf(source: Source): Generator<Uint8Array> {
+  if (!source.readInto) return yield* chunksOf(source);
+  const buffer = new Uint8Array(Math.min(CHUNK_SIZE / 4, source.size));
+  for (let offset = 0; offset < source.size; offset += buffer.length) {
+    const chunk = buffer.subarray(0, Math.min(buffer.length, source.size - offset));
+    source.readInto(offset, chunk);
+    yield chunk;
+  }
+}

@@ -1,0 +1,7 @@
+import type { Command } from "commander";
+
+/** Ends a command's help with examples, each given without the leading `objsmith`. */
+export function addExamples(command: Command, ...examples: string[]): Command {
+  const lines = examples.map((example) => `  objsmith ${example}`);
+  return command.addHelpText("after", `\n${lines.length > 1 ? "Examples" : "Example"}:\n${lines.join("\n")}`);
+}

@@ -1,0 +1,53 @@
+#!/usr/bin/env node
+// Finds the command that was asked for, loads only that one, and turns failures into exit codes.
+import { Command, CommanderError } from "commander";
+import { reportFailure } from "./terminal/messages.js";
+import { printable } from "./terminal/printable.js";
+
+declare const OBJSMITH_VERSION: string;
+
+interface CommandModule {
+  /** Adds the command's arguments, flags, example and action. */
+  configure(command: Command): void;
+}
+
+type Listing = readonly [name: string, summary: string, load: () => Promise<CommandModule>];
+
+const groups: Readonly<Record<string, readonly Listing[]>> = {
+  "Look at a file:": [["info", "what a file is, and what it needs to run", () => import("./commands/info.js")]],
+  "Stand in for a tool:": [],
+  "Make a file:": [],
+};
+
+async function run(): Promise<void> {
+  const program = new Command("objsmith")
+    .description("Read, write and edit compiled programs and their debug information.")
+    .version(OBJSMITH_VERSION)
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({
+      outputError: (text, write) =>
+        write(
+          `${printable(
+            text
+              .trim()
+              .replace(/^error/, "objsmith")
+              .replace("\n", " "),
+          )}\n`,
+        ),
+    });
+  const [first, second] = process.argv.slice(2);
+  const wanted = first === "help" ? second : first;
+  for (const [heading, listings] of Object.entries(groups)) {
+    for (const [name, summary, load] of listings) {
+      const command = program.command(name).summary(summary).helpGroup(heading);
+      if (name === wanted) (await load()).configure(command);
+    }
+  }
+  await program.parseAsync();
+}
+
+run().catch((error: unknown) => {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else reportFailure(error);
+});

@@ -1,0 +1,27 @@
+// objsmith/elf: read, write and edit ELF files.
+export {
+  DynamicTag,
+  FileType,
+  Machine,
+  ReservedIndex,
+  SectionFlag,
+  SectionType,
+  SegmentFlag,
+  SegmentType,
+  SymbolBinding,
+  SymbolType,
+  SymbolVisibility,
+} from "./constants.js";
+export { gnuHash, sysvHash } from "./hash.js";
+export type { ElfDebugLink } from "./read/debug-link.js";
+export type { ElfDynamic, ElfDynamicEntry } from "./read/dynamic.js";
+export type { ElfFile } from "./read/file.js";
+export type { ElfGroup } from "./read/groups.js";
+export type { ElfHeader } from "./read/header.js";
+export type { ElfNote, ElfNoteContent } from "./read/notes.js";
+export { openElf } from "./read/open.js";
+export type { ElfRelocation, ElfRelocationTable } from "./read/relocations.js";
+export type { CompressionFormat, ElfCompression, ElfSection } from "./read/sections.js";
+export type { ElfSegment, ElfSegmentHeader } from "./read/segments.js";
+export type { ElfSymbol } from "./read/symbols.js";
+export type { ElfSymbolVersion, ElfVersionDefinition, ElfVersionRequirement, ElfVersions } from "./read/versions.js";

@@ -1,0 +1,73 @@
+// The two tables that the loader finds dynamic symbols with. Each is read a word at a time, as the loader does.
+import { Cursor } from "../../bytes/cursor.js";
+import { malformed } from "../../bytes/errors.js";
+import { readRange, type Source } from "../../bytes/source.js";
+import { DynamicTag, Machine, SectionType } from "../constants.js";
+import { gnuHash, sysvHash } from "../hash.js";
+import { dynamicTable } from "./dynamic.js";
+import type { ElfFile } from "./file.js";
+
+/** A symbol hash table of either style. */
+export interface HashTable {
+  /** How many symbols the symbol table holds, if this table can tell. */
+  symbolCount(): number | undefined;
+  /** The indices of the symbols that may have this name. */
+  candidates(name: string): Iterable<number>;
+}
+
+/** The `SHT_HASH` table, if there is one. */
+export function readSysvTable(elf: ElfFile): HashTable | undefined {
+  const source = dynamicTable(elf, SectionType.SHT_HASH, DynamicTag.DT_HASH, "the hash table")?.source;
+  if (!source) return undefined;
+  const { machine, bits } = elf.header;
+  // These two 64-bit machines widened the table's words, against the specification.
+  const width = bits === 64 && (machine === Machine.EM_S390 || machine === Machine.EM_ALPHA) ? 8 : 4;
+  const word = (index: number) => Number(wordsAt(elf, source, index * width, width).bigUint(width));
+  return {
+    symbolCount: () => word(1) || undefined,
+    *candidates(name) {
+      const buckets = word(0);
+      if (buckets === 0) return;
+      let steps = source.size / width;
+      for (let index = word(2 + (sysvHash(name) % buckets)); index !== 0; index = word(2 + buckets + index)) {
+        if (steps-- < 0) throw malformed("a chain of the hash table runs in a circle", { file: source.name });
+        yield index;
+      }
+    },
+  };
+}
+
+/** The `SHT_GNU_HASH` table, if there is one. */
+export function readGnuTable(elf: ElfFile): HashTable | undefined {
+  const source = dynamicTable(elf, SectionType.SHT_GNU_HASH, DynamicTag.DT_GNU_HASH, "the GNU hash table")?.source;
+  if (!source) return undefined;
+  const word = (offset: number) => wordsAt(elf, source, offset, 4).u32();
+  const bucketCount = word(0);
+  const firstHashed = word(4);
+  const buckets = 16 + word(8) * (elf.header.bits / 8);
+  const chainWord = (index: number) => word(buckets + (bucketCount + index - firstHashed) * 4);
+  if (bucketCount === 0) return undefined;
+  return {
+    symbolCount() {
+      const cursor = wordsAt(elf, source, buckets, bucketCount * 4);
+      let last = 0;
+      while (cursor.remaining > 0) last = Math.max(last, cursor.u32());
+      // With nothing to hash, GNU ld writes a table that says nothing of the undefined symbols.
+      if (last === 0) return undefined;
+      while ((chainWord(last) & 1) === 0) last++;
+      return last + 1;
+    },
+    *candidates(name) {
+      const hash = gnuHash(name);
+      for (let index = word(buckets + (hash % bucketCount) * 4); index !== 0; index++) {
+        const stored = chainWord(index);
+        if (stored >>> 1 === hash >>> 1) yield index;
+        if (stored & 1) return;
+      }
+    },
+  };
+}
+
+function wordsAt(elf: ElfFile, table: Source, offset: number, length: number): Cursor {
+  return new Cursor(readRange(table, offset, length, "a part of the hash table"), elf.header.endian);
+}

@@ -1,0 +1,67 @@
+import { alignUp } from "../../bytes/arrays.js";
+import { Cursor } from "../../bytes/cursor.js";
+import type { ErrorPlace } from "../../bytes/errors.js";
+import { decodePaddedText, hexDigits } from "../../bytes/text.js";
+import { SectionType, SegmentType } from "../constants.js";
+import { recordsFor } from "../records.js";
+import type { ElfFile } from "./file.js";
+import { type ElfSection, ifIntact, placeOf } from "./sections.js";
+
+/** What a note says. Its `type` has a meaning only together with its `owner`. */
+export interface ElfNoteContent {
+  readonly owner: string;
+  readonly type: number;
+  readonly data: Uint8Array;
+}
+
+/** A note in a file. */
+export interface ElfNote extends ElfNoteContent {
+  /** The section that holds it, unless it was found through a segment. */
+  readonly section: ElfSection | undefined;
+}
+
+/** The type of the `GNU` note that holds the build id. */
+export const NT_GNU_BUILD_ID = 3;
+
+/** Reads the notes in the note sections, or in the note segments if there are no such sections. */
+export function* readNotes(elf: ElfFile): Generator<ElfNote> {
+  const sections = ifIntact(() => elf.sections())?.filter(({ type }) => type === SectionType.SHT_NOTE) ?? [];
+  for (const section of sections) {
+    yield* parseNotes(elf, section.bytes(), section.align, section, placeOf(elf, section));
+  }
+  if (sections.length > 0) return;
+  for (const segment of elf.segments()) {
+    if (segment.type !== SegmentType.PT_NOTE) continue;
+    const place = { file: elf.source.name, offset: segment.offset };
+    yield* parseNotes(elf, segment.bytes(), segment.align, undefined, place);
+  }
+}
+
+/** Parses a run of notes. They are padded to 8 bytes if their container is aligned so, and otherwise to 4. */
+export function* parseNotes(
+  elf: ElfFile,
+  bytes: Uint8Array,
+  align: number,
+  section: ElfSection | undefined,
+  place: ErrorPlace,
+): Generator<ElfNote> {
+  const cursor = new Cursor(bytes, elf.header.endian, place);
+  const padded = (length: number) => {
+    const field = cursor.bytes(length);
+    // Some writers leave the last note unpadded.
+    cursor.offset = Math.min(alignUp(cursor.offset, align === 8 ? 8 : 4), cursor.end);
+    return field;
+  };
+  while (cursor.remaining > 0) {
+    const { ownerSize, dataSize, type } = cursor.record(recordsFor(elf.header).note);
+    yield { owner: decodePaddedText(padded(ownerSize)), type, data: padded(dataSize), section };
+  }
+}
+
+/** The GNU build id in hexadecimal. */
+export function readBuildId(elf: ElfFile): string | undefined {
+  for (const { owner, type, data } of readNotes(elf)) {
+    if (owner === "GNU" && type === NT_GNU_BUILD_ID) return hexDigits(data);
+  }
+  return undefined;
+}

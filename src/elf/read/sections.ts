@@ -1,0 +1,144 @@
+import { matchesAt } from "../../bytes/arrays.js";
+import { Cursor } from "../../bytes/cursor.js";
+import { type ErrorPlace, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
+import { lazy } from "../../bytes/lazy.js";
+import { readAll, type Source, sliceSource } from "../../bytes/source.js";
+import { stringAt } from "../../bytes/string-table.js";
+import { decompress } from "../../compression/decompress.js";
+import { CompressionType, SectionFlag, SectionType } from "../constants.js";
+import { type ElfEncoding, type RecordFields, recordsFor } from "../records.js";
+import type { ElfFile } from "./file.js";
+import { readSectionHeaders } from "./header.js";
+
+/** How a section is compressed. `zlib-gnu` is the older form, which renames `.debug_*` to `.zdebug_*`. */
+export type CompressionFormat = "zlib" | "zlib-gnu" | "zstd";
+
+/** What a compressed section's own header says about the data in it. */
+export interface ElfCompression {
+  readonly format: CompressionFormat;
+  /** The size once expanded. */
+  readonly size: number;
+  /** The alignment once expanded. */
+  readonly align: number;
+  /** How many stored bytes come before the compressed stream. */
+  readonly headerSize: number;
+}
+
+/** A section header, and the way to its bytes. */
+export interface ElfSection {
+  readonly index: number;
+  readonly name: string;
+  readonly type: number;
+  readonly flags: number;
+  readonly address: bigint;
+  readonly offset: number;
+  /** The size in the header: the stored size if compressed, the size in memory if `SHT_NOBITS`. */
+  readonly size: number;
+  readonly link: number;
+  readonly info: number;
+  readonly align: number;
+  readonly entrySize: number;
+  /** The bytes as stored, without reading them. Empty for `SHT_NOBITS`. */
+  raw(): Source;
+  /** The contents, expanded if they are compressed. Each call reads them anew. */
+  bytes(): Uint8Array;
+  /** How the contents are compressed, if they are. */
+  compression(): ElfCompression | undefined;
+}
+
+/** The four bytes that start a `.zdebug_*` section: "ZLIB". */
+export const ZDEBUG_MAGIC = [0x5a, 0x4c, 0x49, 0x42] as const;
+
+/** Reads every section header. Names are read on first use, so a damaged name table fails only them. */
+export function readSections(elf: ElfFile): ElfSection[] {
+  const { headers, namesIndex } = readSectionHeaders(elf.source, elf.header);
+  const place = { file: elf.source.name, section: "the section names" };
+  const names = lazy(() => {
+    const table = headers[namesIndex];
+    if (!table) throw malformed(`there is no section ${namesIndex}`, place);
+    return readAll(sliceSource(elf.source, table.offset, table.size, place.section));
+  });
+  return headers.map((header, index) => {
+    const { nameOffset, ...fields } = header;
+    const name = lazy(() => (namesIndex === 0 ? "" : stringAt(names(), nameOffset, place)));
+    const section: ElfSection = {
+      index,
+      get name() {
+        return name();
+      },
+      ...fields,
+      raw: () => storedBytes(elf, section, header),
+      bytes: () => contents(elf, section),
+      compression: () => readCompression(section, section.raw(), elf.header, placeOf(elf, section)),
+    };
+    return section;
+  });
+}
+
+function storedBytes(elf: ElfFile, section: ElfSection, { type, offset, size }: RecordFields<"section">): Source {
+  const empty = type === SectionType.SHT_NOBITS || type === SectionType.SHT_NULL || size === 0;
+  return sliceSource(elf.source, empty ? 0 : offset, empty ? 0 : size, labelOf(section));
+}
+
+function contents(elf: ElfFile, section: ElfSection): Uint8Array {
+  const compression = section.compression();
+  const stored = readAll(section.raw());
+  if (!compression) return stored;
+  const { format, size, headerSize } = compression;
+  const algorithm = format === "zstd" ? "zstd" : "zlib";
+  return decompress(algorithm, stored.subarray(headerSize), size, elf.limits, placeOf(elf, section));
+}
+
+/** Reads the compression header at the start of a section's stored bytes, if it has one. */
+export function readCompression(
+  section: Pick<ElfSection, "name" | "flags" | "align">,
+  stored: Source,
+  encoding: ElfEncoding,
+  place: ErrorPlace,
+): ElfCompression | undefined {
+  if (stored.size === 0) return undefined;
+  const start = () => stored.read(0, Math.min(stored.size, 24));
+  if (section.flags & SectionFlag.SHF_COMPRESSED) {
+    const cursor = new Cursor(start(), encoding.endian, place);
+    const { type, size, align } = cursor.record<RecordFields<"compression">>(recordsFor(encoding).compression);
+    if (type === CompressionType.ELFCOMPRESS_ZLIB) return { format: "zlib", size, align, headerSize: cursor.offset };
+    if (type === CompressionType.ELFCOMPRESS_ZSTD) return { format: "zstd", size, align, headerSize: cursor.offset };
+    throw unsupported(`compression type ${type} is neither zlib nor zstd`, place);
+  }
+  if (!ifIntact(() => section.name)?.startsWith(".zdebug_") || !matchesAt(start(), 0, ZDEBUG_MAGIC)) return undefined;
+  const cursor = new Cursor(start(), "big", place);
+  cursor.skip(ZDEBUG_MAGIC.length);
+  return { format: "zlib-gnu", size: cursor.u64(), align: section.align, headerSize: cursor.offset };
+}
+
+/** Reads something that there is another way to do without, so that damage to it need not spread. */
+export function ifIntact<Part>(read: () => Part): Part | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof ObjsmithError && error.code === "malformed") return undefined;
+    throw error;
+  }
+}
+
+/** What errors call a section. */
+export function labelOf(section: ElfSection): string {
+  return ifIntact(() => section.name) || `section ${section.index}`;
+}
+
+/** A section as the place of an error. */
+export function placeOf(elf: ElfFile, section: ElfSection): ErrorPlace {
+  return { file: elf.source.name, section: labelOf(section) };
+}
+
+/** The section that `section` links to, which must exist. */
+export function linkedSection(elf: ElfFile, section: ElfSection): ElfSection {
+  const linked = section.link === 0 ? undefined : elf.section(section.link);
+  if (!linked) throw malformed(`it links to section ${section.link}, which does not exist`, placeOf(elf, section));
+  return linked;
+}
+
+/** The first section of a type, for tables that can also be found through the segments. */
+export function optionalSection(elf: ElfFile, type: number): ElfSection | undefined {
+  return ifIntact(() => elf.sections())?.find((section) => section.type === type);
+}

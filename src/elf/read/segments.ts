@@ -1,0 +1,113 @@
+import { hex, malformed } from "../../bytes/errors.js";
+import { readAll, type Source, sliceSource } from "../../bytes/source.js";
+import { decodePaddedText } from "../../bytes/text.js";
+import { SectionFlag, SectionType, SegmentType } from "../constants.js";
+import type { ElfFile } from "./file.js";
+import { readSegmentHeaders } from "./header.js";
+import { type ElfSection, ifIntact } from "./sections.js";
+
+/** The fields of a program header. */
+export interface ElfSegmentHeader {
+  readonly type: number;
+  readonly flags: number;
+  readonly offset: number;
+  readonly address: bigint;
+  readonly physicalAddress: bigint;
+  readonly fileSize: number;
+  readonly memorySize: number;
+  readonly align: number;
+}
+
+/** A program header, and the way to its bytes. */
+export interface ElfSegment extends ElfSegmentHeader {
+  readonly index: number;
+  /** The part that is in the file, without reading it. */
+  raw(): Source;
+  /** The part that is in the file. Each call reads it anew. */
+  bytes(): Uint8Array;
+  /** The sections that lie in this segment. */
+  sections(): ElfSection[];
+}
+
+/** Reads every program header. */
+export function readSegments(elf: ElfFile): ElfSegment[] {
+  return readSegmentHeaders(elf.source, elf.header).map((header, index) => {
+    const raw = () => sliceSource(elf.source, header.fileSize && header.offset, header.fileSize, `segment ${index}`);
+    return {
+      index,
+      ...header,
+      raw,
+      bytes: () => readAll(raw()),
+      sections: () => elf.sections().filter((section) => holdsSection(header, section)),
+    };
+  });
+}
+
+/** Whether a section lies in a segment. The specification is silent, so this gives what readelf shows. */
+export function holdsSection(
+  segment: ElfSegmentHeader,
+  section: Pick<ElfSection, "type" | "flags" | "address" | "offset" | "size">,
+): boolean {
+  const { type } = segment;
+  const allocated = (section.flags & SectionFlag.SHF_ALLOC) !== 0;
+  const stored = section.type !== SectionType.SHT_NOBITS;
+  const describesMemory = type === SegmentType.PT_LOAD || type === SegmentType.PT_GNU_RELRO;
+  if (section.type === SectionType.SHT_NULL || type === SegmentType.PT_PHDR) return false;
+  if (section.flags & SectionFlag.SHF_TLS) {
+    // Zero-filled thread-local data takes no room in the image, only in each thread's copy.
+    if (type !== SegmentType.PT_TLS && !(describesMemory && stored)) return false;
+  } else if (type === SegmentType.PT_TLS) {
+    return false;
+  }
+  if (!allocated && (!stored || (type !== SegmentType.PT_NOTE && type !== SegmentType.PT_INTERP))) return false;
+  // An empty section on the edge of a segment that describes one table belongs to the neighbour.
+  const inset = section.size === 0 && (type === SegmentType.PT_DYNAMIC || type === SegmentType.PT_NOTE) ? 1 : 0;
+  const within = (start: number, extent: number) =>
+    extent === 0
+      ? start === 0 && section.size === 0
+      : start >= inset && start < extent && start + section.size <= extent;
+  return (
+    (!stored || within(section.offset - segment.offset, segment.fileSize)) &&
+    (!allocated || within(Number(section.address - segment.address), segment.memorySize))
+  );
+}
+
+/** The loadable segment whose part in the file covers `address`. */
+export function loadAt<Segment extends ElfSegmentHeader>(segments: readonly Segment[], address: bigint) {
+  return segments.find(
+    (segment) =>
+      segment.type === SegmentType.PT_LOAD &&
+      address >= segment.address &&
+      address - segment.address < segment.fileSize,
+  );
+}
+
+/** The stored bytes from `address` to the end of its segment, or only `size` of them. */
+export function loadedBytes(elf: ElfFile, address: bigint, what: string, size?: number): Source {
+  const segment = loadAt(elf.segments(), address);
+  if (!segment) throw malformed(`${what} is at ${hex(address)}, which no segment loads`, { file: elf.source.name });
+  const start = Number(address - segment.address);
+  const available = Math.min(segment.fileSize, elf.source.size - segment.offset) - start;
+  return sliceSource(elf.source, segment.offset + start, size ?? available, what);
+}
+
+/** The first segment of a type, unless its contents were left out, as they are from a debug file. */
+export function storedSegment(elf: ElfFile, type: number): ElfSegment | undefined {
+  const segment = elf.segments().find((candidate) => candidate.type === type);
+  if (!segment?.fileSize) return undefined;
+  // eu-strip leaves the program headers as they were, and only the section tells that the bytes are gone.
+  const emptied = ifIntact(() => elf.sections())?.some(
+    ({ type, flags, address, size }) =>
+      type === SectionType.SHT_NOBITS &&
+      (flags & (SectionFlag.SHF_ALLOC | SectionFlag.SHF_TLS)) === SectionFlag.SHF_ALLOC &&
+      address === segment.address &&
+      size > 0,
+  );
+  return emptied ? undefined : segment;
+}
+
+/** The path of the program that loads this one. */
+export function readInterpreter(elf: ElfFile): string | undefined {
+  const segment = storedSegment(elf, SegmentType.PT_INTERP);
+  return segment && decodePaddedText(segment.bytes());
+}

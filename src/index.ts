@@ -1,0 +1,12 @@
+// objsmith: what every format shares, and the view that is the same for all of them.
+
+export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/binary.js";
+export { openBinary } from "./binary/open.js";
+export { ByteWriter } from "./bytes/byte-writer.js";
+export { type ErrorCode, type ErrorPlace, ObjsmithError } from "./bytes/errors.js";
+export { defaultLimits, type Limits, type OpenOptions } from "./bytes/limits.js";
+export { constantName, flagNames } from "./bytes/names.js";
+export { defineRecord, type Endian, type FieldType, type RecordLayout } from "./bytes/record.js";
+export type { ByteStream, Sink } from "./bytes/sink.js";
+export { memorySource, type Source } from "./bytes/source.js";
+export type { Table } from "./bytes/table.js";

@@ -1,0 +1,3 @@
+// objsmith/node: files and processes.
+export { type Closeable, fileSource } from "./file-source.js";
+export { openFile } from "./open-file.js";

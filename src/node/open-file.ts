@@ -1,0 +1,14 @@
+import type { Binary } from "../binary/binary.js";
+import { openBinary } from "../binary/open.js";
+import { type Closeable, closeable, fileSource } from "./file-source.js";
+
+/** Opens the file at `path`, whatever its format, reading only its headers. It stays open until it is closed. */
+export function openFile(path: string, options?: Parameters<typeof openBinary>[1]): Binary & Closeable {
+  const source = fileSource(path);
+  try {
+    return closeable(openBinary(source, options), source.close);
+  } catch (error) {
+    source.close();
+    throw error;
+  }
+}
