@@ -1,5 +1,8 @@
 // objsmith: what every format shares, and the view that is the same for all of them.
 
+export type { ArchiveMetadata } from "./archive/member-header.js";
+export { type Archive, type ArchiveMember, type ArchiveSymbol, isArchive, openArchive } from "./archive/read.js";
+export { type NewArchiveMember, writeArchive } from "./archive/write.js";
 export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/binary.js";
 export { openBinary } from "./binary/open.js";
 export { ByteWriter } from "./bytes/byte-writer.js";

@@ -1,0 +1,118 @@
+// Reads `ar` archives in their GNU, BSD and Windows forms, which differ in how they store names and the index.
+import { alignUp } from "../bytes/arrays.js";
+import { type ErrorPlace, malformed, ObjsmithError, unsupported } from "../bytes/errors.js";
+import { lazy } from "../bytes/lazy.js";
+import { readAll, readRange, type Source, sliceSource, toSource } from "../bytes/source.js";
+import { decodePaddedText, decodeText } from "../bytes/text.js";
+import {
+  ARCHIVE_MAGIC,
+  type ArchiveMetadata,
+  decodeMemberHeader,
+  MEMBER_HEADER_SIZE,
+  THIN_ARCHIVE_MAGIC,
+} from "./member-header.js";
+import { indexLayoutOf, readSymbolIndex } from "./symbol-index.js";
+
+/** A file stored in an archive. Several members may have the same name. */
+export interface ArchiveMember extends ArchiveMetadata {
+  readonly name: string;
+  /** Where its header is in the archive. */
+  readonly offset: number;
+  /** Its bytes, not yet read. Errors call them `ARCHIVE(NAME)`. */
+  readonly source: Source;
+}
+
+/** An entry of the index that tells a linker which member defines a symbol. */
+export interface ArchiveSymbol {
+  readonly name: string;
+  readonly member: ArchiveMember;
+}
+
+/** A static library. Nothing but its first bytes has been read. */
+export interface Archive {
+  readonly source: Source;
+  /** The stored files in order, without the archive's own tables. Reads only their headers. */
+  members(): readonly ArchiveMember[];
+  /** The symbol index, or `undefined` if the archive has none. */
+  symbols(): readonly ArchiveSymbol[] | undefined;
+}
+
+/** No file system allows a longer path, and without a bound every member could name the same huge string. */
+const MAX_NAME_LENGTH = 4096;
+
+/** Whether the input starts like an `ar` archive, thin or not. */
+export function isArchive(input: Source | Uint8Array): boolean {
+  const magic = magicOf(toSource(input));
+  return magic === ARCHIVE_MAGIC || magic === THIN_ARCHIVE_MAGIC;
+}
+
+/** Opens a GNU, BSD or Windows archive (`.a`, `.lib`, `.rlib`). */
+export function openArchive(input: Source | Uint8Array): Archive {
+  const source = toSource(input);
+  const place = { file: source.name };
+  if (!isArchive(source)) throw new ObjsmithError("wrong-format", "not an archive", place);
+  if (magicOf(source) === THIN_ARCHIVE_MAGIC) {
+    throw unsupported("a thin archive holds only the paths of its members; use those files, which `ar t` lists", place);
+  }
+  const contents = lazy(() => readContents(source));
+  const symbols = lazy(() => {
+    const { members, index } = contents();
+    const byOffset = new Map(members.map((member) => [member.offset, member]));
+    return index?.().map(({ name, offset }) => {
+      const member = byOffset.get(offset);
+      if (!member) throw malformed(`the index places ${name} where no member starts`, { ...place, offset });
+      return { name, member };
+    });
+  });
+  return { source, members: () => contents().members, symbols };
+}
+
+function magicOf(source: Source): string {
+  return decodeText(source.read(0, Math.min(source.size, ARCHIVE_MAGIC.length)));
+}
+
+function readContents(archive: Source) {
+  const members: ArchiveMember[] = [];
+  let index: (() => ReturnType<typeof readSymbolIndex>) | undefined;
+  let longNames: Uint8Array = new Uint8Array(0);
+  for (const { field, body, offset, metadata, place } of storedMembers(archive)) {
+    const { name, nameSize } = resolveName(field, body, longNames, place);
+    const label = archive.name === undefined ? name : `${archive.name}(${name})`;
+    const source = sliceSource(body, nameSize, body.size - nameSize, "a member", label);
+    const layout = indexLayoutOf(name);
+    // Windows follows the index with a second, sorted one of the same name, and with tables named /<...>/.
+    if (layout) index ??= () => readSymbolIndex(readAll(source), layout, archive.name);
+    else if (field === "//") longNames = readAll(source);
+    else if (!field.startsWith("/<")) members.push({ name, offset, source, ...metadata });
+  }
+  return { members, index };
+}
+
+function* storedMembers(archive: Source) {
+  for (let offset = ARCHIVE_MAGIC.length; offset < archive.size; ) {
+    const place = { file: archive.name, offset };
+    const header = readRange(archive, offset, MEMBER_HEADER_SIZE, "a member's header");
+    const { name: field, size, ...metadata } = decodeMemberHeader(header, place);
+    const body = sliceSource(archive, offset + MEMBER_HEADER_SIZE, size, "a member");
+    yield { field, body, offset, metadata, place };
+    offset = alignUp(offset + MEMBER_HEADER_SIZE + size, 2);
+  }
+}
+
+/** Finds a member's name, and how many bytes at the start of its body the name takes. */
+function resolveName(field: string, body: Source, longNames: Uint8Array, place: ErrorPlace) {
+  if (/^#1\/\d+$/.test(field)) {
+    const nameSize = Number(field.slice(3));
+    if (nameSize > Math.min(body.size, MAX_NAME_LENGTH)) throw malformed("a member's name is too long", place);
+    return { name: decodePaddedText(body.read(0, nameSize)), nameSize };
+  }
+  if (/^\/\d+$/.test(field)) {
+    const start = Number(field.slice(1));
+    const rest = longNames.subarray(start, start + MAX_NAME_LENGTH);
+    // GNU ends a name with a slash and a newline, Windows with a NUL.
+    const end = rest.findIndex((byte) => byte === 0x0a || byte === 0);
+    if (end < 0) throw malformed("a member's name is not in the table of long names", place);
+    return { name: decodeText(rest.subarray(0, end)).replace(/\/$/, ""), nameSize: 0 };
+  }
+  return { name: field.startsWith("/") ? field : field.replace(/\/$/, ""), nameSize: 0 };
+}

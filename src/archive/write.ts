@@ -1,0 +1,92 @@
+// Writes GNU archives, byte for byte as `ar rcD` does.
+import { alignUp } from "../bytes/arrays.js";
+import { ByteWriter } from "../bytes/byte-writer.js";
+import { invalidArgument } from "../bytes/errors.js";
+import type { Sink } from "../bytes/sink.js";
+import { borrowedChunksOf, memorySource, type Source, toSource } from "../bytes/source.js";
+import { encodeText } from "../bytes/text.js";
+import {
+  ARCHIVE_MAGIC,
+  type ArchiveMetadata,
+  encodeMemberHeader,
+  MEMBER_HEADER_SIZE,
+  NAME_WIDTH,
+} from "./member-header.js";
+
+/** A file to store in an archive. Metadata that is left out is 0, and the mode 644, so output is reproducible. */
+export interface NewArchiveMember extends Partial<ArchiveMetadata> {
+  readonly name: string;
+  readonly source: Source | Uint8Array;
+  /** The global symbols that it defines. The archive gets an index if any member has a list, even an empty one. */
+  readonly symbols?: readonly string[] | undefined;
+}
+
+/** A member or one of the archive's own tables, ready to be copied. */
+interface Part {
+  readonly header: Uint8Array;
+  readonly body: Source;
+  readonly symbols?: readonly string[] | undefined;
+}
+
+const NEWLINE = 0x0a;
+
+/** Writes an archive from start to end, holding one piece of one member at a time. Returns its size. */
+export function writeArchive(members: Iterable<NewArchiveMember>, sink: Sink): number {
+  const longNames = new ByteWriter();
+  const parts = Array.from(members, (member) => memberPart(member, longNames));
+  if (longNames.size > 0) parts.unshift(longNamesPart(longNames));
+  if (parts.some(({ symbols }) => symbols)) parts.unshift(indexPart(parts, 4));
+
+  let offset = 0;
+  const append = (bytes: Uint8Array) => {
+    sink.write(offset, bytes);
+    offset += bytes.length;
+  };
+  append(encodeText(ARCHIVE_MAGIC));
+  for (const { header, body } of parts) {
+    append(header);
+    for (const chunk of borrowedChunksOf(body)) append(chunk);
+    if (body.size % 2 === 1) append(Uint8Array.of(NEWLINE));
+  }
+  return offset;
+}
+
+function memberPart(member: NewArchiveMember, longNames: ByteWriter): Part {
+  const { name, symbols, modified = 0, userId = 0, groupId = 0, mode = 0o644 } = member;
+  if (name === "" || name.includes("\n") || name.includes("\0")) {
+    throw invalidArgument(`${JSON.stringify(name)} cannot be the name of an archive member`);
+  }
+  const short = encodeText(name).length < NAME_WIDTH && !name.includes("/");
+  const field = short ? `${name}/` : `/${longNames.size}`;
+  if (!short) longNames.bytes(encodeText(`${name}/\n`));
+  const body = toSource(member.source);
+  const header = encodeMemberHeader({ name: field, modified, userId, groupId, mode, size: body.size }, name);
+  return { header, body, symbols };
+}
+
+function longNamesPart(longNames: ByteWriter): Part {
+  if (longNames.size % 2 === 1) longNames.u8(NEWLINE);
+  const header = encodeMemberHeader({ name: "//", size: longNames.size }, "the long names");
+  return { header, body: memorySource(longNames.toBytes()) };
+}
+
+/** The index of `parts`, which will follow it. It gets 8-byte words if 4 bytes cannot reach one of them. */
+function indexPart(parts: readonly Part[], wordSize: 4 | 8): Part {
+  const names = parts.flatMap(({ symbols = [] }) => symbols);
+  const index = new ByteWriter("big");
+  index.offset = (names.length + 1) * wordSize;
+  for (const name of names) index.string(name);
+  index.align(wordSize === 8 ? 8 : 2);
+
+  index.offset = 0;
+  index.uint(wordSize, names.length);
+  let offset = ARCHIVE_MAGIC.length + MEMBER_HEADER_SIZE + index.size;
+  for (const { body, symbols = [] } of parts) {
+    if (wordSize === 4 && offset >= 2 ** 32) return indexPart(parts, 8);
+    for (const _ of symbols) index.uint(wordSize, offset);
+    offset += MEMBER_HEADER_SIZE + alignUp(body.size, 2);
+  }
+  const name = wordSize === 8 ? "/SYM64/" : "/";
+  const fields = { name, modified: 0, userId: 0, groupId: 0, mode: 0, size: index.size };
+  return { header: encodeMemberHeader(fields, "the symbol index"), body: memorySource(index.toBytes()) };
+}
