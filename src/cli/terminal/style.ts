@@ -1,0 +1,29 @@
+import { fstatSync, statSync } from "node:fs";
+
+const styleCodes = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 } as const;
+
+/** A way to set text off. */
+export type Style = keyof typeof styleCodes;
+
+const terminals = new Map<1 | 2, boolean>();
+let colourful: boolean | undefined;
+
+/** Whether standard output (1) or standard error (2) is a terminal that obeys escape sequences. */
+export function isTerminal(descriptor: 1 | 2): boolean {
+  if (!terminals.has(descriptor)) terminals.set(descriptor, probe(descriptor));
+  return terminals.get(descriptor) === true;
+}
+
+function probe(descriptor: 1 | 2): boolean {
+  // Node's streams take milliseconds to load, so files, pipes and the null device are ruled out without them.
+  const status = fstatSync(descriptor);
+  if (!status.isCharacterDevice() || process.env.TERM === "dumb") return false;
+  if (status.rdev === statSync("/dev/null", { throwIfNoEntry: false })?.rdev) return false;
+  return (descriptor === 1 ? process.stdout : process.stderr).isTTY === true;
+}
+
+/** Styles text for standard output. It stays plain unless that is a terminal and `NO_COLOR` is unset. */
+export function styled(style: Style | undefined, text: string): string {
+  colourful ??= !process.env.NO_COLOR && isTerminal(1);
+  return colourful && style && text ? `\x1b[${styleCodes[style]}m${text}\x1b[0m` : text;
+}

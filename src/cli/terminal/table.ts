@@ -1,0 +1,84 @@
+import { print } from "./output.js";
+import { printable } from "./printable.js";
+import { type Style, styled } from "./style.js";
+
+/** One column of a table. */
+export interface Column<Row> {
+  readonly title: string;
+  /** The cell's text, which the table escapes. */
+  readonly cell: (row: Row) => string;
+  readonly align?: "right";
+  readonly style?: Style;
+}
+
+/** Rows are measured and printed this many at a time, so a table of any length streams. Columns never narrow. */
+const BATCH_SIZE = 2048;
+/** A longer cell pushes the rest of its own row aside, and leaves the other rows alone. */
+const MAX_WIDTH = 48;
+const GAP = 2;
+const blanks = Array.from({ length: MAX_WIDTH + GAP + 1 }, (_, length) => " ".repeat(length));
+
+/** Prints rows in aligned columns under their titles, or the sentence `whenEmpty` if there are none. */
+export function printTable<Row>(columns: readonly Column<Row>[], rows: Iterable<Row>, whenEmpty = "None."): void {
+  const widths = columns.map(({ title }) => title.length);
+  let batch: string[][] = [];
+  let started = false;
+  const printBatch = () => {
+    if (!started && batch.length > 0) {
+      const titles = columns.map(({ title }) => title);
+      const plain = columns.map(({ align }) => ({ align }));
+      print(`${styled("bold", formatRow(plain, widths, titles))}\n`);
+      started = true;
+    }
+    for (const cells of batch) print(`${formatRow(columns, widths, cells)}\n`);
+    batch = [];
+  };
+  try {
+    for (const row of rows) {
+      const cells = columns.map((column, index) => {
+        const text = printable(column.cell(row));
+        if (text.length > (widths[index] as number) && text.length <= MAX_WIDTH) widths[index] = text.length;
+        return text;
+      });
+      if (batch.push(cells) === BATCH_SIZE) printBatch();
+    }
+  } finally {
+    // The rows before a damaged one are still worth seeing.
+    printBatch();
+  }
+  if (!started) print(`${whenEmpty}\n`);
+}
+
+function formatRow(columns: readonly Pick<Column<never>, "align" | "style">[], widths: number[], cells: string[]) {
+  let line = "";
+  const last = cells.findLastIndex((cell) => cell !== "");
+  for (let index = 0; index <= last; index++) {
+    const { align, style } = columns[index] as Column<never>;
+    const cell = cells[index] as string;
+    const padding = Math.max((widths[index] as number) - cell.length, 0);
+    if (align === "right") line += blanks[padding];
+    line += styled(style, cell);
+    if (index < last) line += blanks[align === "right" ? GAP : padding + GAP];
+  }
+  return line;
+}
+
+/** Prints labels beside their values. An array takes a line for each item; what is absent or empty is left out. */
+export function printFields(fields: Readonly<Record<string, string | readonly string[] | undefined>>): void {
+  const present = Object.entries(fields).filter(([, value]) => value?.length);
+  const width = Math.max(...present.map(([label]) => label.length)) + GAP;
+  for (const [label, value = []] of present) {
+    const lines = (typeof value === "string" ? [value] : value).map(printable);
+    print(`${styled("dim", label.padEnd(width))}${lines.join(`\n${" ".repeat(width)}`)}\n`);
+  }
+}
+
+/** Prints a heading, escaped. */
+export function printHeading(text: string): void {
+  print(`${styled("bold", printable(text))}\n`);
+}
+
+/** A number as `0x1f`, with at least `digits` digits. */
+export function hex(value: number | bigint, digits = 0): string {
+  return value < 0 ? `-${hex(-value, digits)}` : `0x${value.toString(16).padStart(digits, "0")}`;
+}
