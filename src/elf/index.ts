@@ -1,4 +1,6 @@
 // objsmith/elf: read, write and edit ELF files.
+export { checkElf } from "./check/check.js";
+export type { ElfProblem, ElfProblemCode } from "./check/problem.js";
 export {
   DynamicTag,
   FileType,

@@ -1,6 +1,6 @@
 import { matchesAt } from "../../bytes/arrays.js";
 import { Cursor } from "../../bytes/cursor.js";
-import { type ErrorPlace, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
+import { type ErrorCode, type ErrorPlace, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { readAll, type Source, sliceSource } from "../../bytes/source.js";
 import { stringAt } from "../../bytes/string-table.js";
@@ -112,11 +112,11 @@ export function readCompression(
 }
 
 /** Reads something that there is another way to do without, so that damage to it need not spread. */
-export function ifIntact<Part>(read: () => Part): Part | undefined {
+export function ifIntact<Part>(read: () => Part, alsoExcuse?: ErrorCode): Part | undefined {
   try {
     return read();
   } catch (error) {
-    if (error instanceof ObjsmithError && error.code === "malformed") return undefined;
+    if (error instanceof ObjsmithError && (error.code === "malformed" || error.code === alsoExcuse)) return undefined;
     throw error;
   }
 }

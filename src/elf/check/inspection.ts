@@ -1,0 +1,111 @@
+import { viewOf } from "../../bytes/arrays.js";
+import { ObjsmithError } from "../../bytes/errors.js";
+import { constantName } from "../../bytes/names.js";
+import { chunksOf, type Source } from "../../bytes/source.js";
+import { FileType, SectionFlag, SectionType, SegmentType } from "../constants.js";
+import type { ElfFile } from "../read/file.js";
+import { type ElfSection, labelOf } from "../read/sections.js";
+import type { ElfSegment } from "../read/segments.js";
+import type { ElfProblem, ElfProblemCode } from "./problem.js";
+
+type Subject = string | ElfSection | ElfSegment;
+
+/** One run of the checks: the file's two tables, and the problems found so far. */
+export class Inspection {
+  readonly elf: ElfFile;
+  readonly problems: ElfProblem[] = [];
+  readonly sections: readonly ElfSection[];
+  readonly segments: readonly ElfSegment[];
+  /** Whether this is a debug file, whose headers describe a program that is no longer in it. */
+  readonly hollow: boolean;
+  /** Sections whose bytes are missing or shared. Their contents are not checked, so no byte is read twice. */
+  readonly misplaced = new Set<ElfSection>();
+  readonly #loadsByAddress: readonly ElfSegment[];
+
+  constructor(elf: ElfFile) {
+    this.elf = elf;
+    this.segments = this.attempt("unreadable", "the program headers", () => elf.segments()) ?? [];
+    this.sections = this.attempt("unreadable", "the section headers", () => elf.sections()) ?? [];
+    this.hollow = this.sections.some(isEmptied);
+    this.#loadsByAddress = this.segments
+      .filter(({ type, memorySize }) => type === SegmentType.PT_LOAD && memorySize > 0)
+      .sort((left, right) => Number(left.address - right.address));
+  }
+
+  /** Whether a loader is meant to map this file. */
+  get loadable(): boolean {
+    const { type } = this.elf.header;
+    return (type === FileType.ET_EXEC || type === FileType.ET_DYN) && !this.hollow && this.segments.length > 0;
+  }
+
+  report(code: ElfProblemCode, subject: Subject, message: string): void {
+    this.problems.push({ code, subject: nameOf(subject), message });
+  }
+
+  /** Runs `read`, and reports damage that it meets as a problem instead of throwing. */
+  attempt<Part>(code: ElfProblemCode, subject: Subject, read: () => Part): Part | undefined {
+    try {
+      return read();
+    } catch (error) {
+      if (!(error instanceof ObjsmithError) || error.code === "io") throw error;
+      this.report(code, subject, error.reason);
+      return undefined;
+    }
+  }
+
+  segment(type: number): ElfSegment | undefined {
+    return this.segments.find((segment) => segment.type === type);
+  }
+
+  /** The sections of these types whose contents can be read as they are stored. */
+  readable(...types: number[]): ElfSection[] {
+    return this.sections.filter(
+      (section) =>
+        types.includes(section.type) && !(section.flags & SectionFlag.SHF_COMPRESSED) && !this.misplaced.has(section),
+    );
+  }
+
+  /** The loadable segment that maps all `size` bytes at `address` from the file. */
+  loadOf(address: bigint, size: number): ElfSegment | undefined {
+    let low = 0;
+    for (let high = this.#loadsByAddress.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if ((this.#loadsByAddress[middle] as ElfSegment).address <= address) low = middle + 1;
+      else high = middle;
+    }
+    const load = this.#loadsByAddress[low - 1];
+    return load && Number(address - load.address) + size <= load.fileSize ? load : undefined;
+  }
+}
+
+/** Only writable memory is ever zero-filled, so any other section without bytes has had them taken away. */
+function isEmptied({ type, flags, size }: ElfSection): boolean {
+  const { SHF_ALLOC, SHF_WRITE } = SectionFlag;
+  return type === SectionType.SHT_NOBITS && size > 0 && (flags & (SHF_ALLOC | SHF_WRITE)) === SHF_ALLOC;
+}
+
+/** What problems call a section or segment. */
+export function nameOf(subject: Subject): string {
+  if (typeof subject === "string") return subject;
+  return "link" in subject ? labelOf(subject) : constantName(SegmentType, subject.type);
+}
+
+const ROWS_PER_CHUNK = 1 << 13;
+
+/**
+ * The first row of a table for which `search` finds something. `search` is given the rows a chunk at a time,
+ * with the index of the chunk's first row, and loops over them itself so that a row costs no call.
+ */
+export function searchRows<Found>(
+  table: Source,
+  rowSize: number,
+  search: (rows: DataView, count: number, firstIndex: number) => Found | undefined,
+): Found | undefined {
+  let firstIndex = 0;
+  for (const chunk of chunksOf(table, rowSize * ROWS_PER_CHUNK)) {
+    const found = search(viewOf(chunk), Math.floor(chunk.length / rowSize), firstIndex);
+    if (found !== undefined) return found;
+    firstIndex += ROWS_PER_CHUNK;
+  }
+  return undefined;
+}
