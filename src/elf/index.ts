@@ -15,6 +15,8 @@ export {
   SymbolVisibility,
 } from "./constants.js";
 export { gnuHash, sysvHash } from "./hash.js";
+export { decodeNote, type ElfDecodedNote, type ElfProperty } from "./names/decode-note.js";
+export { type ElfNames, elfNames } from "./names/names.js";
 export type { ElfDebugLink } from "./read/debug-link.js";
 export type { ElfDynamic, ElfDynamicEntry } from "./read/dynamic.js";
 export type { ElfFile } from "./read/file.js";
