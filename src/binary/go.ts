@@ -1,4 +1,5 @@
 // Hands a file of any format to the readers of Go's data.
+import { unsupported } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { sliceSource } from "../bytes/source.js";
 import type { ElfFile } from "../elf/read/file.js";
@@ -26,15 +27,17 @@ export function goBuildInfo(binary: Binary): GoBuildInfo | undefined {
 
 /** The functions and lines of a Go program, stripped or not, or `undefined` if it is not Go. Each call reads anew. */
 export function goTable(binary: Binary): GoTable | undefined {
+  if (ifIntact(binary.kind) === "object" && isGo(binary)) {
+    throw unsupported("Go's line table has no addresses until the object is linked", { file: binary.source.name });
+  }
   return readGoTable(programOf(binary));
 }
 
 function programOf(binary: Binary): GoProgram {
-  // An object's pointers are not yet filled in, and a core file holds only pieces of its program.
-  const kind = ifIntact(binary.kind);
-  const isLinked = kind !== "object" && kind !== "core";
+  // A core file holds pieces of many files, and is none of them.
+  const isCore = ifIntact(binary.kind) === "core";
   const sections = ifIntact(binary.sections)?.filter(({ loaded }) => loaded) ?? [];
-  const ranges = !isLinked ? [] : sections.length > 0 ? sections : segmentRanges(binary);
+  const ranges = isCore ? [] : sections.length > 0 ? sections : segmentRanges(binary);
   return {
     name: binary.source.name,
     bits: binary.bits,

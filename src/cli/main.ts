@@ -14,7 +14,10 @@ interface CommandModule {
 type Listing = readonly [name: string, summary: string, load: () => Promise<CommandModule>];
 
 const groups: Readonly<Record<string, readonly Listing[]>> = {
-  "Look at a file:": [["info", "what a file is, and what it needs to run", () => import("./commands/info.js")]],
+  "Look at a file:": [
+    ["info", "what a file is, and what it needs to run", () => import("./commands/info.js")],
+    ["go", "a Go program's build info, functions and files", () => import("./commands/go.js")],
+  ],
   "Stand in for a tool:": [],
   "Make a file:": [],
 };

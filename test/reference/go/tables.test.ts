@@ -63,7 +63,7 @@ describe.each(["1.19", "1.26"] as const)("Go %s with C code", (release) => {
     ["as a PIE", "linux/amd64", ["-buildmode=pie"], "", {}],
     ["as a PIE, by lld", "linux/amd64", ["-buildmode=pie"], "-extldflags '-B/usr/lib/llvm-19/bin -fuse-ld=lld'", {}],
     ["linked by MinGW", "windows/amd64", [], "", windows],
-  ].filter(([name]) => process.env.OBJSMITH_FULL || (release === "1.19" && name === "as a PIE, by lld"));
+  ].filter(([name]) => process.env.OBJSMITH_FULL || name === "as a PIE, by lld");
 
   test.each(kinds)("%s, then stripped", (_, target, flags, linkFlags, env) => {
     const allFlags = [...flags, `-ldflags=-linkmode=external ${linkFlags}`];
@@ -94,5 +94,8 @@ test.each([
   expect([...table.functions()].length).toBeGreaterThan(5000);
   expect(table.function("main.main").file).toBe("github.com/evanw/esbuild/cmd/esbuild/main.go");
   // The file's own header is the outside witness that the addresses are right.
-  expect(table.functionAt(binary.entry())).toMatchObject({ entry: binary.entry(), name: expect.stringMatching(/^_rt0_/) });
+  expect(table.functionAt(binary.entry())).toMatchObject({
+    entry: binary.entry(),
+    name: expect.stringMatching(/^_rt0_/),
+  });
 });
