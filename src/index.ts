@@ -5,7 +5,7 @@ export { type Archive, type ArchiveMember, type ArchiveSymbol, isArchive, openAr
 export { type NewArchiveMember, writeArchive } from "./archive/write.js";
 export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/binary.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
-export { openBinary } from "./binary/open.js";
+export { type Member, members, openBinary } from "./binary/open.js";
 export { ByteWriter } from "./bytes/byte-writer.js";
 export { type ErrorCode, type ErrorPlace, ObjsmithError } from "./bytes/errors.js";
 export { defaultLimits, type Limits, type OpenOptions } from "./bytes/limits.js";
@@ -14,3 +14,4 @@ export { defineRecord, type Endian, type FieldType, type RecordLayout } from "./
 export type { ByteStream, Sink } from "./bytes/sink.js";
 export { memorySource, type Source } from "./bytes/source.js";
 export type { Table } from "./bytes/table.js";
+export type { SliceOptions } from "./macho/open.js";

@@ -3,6 +3,9 @@ import type { Endian } from "../bytes/record.js";
 import type { Source } from "../bytes/source.js";
 import type { Table } from "../bytes/table.js";
 import type { ElfFile } from "../elf/read/file.js";
+import type { MachOFile } from "../macho/file.js";
+import type { PeFile } from "../pe/file.js";
+import type { Plan9File } from "../plan9/open.js";
 
 /** A section, in terms that hold for every format. */
 export interface BinarySection {
@@ -77,4 +80,10 @@ export interface BinaryView {
 }
 
 /** A file of any format. Test `format` to reach the format's own API in `file`. */
-export type Binary = BinaryView & { readonly format: "elf"; readonly file: ElfFile };
+export type Binary = BinaryView &
+  (
+    | { readonly format: "elf"; readonly file: ElfFile }
+    | { readonly format: "macho"; readonly file: MachOFile }
+    | { readonly format: "pe" | "coff"; readonly file: PeFile }
+    | { readonly format: "plan9"; readonly file: Plan9File }
+  );

@@ -64,6 +64,8 @@ function segmentRanges(binary: Binary): GoRange[] {
 }
 
 function relocatorOf(binary: Binary): NonNullable<GoProgram["relocate"]> {
+  if (binary.format === "macho") return (address) => binary.file.pointerAt(address) ?? 0n;
+  if (binary.format !== "elf") return (_, stored) => stored;
   // Where a relocation has an addend, some linkers leave zero in the place that it patches.
   const targets = lazy(() => relocationTargets(binary.file));
   return (address, stored) => stored || (targets().get(address) ?? 0n);

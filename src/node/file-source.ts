@@ -1,6 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { ObjsmithError } from "../bytes/errors.js";
 import { checkRange, type Source } from "../bytes/source.js";
+import { dsymContents } from "./dsym-bundle.js";
 import { attempt } from "./system-errors.js";
 
 /** Something that holds a file open. Call `close`, or declare it with `using`. */
@@ -16,13 +17,15 @@ export function closeable<Target extends object>(target: Target, close: () => vo
   return Object.assign(target, { close, [Symbol.dispose]: close });
 }
 
-/** Opens a file as a source that reads only what is asked of it. */
+/** Opens a file as a source that reads only what is asked of it. A dSYM bundle stands for the file in it. */
 export function fileSource(path: string): Source & Closeable {
   // Without O_NONBLOCK, opening a named pipe would wait for a writer.
   let descriptor = attempt("read", path, () => openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)));
   const status = fstatSync(descriptor);
   if (!status.isFile()) {
     closeSync(descriptor);
+    const inner = status.isDirectory() ? dsymContents(path) : undefined;
+    if (inner !== undefined) return fileSource(inner);
     const kind = status.isDirectory() ? "a folder" : "a pipe or a device";
     throw new ObjsmithError("io", `cannot read: it is ${kind}, not a file`, { file: path });
   }

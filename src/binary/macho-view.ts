@@ -1,0 +1,118 @@
+import { lazy } from "../bytes/lazy.js";
+import { lazyTable } from "../bytes/table.js";
+import { FileType, Protection, SectionFlag, SymbolFlag, SymbolType } from "../macho/constants.js";
+import type { MachOFile } from "../macho/file.js";
+import { processorNames } from "../macho/header.js";
+import { type MachOSection, type MachOSegment, NAME_SIZE } from "../macho/segments.js";
+import { isImported, type MachOSymbol } from "../macho/symbols.js";
+import type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary.js";
+
+/** The neutral view of a Mach-O file. */
+export function machOView(file: MachOFile): Binary {
+  const { header } = file;
+  const sections = lazy(() =>
+    file.segments().flatMap((segment) => segment.sections.map((s) => viewSection(s, segment))),
+  );
+  const section = (name: string) => sections()[(file.section(name)?.index ?? 0) - 1];
+  const isDsym = header.type === FileType.MH_DSYM;
+  return {
+    format: "macho",
+    file,
+    source: file.source,
+    limits: file.limits,
+    bits: header.bits,
+    endian: header.endian,
+    arch: processorNames(header).family,
+    kind: () => kindOf(file),
+    entry: file.entry,
+    sections,
+    section,
+    debugSection: (name) =>
+      ["__", "__z"]
+        .map((prefix) => section((prefix + name.slice(1)).slice(0, NAME_SIZE)))
+        .find((found) => found?.fileSize),
+    segments: lazy(() =>
+      header.type === FileType.MH_OBJECT
+        ? []
+        : file
+            .segments()
+            .filter(isMapped)
+            .map((s) => viewSegment(s, isDsym)),
+    ),
+    symbols: lazy(() => {
+      const table = file.symbols();
+      const indices: number[] = [];
+      for (const { index, stab } of table) if (!stab) indices.push(index);
+      return lazyTable(indices.length, (row) =>
+        viewSymbol(table.get(indices[row] as number) as MachOSymbol, sections()),
+      );
+    }),
+    libraries: () => file.libraries().map(({ name }) => name),
+    buildId: file.uuid,
+  };
+}
+
+function kindOf(file: MachOFile): ReturnType<BinaryView["kind"]> {
+  switch (file.header.type) {
+    case FileType.MH_OBJECT:
+      return "object";
+    case FileType.MH_CORE:
+      return "core";
+    case FileType.MH_EXECUTE:
+    case FileType.MH_PRELOAD:
+      return "executable";
+    // Like an ELF debug file, it has the kind of what it describes. Only programs guard page zero.
+    case FileType.MH_DSYM:
+      return file.segments().some(({ name }) => name === "__PAGEZERO") ? "executable" : "library";
+    default:
+      return "library";
+  }
+}
+
+function isMapped({ name, memorySize, protection }: MachOSegment): boolean {
+  return memorySize > 0 && protection !== 0 && name !== "__DWARF";
+}
+
+function viewSegment(
+  { name, address, offset, fileSize, memorySize, protection }: MachOSegment,
+  isDsym: boolean,
+): BinarySegment {
+  return {
+    name,
+    address,
+    offset,
+    // What a dSYM file stores of a segment is not laid out as it is in memory.
+    fileSize: isDsym ? 0 : fileSize,
+    memorySize,
+    writable: (protection & Protection.VM_PROT_WRITE) !== 0,
+    executable: (protection & Protection.VM_PROT_EXECUTE) !== 0,
+  };
+}
+
+function viewSection(section: MachOSection, parent: MachOSegment): BinarySection {
+  const { index, name, segment, flags, address, offset, size, fileSize, raw, bytes } = section;
+  const loaded = segment !== "__DWARF" && (flags & SectionFlag.S_ATTR_DEBUG) === 0;
+  // An object's one segment allows everything, so the segment that a section is bound for counts too.
+  const writable = loaded && segment !== "__TEXT" && (parent.protection & Protection.VM_PROT_WRITE) !== 0;
+  const executable = (flags & (SectionFlag.S_ATTR_PURE_INSTRUCTIONS | SectionFlag.S_ATTR_SOME_INSTRUCTIONS)) !== 0;
+  return { index, name, address, offset, size, fileSize, loaded, writable, executable, raw, bytes };
+}
+
+function viewSymbol(symbol: MachOSymbol, sections: readonly BinarySection[]): BinarySymbol {
+  const { name, value, type, external, flags, sectionIndex } = symbol;
+  const defined = !isImported(symbol);
+  const common = defined && type === SymbolType.N_UNDF;
+  const section = sections[(sectionIndex ?? 0) - 1];
+  // The header's own symbol claims the first section, and the assembler labels the start of each.
+  const isContent = section && value >= section.address && !/^ltmp\d+$/.test(name);
+  const weak = flags & (defined ? SymbolFlag.N_WEAK_DEF : SymbolFlag.N_WEAK_REF);
+  return {
+    name,
+    address: common ? 0n : value,
+    size: common ? Number(value) : undefined,
+    kind: isContent && section.executable ? "function" : isContent || common ? "data" : "other",
+    binding: external ? (weak ? "weak" : "global") : "local",
+    defined,
+    sectionIndex,
+  };
+}

@@ -1,0 +1,132 @@
+import { hex } from "../bytes/errors.js";
+import { lazy } from "../bytes/lazy.js";
+import { lazyTable, type Table } from "../bytes/table.js";
+import { HeaderFlag, Machine, ReservedIndex, SectionFlag, StorageClass } from "../pe/constants.js";
+import type { PeFile } from "../pe/file.js";
+import type { PeSection } from "../pe/sections.js";
+import type { PeSymbol } from "../pe/symbols.js";
+import type { Binary, BinarySection, BinarySymbol } from "./binary.js";
+import { segmentsFromSections } from "./section-segments.js";
+
+const FUNCTION_TYPE = 0x20;
+
+/** The neutral view of a PE image or a COFF object. */
+export function peView(file: PeFile): Binary {
+  const { header, optionalHeader } = file;
+  const arch = archOf(header.machine);
+  const sections = lazy(() => file.sections().map(viewSection));
+  const section = (name: string) => sections()[(file.section(name)?.index ?? 0) - 1];
+  return {
+    format: optionalHeader ? "pe" : "coff",
+    file,
+    source: file.source,
+    limits: file.limits,
+    bits: header.bits,
+    endian: header.endian,
+    arch,
+    kind: () => (!optionalHeader ? "object" : header.flags & HeaderFlag.IMAGE_FILE_DLL ? "library" : "executable"),
+    entry: () => (optionalHeader?.entryRva ? optionalHeader.imageBase + BigInt(optionalHeader.entryRva) : undefined),
+    sections,
+    section,
+    debugSection: (name) => [name, `.z${name.slice(1)}`].map(section).find((found) => found?.fileSize),
+    segments: lazy(() => (optionalHeader ? segmentsFromSections(sections()) : [])),
+    symbols: lazy(() => {
+      const table = file.symbols();
+      if (table.length === 0) return exportedSymbols(file, sections(), arch === "arm");
+      return lazyTable(table.length, (index) => viewSymbol(table.get(index) as PeSymbol, sections()));
+    }),
+    libraries: () => [...new Set(file.libraries().map(({ name }) => name))],
+    buildId() {
+      const codeView = file.codeView();
+      return codeView && codeView.guid + codeView.age.toString(16);
+    },
+  };
+}
+
+function archOf(machine: number): string {
+  const names: Record<number, string> = {
+    [Machine.IMAGE_FILE_MACHINE_I386]: "x86",
+    [Machine.IMAGE_FILE_MACHINE_AMD64]: "x86_64",
+    [Machine.IMAGE_FILE_MACHINE_ARM]: "arm",
+    [Machine.IMAGE_FILE_MACHINE_THUMB]: "arm",
+    [Machine.IMAGE_FILE_MACHINE_ARMNT]: "arm",
+    [Machine.IMAGE_FILE_MACHINE_ARM64]: "arm64",
+    [Machine.IMAGE_FILE_MACHINE_ARM64EC]: "arm64",
+    [Machine.IMAGE_FILE_MACHINE_ARM64X]: "arm64",
+    [Machine.IMAGE_FILE_MACHINE_R4000]: "mips",
+    [Machine.IMAGE_FILE_MACHINE_POWERPC]: "ppc",
+    [Machine.IMAGE_FILE_MACHINE_RISCV32]: "riscv32",
+    [Machine.IMAGE_FILE_MACHINE_RISCV64]: "riscv64",
+    [Machine.IMAGE_FILE_MACHINE_LOONGARCH32]: "loongarch32",
+    [Machine.IMAGE_FILE_MACHINE_LOONGARCH64]: "loongarch64",
+  };
+  return names[machine] ?? hex(machine);
+}
+
+function viewSection(section: PeSection): BinarySection {
+  const { index, flags, address, offset, size, fileSize, raw, bytes } = section;
+  const { IMAGE_SCN_MEM_DISCARDABLE, IMAGE_SCN_LNK_REMOVE, IMAGE_SCN_LNK_INFO } = SectionFlag;
+  const executable = (flags & (SectionFlag.IMAGE_SCN_MEM_EXECUTE | SectionFlag.IMAGE_SCN_CNT_CODE)) !== 0;
+  return {
+    index,
+    get name() {
+      return section.name;
+    },
+    address,
+    offset,
+    size,
+    fileSize,
+    // A driver's start-up code is discardable too, but only once it has run.
+    loaded: executable || (flags & (IMAGE_SCN_MEM_DISCARDABLE | IMAGE_SCN_LNK_REMOVE | IMAGE_SCN_LNK_INFO)) === 0,
+    writable: (flags & SectionFlag.IMAGE_SCN_MEM_WRITE) !== 0,
+    executable,
+    raw,
+    bytes,
+  };
+}
+
+function viewSymbol(symbol: PeSymbol, sections: readonly BinarySection[]): BinarySymbol {
+  const { name, value, sectionIndex, reservedIndex, storageClass } = symbol;
+  const external = storageClass === StorageClass.IMAGE_SYM_CLASS_EXTERNAL;
+  const inNoFile = reservedIndex === ReservedIndex.IMAGE_SYM_UNDEFINED;
+  const common = inNoFile && external && value > 0;
+  const section = sections[(sectionIndex ?? 0) - 1];
+  return {
+    name,
+    address: common ? 0n : (section?.address ?? 0n) + BigInt(value),
+    size: common ? value : undefined,
+    kind: common ? "data" : symbolKind(symbol, section),
+    binding: external ? "global" : storageClass === StorageClass.IMAGE_SYM_CLASS_WEAK_EXTERNAL ? "weak" : "local",
+    defined: common || !inNoFile,
+    sectionIndex,
+  };
+}
+
+/** Go's linker and assemblers mark no functions, so what has no type goes by its section. */
+function symbolKind({ name, type, storageClass }: PeSymbol, section: BinarySection | undefined): BinarySymbol["kind"] {
+  if (type === FUNCTION_TYPE) return "function";
+  const isStatic = storageClass === StorageClass.IMAGE_SYM_CLASS_STATIC;
+  // A static name with a leading dot marks where an object's section went.
+  const namesContent = isStatic ? !name.startsWith(".") : storageClass === StorageClass.IMAGE_SYM_CLASS_EXTERNAL;
+  if (!section?.loaded || !namesContent) return "other";
+  return section.executable ? "function" : "data";
+}
+
+function exportedSymbols(file: PeFile, sections: readonly BinarySection[], thumb: boolean): Table<BinarySymbol> {
+  const exports = file.exports().flatMap(({ name, address }) => (name && address ? [{ name, address }] : []));
+  return lazyTable(exports.length, (index) => {
+    const { name, address } = exports[index] as (typeof exports)[number];
+    const section = sections.find(
+      (candidate) => address >= candidate.address && address - candidate.address < candidate.size,
+    );
+    return {
+      name,
+      address: thumb && section?.executable ? address & ~1n : address,
+      size: undefined,
+      kind: section?.executable ? "function" : "data",
+      binding: "global",
+      defined: true,
+      sectionIndex: section?.index,
+    };
+  });
+}

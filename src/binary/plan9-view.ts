@@ -1,0 +1,66 @@
+import { lazy } from "../bytes/lazy.js";
+import { lazyTable } from "../bytes/table.js";
+import { Magic } from "../plan9/header.js";
+import type { Plan9File, Plan9Section } from "../plan9/open.js";
+import type { Plan9Symbol } from "../plan9/symbols.js";
+import type { Binary, BinarySection, BinarySymbol } from "./binary.js";
+import { segmentsFromSections } from "./section-segments.js";
+
+const TEXT_INDEX = 0;
+const DATA_INDEX = 1;
+
+/** The neutral view of a Plan 9 program. Its bss is the part of `data` that is not in the file. */
+export function plan9View(file: Plan9File): Binary {
+  const { header } = file;
+  const sections = file.sections().map((section) => viewSection(section, header.bssSize));
+  return {
+    format: "plan9",
+    file,
+    source: file.source,
+    limits: file.limits,
+    bits: header.bits,
+    endian: header.endian,
+    arch: header.magic === Magic.S_MAGIC ? "x86_64" : header.magic === Magic.I_MAGIC ? "x86" : "arm",
+    kind: () => "executable",
+    entry: () => header.entry,
+    sections: () => sections,
+    section: (name) => sections.find((section) => section.name === name),
+    debugSection: () => undefined,
+    segments: () => segmentsFromSections(sections),
+    symbols: lazy(() => {
+      const table = file.symbols();
+      return lazyTable(table.length, (index) => viewSymbol(table.get(index) as Plan9Symbol));
+    }),
+    libraries: () => [],
+    buildId: () => undefined,
+  };
+}
+
+function viewSection({ index, name, address, offset, size, raw, bytes }: Plan9Section, bssSize: number): BinarySection {
+  return {
+    index,
+    name,
+    address: address ?? 0n,
+    offset,
+    size: index === DATA_INDEX ? size + bssSize : size,
+    fileSize: size,
+    loaded: address !== undefined,
+    writable: index === DATA_INDEX,
+    executable: index === TEXT_INDEX,
+    raw,
+    bytes,
+  };
+}
+
+function viewSymbol({ name, value, type }: Plan9Symbol): BinarySymbol {
+  const kind = "TtLl".includes(type) ? "function" : "DdBb".includes(type) ? "data" : "other";
+  return {
+    name,
+    address: value,
+    size: undefined,
+    kind,
+    binding: "TLDB".includes(type) ? "global" : "local",
+    defined: true,
+    sectionIndex: kind === "function" ? TEXT_INDEX : kind === "data" ? DATA_INDEX : undefined,
+  };
+}

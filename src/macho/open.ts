@@ -1,0 +1,50 @@
+import { lazy } from "../bytes/lazy.js";
+import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
+import { type Source, toSource } from "../bytes/source.js";
+import { LoadCommandType } from "./constants.js";
+import { chooseSlice, fatSlices } from "./fat.js";
+import type { MachOFile } from "./file.js";
+import { readHeader } from "./header.js";
+import { readBuildVersion, readEntry, readLibraries, readLoadCommands, readPaths, readUuid } from "./load-commands.js";
+import { pointerReader } from "./pointers.js";
+import { addressToOffset, readSegments } from "./segments.js";
+import { readImports, readIndirectSymbols, readSymbols } from "./symbols.js";
+
+/** The options of the `open` functions that can meet a fat file. */
+export interface SliceOptions extends OpenOptions {
+  /** Picks a slice of a fat Mach-O file, as `x86_64` or `arm64e`. It is needed if there are several. */
+  readonly arch?: string | undefined;
+}
+
+/** Opens a Mach-O file or a slice of a fat one, reading only its header. */
+export function openMachO(input: Source | Uint8Array, options: SliceOptions = {}): MachOFile {
+  const whole = toSource(input);
+  const slices = fatSlices(whole);
+  const source = slices ? chooseSlice(slices, options.arch, whole.name).raw() : whole;
+  const pointers = lazy(() => pointerReader(file));
+  const file: MachOFile = {
+    source,
+    limits: resolveLimits(options),
+    header: readHeader(source),
+    loadCommands: lazy(() => readLoadCommands(file)),
+    segments: lazy(() => readSegments(file)),
+    sections: lazy(() => file.segments().flatMap(({ sections }) => sections)),
+    section: (key) =>
+      typeof key === "number"
+        ? file.sections()[key - 1]
+        : file.sections().find(({ name, segment }) => key === name || key === `${segment},${name}`),
+    addressToOffset: (address) => addressToOffset(file, address),
+    pointerAt: (address) => pointers()(address),
+    symbols: lazy(() => readSymbols(file)),
+    indirectSymbols: lazy(() => readIndirectSymbols(file)),
+    imports: lazy(() => readImports(file)),
+    libraries: lazy(() => readLibraries(file)),
+    installName: () => readPaths(file, LoadCommandType.LC_ID_DYLIB)[0],
+    rpaths: () => readPaths(file, LoadCommandType.LC_RPATH),
+    interpreter: () => readPaths(file, LoadCommandType.LC_LOAD_DYLINKER)[0],
+    uuid: () => readUuid(file),
+    buildVersion: () => readBuildVersion(file),
+    entry: () => readEntry(file),
+  };
+  return file;
+}

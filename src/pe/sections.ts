@@ -1,0 +1,108 @@
+import { lazy } from "../bytes/lazy.js";
+import { defineRecord, type FieldsOf } from "../bytes/record.js";
+import { readAll, type Source, sliceSource } from "../bytes/source.js";
+import type { Table } from "../bytes/table.js";
+import { decodePaddedText } from "../bytes/text.js";
+import { expandZdebug } from "../compression/zdebug.js";
+import { SectionFlag } from "./constants.js";
+import type { PeFile } from "./file.js";
+import { cursorAt } from "./header.js";
+import { type PeRelocation, readRelocations } from "./relocations.js";
+import { NAME_SIZE, readString, stringTable } from "./strings.js";
+
+/** A section header, and the way to its bytes. */
+export interface PeSection {
+  /** From 1, as symbols count. */
+  readonly index: number;
+  /** In full, even if the header only points to it. */
+  readonly name: string;
+  /** `Characteristics`: bits of `SectionFlag`, without those that give `align`. */
+  readonly flags: number;
+  /** With the image base included. */
+  readonly address: bigint;
+  readonly rva: number;
+  readonly offset: number;
+  /** The size in memory. */
+  readonly size: number;
+  /** How many of those bytes are in the file. The rest are zeros. */
+  readonly fileSize: number;
+  /** `SizeOfRawData`, which in an image includes padding. */
+  readonly rawSize: number;
+  readonly align: number;
+  /** The bytes as stored, without their padding and without reading them. */
+  raw(): Source;
+  /** The contents, expanded if it is a `.zdebug_` section. Each call reads them anew. */
+  bytes(): Uint8Array;
+  relocations(): Table<PeRelocation>;
+}
+
+const ALIGN_MASK = 0xf00000;
+const DEFAULT_OBJECT_ALIGN = 16;
+const BASE64_DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+
+const sectionRecord = /* @__PURE__ */ defineRecord({
+  virtualSize: "u32",
+  rva: "u32",
+  rawSize: "u32",
+  offset: "u32",
+  relocationsOffset: "u32",
+  lineNumbersOffset: "u32",
+  relocationCount: "u16",
+  lineNumberCount: "u16",
+  flags: "u32",
+});
+
+/** Reads every section header. Long names are read on first use, so a damaged string table fails only them. */
+export function readSections(file: PeFile): PeSection[] {
+  const { source, header } = file;
+  const size = header.sectionCount * (NAME_SIZE + sectionRecord.size);
+  const cursor = cursorAt(source, header.sectionTableOffset, size, "the section table");
+  const strings = lazy(() => stringTable(source, header));
+  return Array.from({ length: header.sectionCount }, (_, position) => {
+    const field = decodePaddedText(cursor.bytes(NAME_SIZE));
+    // A tool that strips the symbols may leave a reference to their string table behind.
+    const nameOffset = header.symbolTableOffset === 0 ? undefined : longNameOffset(field);
+    const name = lazy(() => (nameOffset === undefined ? field : readString(strings(), nameOffset, "a section's name")));
+    return describeSection(file, position + 1, name, cursor.record(sectionRecord));
+  });
+}
+
+/** A long name is stored as `/` and a decimal offset, or, past what seven digits reach, `//` and a base-64 one. */
+function longNameOffset(field: string): number | undefined {
+  if (/^\/\d+$/.test(field)) return Number(field.slice(1));
+  if (!/^\/\/[A-Za-z\d+/]+$/.test(field)) return undefined;
+  return [...field.slice(2)].reduce((offset, digit) => offset * 64 + BASE64_DIGITS.indexOf(digit), 0);
+}
+
+function describeSection(
+  file: PeFile,
+  index: number,
+  name: () => string,
+  fields: FieldsOf<typeof sectionRecord>,
+): PeSection {
+  const { source, optionalHeader } = file;
+  const { virtualSize, rva, rawSize, offset, relocationsOffset, relocationCount, flags } = fields;
+  const size = (optionalHeader && virtualSize) || rawSize;
+  const fileSize = offset === 0 ? 0 : Math.min(size, rawSize);
+  const alignCode = (flags & ALIGN_MASK) >> 20;
+  const overflows = (flags & SectionFlag.IMAGE_SCN_LNK_NRELOC_OVFL) !== 0 && relocationCount === 0xffff;
+  const raw = () => sliceSource(source, fileSize === 0 ? 0 : offset, fileSize, name());
+  const expand = (stored: Uint8Array) => expandZdebug(stored, file.limits, { file: source.name, section: name() });
+  return {
+    index,
+    get name() {
+      return name();
+    },
+    flags: flags - (flags & ALIGN_MASK),
+    address: (optionalHeader?.imageBase ?? 0n) + BigInt(rva),
+    rva,
+    offset,
+    size,
+    fileSize,
+    rawSize,
+    align: optionalHeader?.sectionAlign ?? (alignCode === 0 ? DEFAULT_OBJECT_ALIGN : 2 ** (alignCode - 1)),
+    raw,
+    bytes: () => (name().startsWith(".zdebug_") ? expand(readAll(raw())) : readAll(raw())),
+    relocations: lazy(() => readRelocations(source, relocationsOffset, overflows ? undefined : relocationCount)),
+  };
+}

@@ -1,0 +1,77 @@
+import { lazy } from "../bytes/lazy.js";
+import { readAll } from "../bytes/source.js";
+import { stringAt } from "../bytes/string-table.js";
+import { lazyTable, type Table } from "../bytes/table.js";
+import { decodePaddedText } from "../bytes/text.js";
+import type { PeFile } from "./file.js";
+import { cursorAt } from "./header.js";
+import { NAME_SIZE, stringTable, symbolSize } from "./strings.js";
+
+/** An entry of the COFF symbol table. */
+export interface PeSymbol {
+  /** As relocations count: auxiliary records take up indices too, so there are gaps. */
+  readonly index: number;
+  readonly name: string;
+  /** As stored: an offset in its section, or the size of a common symbol. */
+  readonly value: number;
+  /** `undefined` if `reservedIndex` is set. */
+  readonly sectionIndex: number | undefined;
+  /** A `ReservedIndex`, for a symbol that is in no section. */
+  readonly reservedIndex: number | undefined;
+  /** 0x20 for a function, if the compiler says. */
+  readonly type: number;
+  readonly storageClass: number;
+  /** The records that follow it, such as a source file's name or a section's COMDAT rule. */
+  readonly auxiliary: Uint8Array;
+}
+
+/** The symbols, which can also be found by the index that a relocation gives. */
+export interface PeSymbolTable extends Table<PeSymbol> {
+  /** The symbol whose `index` this is. `get` counts without the gaps. */
+  withIndex(index: number): PeSymbol | undefined;
+}
+
+/** From here up, a 16-bit section number is a negative, reserved one. */
+const FIRST_RESERVED = 0xff00;
+
+/** Reads the symbol table, which an image seldom has unless MinGW or Go linked it. */
+export function readSymbols({ source, header }: PeFile): PeSymbolTable {
+  const size = symbolSize(header);
+  const count = header.symbolTableOffset === 0 ? 0 : header.symbolCount;
+  const { data, view } = cursorAt(source, count && header.symbolTableOffset, count * size, "the symbol table");
+  const strings = lazy(() => readAll(stringTable(source, header)));
+  const place = { file: source.name, section: "the string table" };
+  const auxiliaryCount = (index: number) => view.getUint8((index + 1) * size - 1);
+
+  const indices: number[] = [];
+  const isSymbol = new Uint8Array(count);
+  for (let index = 0; index < count; index += 1 + auxiliaryCount(index)) {
+    indices.push(index);
+    isSymbol[index] = 1;
+  }
+
+  const sectionNumber = (at: number) => {
+    if (header.bigObject) return view.getInt32(at, true);
+    return view.getUint16(at, true) < FIRST_RESERVED ? view.getUint16(at, true) : view.getInt16(at, true);
+  };
+  const decode = (index: number): PeSymbol => {
+    const at = index * size;
+    const end = at + size;
+    const nameOffset = view.getUint32(at, true) === 0 ? view.getUint32(at + 4, true) : 0;
+    const section = sectionNumber(at + 12);
+    return {
+      index,
+      name: nameOffset ? stringAt(strings(), nameOffset, place) : decodePaddedText(data.subarray(at, at + NAME_SIZE)),
+      value: view.getUint32(at + NAME_SIZE, true),
+      sectionIndex: section > 0 ? section : undefined,
+      reservedIndex: section > 0 ? undefined : section,
+      type: view.getUint16(end - 4, true),
+      storageClass: view.getUint8(end - 2),
+      auxiliary: data.subarray(end, end + auxiliaryCount(index) * size),
+    };
+  };
+  return {
+    ...lazyTable(indices.length, (position) => decode(indices[position] as number)),
+    withIndex: (index) => (isSymbol[index] ? decode(index) : undefined),
+  };
+}
