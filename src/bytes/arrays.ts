@@ -31,3 +31,15 @@ export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
 export function alignUp(offset: number, alignment: number): number {
   return alignment > 1 ? Math.ceil(offset / alignment) * alignment : offset;
 }
+
+/** The index of the last value that is at most `wanted` in a sorted array, or in a part of it. `start - 1` if none is. */
+export function lastAtOrBelow(sorted: ArrayLike<number>, wanted: number, start = 0, end = sorted.length): number {
+  let low = start;
+  let high = end;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((sorted[middle] as number) <= wanted) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}

@@ -1,0 +1,188 @@
+// What attribute values mean: the indexed and indirect forms are followed to the string, address or list.
+import type { Cursor } from "../../bytes/cursor.js";
+import { Attribute, Form } from "../constants.js";
+import type { DwarfEncoding } from "./dwarf.js";
+import { readBlockLength, readInteger, sizeOfForm, VARIABLE } from "./forms.js";
+import type { Unit } from "./unit.js";
+
+/** An attribute's value, by what it is rather than how it is stored. */
+export type DwarfValue =
+  | { readonly kind: "address"; readonly value: bigint }
+  /** Negative only in the signed forms. In the others, the sign depends on the type that the entry has. */
+  | { readonly kind: "constant"; readonly value: bigint }
+  | { readonly kind: "flag"; readonly value: boolean }
+  | { readonly kind: "string"; readonly value: string }
+  /** An expression is a `block` before version 4. */
+  | { readonly kind: "block" | "expression"; readonly value: Uint8Array }
+  /** An entry's offset: in the unit's section, or in the supplementary file's `.debug_info`. */
+  | { readonly kind: "reference" | "supplementary-reference"; readonly value: number }
+  | { readonly kind: "signature"; readonly value: bigint }
+  /** An offset into the section that the attribute implies. The index of a list has been turned into one. */
+  | { readonly kind: "offset"; readonly value: number }
+  /** The offset of a string in a supplementary file, or the index of an address in a program, that is not at hand. */
+  | { readonly kind: "unresolved"; readonly value: number };
+
+/** An attribute: its `DW_AT_*` name, its `DW_FORM_*` form and its value. */
+export type DwarfAttribute = { readonly name: number; readonly form: number } & DwarfValue;
+
+/** The kind of value that a form holds. */
+export function kindOfForm(form: number): Exclude<DwarfValue["kind"], "unresolved"> {
+  switch (form) {
+    case Form.DW_FORM_data1:
+    case Form.DW_FORM_data2:
+    case Form.DW_FORM_data4:
+    case Form.DW_FORM_data8:
+    case Form.DW_FORM_udata:
+    case Form.DW_FORM_sdata:
+    case Form.DW_FORM_implicit_const:
+    case Form.DW_FORM_data16:
+      return "constant";
+    case Form.DW_FORM_addr:
+    case Form.DW_FORM_addrx:
+    case Form.DW_FORM_addrx1:
+    case Form.DW_FORM_addrx2:
+    case Form.DW_FORM_addrx3:
+    case Form.DW_FORM_addrx4:
+    case Form.DW_FORM_GNU_addr_index:
+      return "address";
+    case Form.DW_FORM_ref4:
+    case Form.DW_FORM_ref_addr:
+    case Form.DW_FORM_ref1:
+    case Form.DW_FORM_ref2:
+    case Form.DW_FORM_ref8:
+    case Form.DW_FORM_ref_udata:
+      return "reference";
+    case Form.DW_FORM_strp:
+    case Form.DW_FORM_string:
+    case Form.DW_FORM_line_strp:
+    case Form.DW_FORM_strx:
+    case Form.DW_FORM_strx1:
+    case Form.DW_FORM_strx2:
+    case Form.DW_FORM_strx3:
+    case Form.DW_FORM_strx4:
+    case Form.DW_FORM_GNU_str_index:
+    case Form.DW_FORM_strp_sup:
+    case Form.DW_FORM_GNU_strp_alt:
+      return "string";
+    case Form.DW_FORM_sec_offset:
+    case Form.DW_FORM_loclistx:
+    case Form.DW_FORM_rnglistx:
+      return "offset";
+    case Form.DW_FORM_flag:
+    case Form.DW_FORM_flag_present:
+      return "flag";
+    case Form.DW_FORM_exprloc:
+      return "expression";
+    case Form.DW_FORM_ref_sig8:
+      return "signature";
+    case Form.DW_FORM_ref_sup4:
+    case Form.DW_FORM_ref_sup8:
+    case Form.DW_FORM_GNU_ref_alt:
+      return "supplementary-reference";
+    default:
+      return "block";
+  }
+}
+
+/** Reads the value of an attribute of any form. */
+export function readAttribute(cursor: Cursor, name: number, form: number, unit: Unit): DwarfAttribute {
+  const kind = isOldOffset(name, form, unit) ? "offset" : kindOfForm(form);
+  if (isOutOfReach(form, unit)) return { name, form, kind: "unresolved", value: readInteger(cursor, form, unit) };
+  switch (kind) {
+    case "constant":
+      return { name, form, kind, value: readConstant(cursor, form, unit) };
+    case "address":
+      return { name, form, kind, value: readAddress(cursor, form, unit) };
+    case "string":
+      return { name, form, kind, value: readString(cursor, form, unit) };
+    case "reference":
+      return { name, form, kind, value: readReference(cursor, form, unit) };
+    case "offset":
+    case "supplementary-reference":
+      return { name, form, kind, value: readNumber(cursor, form, unit) };
+    case "flag":
+      return { name, form, kind, value: form === Form.DW_FORM_flag_present || cursor.u8() !== 0 };
+    case "signature":
+      return { name, form, kind, value: cursor.bigUint(8) };
+    default:
+      return { name, form, kind, value: cursor.bytes(readBlockLength(cursor, form)) };
+  }
+}
+
+/** Before version 4 there was no form for offsets, and the attribute tells one from a constant. */
+function isOldOffset(name: number, form: number, { version }: Unit): boolean {
+  if (version >= 4 || (form !== Form.DW_FORM_data4 && form !== Form.DW_FORM_data8)) return false;
+  switch (name) {
+    case Attribute.DW_AT_location:
+    case Attribute.DW_AT_stmt_list:
+    case Attribute.DW_AT_string_length:
+    case Attribute.DW_AT_return_addr:
+    case Attribute.DW_AT_frame_base:
+    case Attribute.DW_AT_macro_info:
+    case Attribute.DW_AT_segment:
+    case Attribute.DW_AT_static_link:
+    case Attribute.DW_AT_use_location:
+    case Attribute.DW_AT_vtable_elem_location:
+    case Attribute.DW_AT_ranges:
+    case Attribute.DW_AT_GNU_macros:
+    case Attribute.DW_AT_GNU_locviews:
+      return true;
+    default:
+      return false;
+  }
+}
+
+function isOutOfReach(form: number, unit: Unit): boolean {
+  if (form === Form.DW_FORM_strp_sup || form === Form.DW_FORM_GNU_strp_alt) return !unit.dwarf.supplementary();
+  return unit.isSplit && !unit.skeleton && form !== Form.DW_FORM_addr && kindOfForm(form) === "address";
+}
+
+function readConstant(cursor: Cursor, form: number, unit: Unit): bigint {
+  if (form === Form.DW_FORM_sdata || form === Form.DW_FORM_implicit_const) return cursor.bigSleb();
+  const size = sizeOfForm(form, unit);
+  if (size === VARIABLE) return cursor.bigUleb();
+  if (size < 16) return cursor.bigUint(size);
+  const [first, second] = [cursor.bigUint(8), cursor.bigUint(8)];
+  return cursor.littleEndian ? (second << 64n) | first : (first << 64n) | second;
+}
+
+/** Reads a constant or an offset. */
+export function readNumber(cursor: Cursor, form: number, unit: Unit): number {
+  if (form === Form.DW_FORM_data16) {
+    const value = Number(readConstant(cursor, form, unit));
+    if (Number.isSafeInteger(value)) return value;
+    throw cursor.malformed("a value is too large to be an offset, size or count");
+  }
+  const value = readInteger(cursor, form, unit);
+  if (form === Form.DW_FORM_rnglistx) return unit.listOffset(".debug_rnglists", value);
+  return form === Form.DW_FORM_loclistx ? unit.listOffset(".debug_loclists", value) : value;
+}
+
+/** Reads an address, given in place or by its index. */
+export function readAddress(cursor: Cursor, form: number, unit: Unit): bigint {
+  return form === Form.DW_FORM_addr
+    ? cursor.bigUint(unit.addressSize)
+    : unit.addressAt(readInteger(cursor, form, unit));
+}
+
+/** Reads a reference within the file, as an offset in the section. */
+export function readReference(cursor: Cursor, form: number, unit: Unit): number {
+  return readInteger(cursor, form, unit) + (form === Form.DW_FORM_ref_addr ? unit.sectionStart() : unit.offset);
+}
+
+/** Reads a string, wherever it is kept. A line table has an `encoding` of its own. */
+export function readString(cursor: Cursor, form: number, unit: Unit, encoding: DwarfEncoding = unit): string {
+  if (form === Form.DW_FORM_string) return cursor.string();
+  const value = readInteger(cursor, form, encoding);
+  switch (form) {
+    case Form.DW_FORM_strp:
+      return unit.dwarf.stringAt(".debug_str", value);
+    case Form.DW_FORM_line_strp:
+      return unit.dwarf.stringAt(".debug_line_str", value);
+    case Form.DW_FORM_strp_sup:
+    case Form.DW_FORM_GNU_strp_alt:
+      return unit.dwarf.requireSupplementary().stringAt(".debug_str", value);
+    default:
+      return unit.dwarf.stringAt(".debug_str", unit.stringOffset(value));
+  }
+}
