@@ -16,6 +16,25 @@ const separateCommands: Plugin = {
   },
 };
 
+/**
+ * Loads a module when one of its exports is first used. These cost a millisecond or more each, and most runs
+ * never touch them. The exports hide behind a prototype, which the bundler's interop does not copy.
+ */
+const loadOnUse: Plugin = {
+  name: "load-on-use",
+  setup(bundler) {
+    const filter = /^(node:(child_process|crypto|os|readline|stream|util|worker_threads|zlib)|fflate|fzstd)$/;
+    bundler.onResolve({ filter }, ({ path, namespace }) =>
+      namespace === "on-use" ? { path, external: true } : { path, namespace: "on-use", sideEffects: false },
+    );
+    bundler.onLoad({ filter, namespace: "on-use" }, ({ path }) => ({
+      contents: `let loaded;
+        const get = (_, name) => (name === "__esModule" ? false : (loaded ??= require("${path}"))[name]);
+        module.exports = Object.create(new Proxy({}, { get }));`,
+    }));
+  },
+};
+
 // CommonJS, because Node's ES module loader alone costs a quarter of a short command's run time.
 const commandLine: BuildOptions = {
   bundle: true,
@@ -26,6 +45,10 @@ const commandLine: BuildOptions = {
   supported: { "dynamic-import": false },
   define: { OBJSMITH_VERSION: JSON.stringify(version), "import.meta.url": "__filename" },
   outExtension: { ".js": ".cjs" },
+  // Names stay, so that a stack trace can still be read.
+  minifyWhitespace: true,
+  minifySyntax: true,
+  lineLimit: 200,
   logLevel: "warning",
 };
 
@@ -35,11 +58,15 @@ await build({
   ...commandLine,
   entryPoints: { objsmith: "src/cli/main.ts" },
   outdir: "dist/cli",
-  plugins: [separateCommands],
+  // Finding commander in node_modules takes longer than parsing it.
+  packages: "bundle",
+  banner: { js: `/*! This file includes commander.\n${readFileSync("node_modules/commander/LICENSE", "utf8")}*/` },
+  plugins: [separateCommands, loadOnUse],
 });
 await build({
   ...commandLine,
   entryPoints: readdirSync("src/cli/commands").map((file) => `src/cli/commands/${file}`),
   outdir: "dist/cli/commands",
+  plugins: [loadOnUse],
 });
 chmodSync("dist/cli/objsmith.cjs", 0o755);

@@ -1,15 +1,57 @@
 import type { Command } from "commander";
-import { openElf } from "objsmith/elf";
-import { fileSource } from "objsmith/node";
+import { type Binary, goVersion } from "objsmith";
 import { addExamples } from "../help.js";
-import { print } from "../terminal/output.js";
+import { detailsOf } from "../look/details.js";
+import { lookAtFiles, type Report } from "../look/files.js";
+import { formatTitles } from "../look/format-titles.js";
+import { hex, printFields } from "../terminal/table.js";
 
 /** Sets up `objsmith info`. */
 export function configure(command: Command): void {
-  addExamples(command, "info ./server")
-    .argument("<file>")
-    .action((path: string) => {
-      const elf = openElf(fileSource(path));
-      print(`${elf.buildId()} ${elf.interpreter()} ${elf.dynamic()?.needed}\n`);
-    });
+  command.description("Say what each file is, and what it needs to run. Only headers and small tables are read.");
+  lookAtFiles(addExamples(command, "info ./server", "info --json lib/*.so"), info);
+}
+
+function info(binary: Binary): Report {
+  const { format, bits, endian, arch } = binary;
+  const details = detailsOf(binary);
+  const facts = {
+    ...{ format, bits, endian, arch },
+    kind: binary.kind(),
+    entry: binary.entry(),
+    buildId: binary.buildId(),
+    interpreter: details.interpreter,
+    soname: details.soname,
+    needed: binary.libraries(),
+    rpath: details.rpath ?? [],
+    runpath: details.runpath ?? [],
+    minimumGlibc: details.minimumGlibc,
+    hasDebugInfo: binary.debugSection(".debug_info") !== undefined,
+    hasSymbols: details.hasSymbols,
+    debugFile: details.debugFile,
+    goVersion: goVersion(binary),
+    header: details.header,
+  };
+  const folders = (path: readonly string[]) => path.map((folder) => folder || "(the current folder)");
+  return {
+    json: () => facts,
+    text: () =>
+      printFields({
+        Format: `${formatTitles[format]} ${facts.kind}, ${bits}-bit, ${endian}-endian`,
+        Architecture: arch,
+        Flags: facts.header?.flags.join(" "),
+        Entry: facts.entry === undefined ? undefined : hex(facts.entry),
+        "Build id": facts.buildId,
+        Go: facts.goVersion,
+        Interpreter: facts.interpreter,
+        Soname: facts.soname,
+        Needs: facts.needed,
+        Rpath: folders(facts.rpath),
+        Runpath: folders(facts.runpath),
+        "Minimum glibc": facts.minimumGlibc,
+        Symbols: facts.hasSymbols ? "yes" : "no",
+        "Debug info": facts.hasDebugInfo ? "yes" : "no",
+        "Debug file": facts.debugFile,
+      }),
+  };
 }

@@ -9,6 +9,8 @@ export interface Column<Row> {
   readonly cell: (row: Row) => string;
   readonly align?: "right";
   readonly style?: Style;
+  /** Set it if no cell can hold text from a file, to save looking for something to escape. */
+  readonly trusted?: boolean;
 }
 
 /** Rows are measured and printed this many at a time, so a table of any length streams. Columns never narrow. */
@@ -36,7 +38,7 @@ export function printTable<Row>(columns: readonly Column<Row>[], rows: Iterable<
   try {
     for (const row of rows) {
       const cells = columns.map((column, index) => {
-        const text = printable(column.cell(row));
+        const text = column.trusted ? column.cell(row) : printable(column.cell(row));
         if (text.length > (widths[index] as number) && text.length <= MAX_WIDTH) widths[index] = text.length;
         return text;
       });

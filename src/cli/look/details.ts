@@ -1,0 +1,60 @@
+// What `info` says that the neutral view does not know.
+import type { Binary } from "objsmith";
+import { type ElfFile, elfNames, SectionType } from "objsmith/elf";
+
+/** A format leaves out what it has no notion of. */
+export interface Details {
+  readonly hasSymbols: boolean;
+  readonly interpreter?: string | undefined;
+  readonly soname?: string | undefined;
+  readonly rpath?: readonly string[] | undefined;
+  readonly runpath?: readonly string[] | undefined;
+  readonly minimumGlibc?: string | undefined;
+  /** The name of the separate file that holds its debug information. */
+  readonly debugFile?: string | undefined;
+  /** The constants of the file header, by name. */
+  readonly header?: { readonly flags: readonly string[]; readonly [field: string]: unknown };
+}
+
+/** The details of a file of any format. */
+export function detailsOf(binary: Binary): Details {
+  switch (binary.format) {
+    case "elf":
+      return elfDetails(binary.file);
+  }
+}
+
+function elfDetails(elf: ElfFile): Details {
+  const { type, machine, osAbi, abiVersion, flags } = elf.header;
+  const names = elfNames(elf.header);
+  const dynamic = elf.dynamic();
+  return {
+    hasSymbols: elf.sections().some(({ type, size, entrySize }) => type === SectionType.SHT_SYMTAB && size > entrySize),
+    interpreter: elf.interpreter(),
+    soname: dynamic?.soname,
+    rpath: dynamic?.rpath,
+    runpath: dynamic?.runpath,
+    minimumGlibc: dynamic && minimumGlibc(elf),
+    debugFile: elf.debugLink()?.name,
+    header: {
+      type: names.fileType(type),
+      machine: names.machine(machine),
+      osAbi: names.osAbi(osAbi),
+      abiVersion,
+      flags: names.headerFlags(flags),
+    },
+  };
+}
+
+/** The flag of a required version that the loader can do without. */
+const VER_FLG_WEAK = 2;
+
+function minimumGlibc(elf: ElfFile): string | undefined {
+  const releases = elf
+    .versions()
+    .requirements.flatMap(({ versions }) => versions.filter(({ flags }) => !(flags & VER_FLG_WEAK)))
+    // Linkers add this version so that a glibc which would skip RELR relocations refuses the file.
+    .flatMap(({ name }) => (name === "GLIBC_ABI_DT_RELR" ? "2.36" : (/^GLIBC_(\d+(?:\.\d+)+)$/.exec(name)?.[1] ?? [])));
+  const rank = (release: string) => release.split(".").reduce((sum, part, place) => sum + +part / 1000 ** place, 0);
+  return releases.sort((left, right) => rank(left) - rank(right)).at(-1);
+}

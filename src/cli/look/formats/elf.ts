@@ -1,0 +1,274 @@
+import {
+  DynamicTag,
+  decodeNote,
+  type ElfDecodedNote,
+  type ElfFile,
+  type ElfNames,
+  type ElfRelocationTable,
+  type ElfSymbol,
+  elfNames,
+  SymbolType,
+} from "objsmith/elf";
+import { print } from "../../terminal/output.js";
+import { hex, printHeading, printTable } from "../../terminal/table.js";
+import type { Report } from "../files.js";
+import {
+  constantColumn,
+  decimalColumn,
+  hexColumn,
+  listing,
+  mapRows,
+  nameColumn,
+  type Presenter,
+  permissions,
+  type SymbolOptions,
+} from "../presenter.js";
+
+/** The tables of an ELF file. */
+export function presentElf(elf: ElfFile): Presenter {
+  const names = elfNames(elf.header);
+  return {
+    sections: () => sections(elf, names),
+    segments: () => segments(elf, names),
+    symbols: (options) => symbols(elf, names, options),
+    relocs: () => relocs(elf, names),
+    dynamic: () => dynamic(elf, names),
+    versions: () => versions(elf, names),
+    notes: () => notes(elf, names),
+  };
+}
+
+function sections(elf: ElfFile, names: ElfNames): Report {
+  const rows = mapRows(
+    elf.sections(),
+    ({ index, name, type, flags, address, offset, size, link, info, align, entrySize }) => ({
+      index,
+      name,
+      type: names.sectionType(type),
+      flags: names.sectionFlags(flags),
+      ...{ address, offset, size, link, info, align, entrySize },
+    }),
+  );
+  return listing("sections", rows, [
+    decimalColumn("#", "index"),
+    nameColumn("Name", "name"),
+    constantColumn("Type", "type", /^SHT_/),
+    hexColumn("Address", "address"),
+    hexColumn("Offset", "offset"),
+    decimalColumn("Size", "size"),
+    decimalColumn("Align", "align"),
+    decimalColumn("Link", "link"),
+    decimalColumn("Info", "info"),
+    constantColumn("Flags", "flags", /^SHF_/),
+  ]);
+}
+
+function segments(elf: ElfFile, names: ElfNames): Report {
+  const rows = mapRows(elf.segments(), (segment) => {
+    const { index, type, flags, address, physicalAddress, offset, fileSize, memorySize, align } = segment;
+    return {
+      index,
+      type: names.segmentType(type),
+      flags: names.segmentFlags(flags),
+      ...{ address, physicalAddress, offset, fileSize, memorySize, align },
+      sections: segment.sections().map(({ name }) => name),
+    };
+  });
+  return listing("segments", rows, [
+    decimalColumn("#", "index"),
+    constantColumn("Type", "type", /^PT_/),
+    {
+      title: "Flags",
+      cell: ({ flags }) => permissions(flags.includes("PF_R"), flags.includes("PF_W"), flags.includes("PF_X")),
+    },
+    hexColumn("Address", "address"),
+    hexColumn("Offset", "offset"),
+    decimalColumn("In file", "fileSize"),
+    decimalColumn("In memory", "memorySize"),
+    hexColumn("Align", "align"),
+    { title: "Sections", style: "cyan", cell: (row) => row.sections.join(" ") },
+  ]);
+}
+
+function symbols(elf: ElfFile, names: ElfNames, { dynamic, demangle }: SymbolOptions): Report {
+  const table = dynamic ? elf.dynamicSymbols() : elf.symbols();
+  const rows = mapRows(table, (symbol) => {
+    const { index, name, value, size, sectionIndex, reservedIndex } = symbol;
+    const version = dynamic ? elf.versions().ofSymbol(index) : undefined;
+    return {
+      index,
+      name,
+      demangled: demangle?.(name),
+      value,
+      size,
+      type: names.symbolType(symbol.type),
+      binding: names.symbolBinding(symbol.binding),
+      visibility: names.symbolVisibility(symbol.visibility),
+      other: symbol.other,
+      section: reservedIndex === undefined ? sectionNameOf(elf, symbol) : names.reservedIndex(reservedIndex),
+      sectionIndex,
+      version: version?.name,
+      defaultVersion: version && !version.hidden && version.library === undefined,
+    };
+  });
+  const hint =
+    table.length === 0 && !dynamic && elf.dynamicSymbols().length > 0 ? " --dynamic lists what the loader sees." : "";
+  return listing(
+    "symbols",
+    rows,
+    [
+      decimalColumn("#", "index"),
+      hexColumn("Value", "value"),
+      decimalColumn("Size", "size"),
+      constantColumn("Type", "type", /^STT_(GNU_)?/),
+      constantColumn("Binding", "binding", /^STB_(GNU_)?/),
+      constantColumn("Visibility", "visibility", /^STV_/),
+      { ...constantColumn("Section", "section", /^SHN_/), trusted: false },
+      {
+        title: "Name",
+        style: "cyan",
+        cell: ({ name, demangled = name, version, defaultVersion }) =>
+          version === undefined ? demangled : `${demangled}${defaultVersion ? "@@" : "@"}${version}`,
+      },
+    ],
+    dynamic ? "No dynamic symbols." : `No symbol table.${hint}`,
+  );
+}
+
+function sectionNameOf(elf: ElfFile, { sectionIndex }: ElfSymbol): string | undefined {
+  return sectionIndex === undefined ? undefined : elf.section(sectionIndex)?.name;
+}
+
+function relocs(elf: ElfFile, names: ElfNames): Report {
+  const tables = elf.relocationTables();
+  const rowsOf = (table: ElfRelocationTable) =>
+    mapRows(table.entries(), ({ offset, type, symbol, addend, mips64 }) => ({
+      table: table.name,
+      offset,
+      type: names.relocationType(type),
+      symbol: symbol?.type === SymbolType.STT_SECTION ? symbol.name || sectionNameOf(elf, symbol) : symbol?.name,
+      symbolIndex: symbol?.index,
+      addend,
+      ...(mips64 && { type2: names.relocationType(mips64.type2), type3: names.relocationType(mips64.type3) }),
+    }));
+  function* allRows() {
+    for (const table of tables) yield* rowsOf(table);
+  }
+  const isApplied = (type: string | undefined) => type !== undefined && type !== "R_MIPS_NONE";
+  return {
+    json: () => ({ relocs: allRows() }),
+    text() {
+      if (tables.length === 0) print("No relocations.\n");
+      for (const table of tables) {
+        if (table !== tables[0]) print("\n");
+        printHeading(table.target ? `${table.name}, applied to ${table.target.name}` : table.name);
+        printTable(
+          [
+            hexColumn("Offset", "offset"),
+            {
+              title: "Type",
+              trusted: true,
+              cell: ({ type, type2, type3 }) => (type2 ? [type, ...[type2, type3].filter(isApplied)].join(", ") : type),
+            },
+            ...(table.kind === "rela" ? [hexColumn<{ addend: bigint | undefined }>("Addend", "addend")] : []),
+            nameColumn("Symbol", "symbol"),
+          ],
+          rowsOf(table),
+        );
+      }
+    },
+  };
+}
+
+function dynamic(elf: ElfFile, names: ElfNames): Report {
+  const rows = mapRows(elf.dynamic()?.entries ?? [], ({ tag, value, text }) => ({
+    tag: names.dynamicTag(tag),
+    value,
+    text: tag === DynamicTag.DT_PLTREL ? names.dynamicTag(Number(value)) : text,
+    flags: names.dynamicFlags(tag, value),
+  }));
+  const plainly = (tag: string, value: bigint) => {
+    if (/(SZ|ENT)$/.test(tag)) return `${value} bytes`;
+    return /(NUM|COUNT|NO)$/.test(tag) ? `${value}` : hex(value);
+  };
+  return listing(
+    "dynamic",
+    rows,
+    [
+      constantColumn("Tag", "tag", /^DT_/),
+      {
+        title: "Value",
+        cell: ({ tag, value, text, flags }) =>
+          text ?? flags?.map((flag) => flag.replace(/^DF_(1_)?/, "")).join(" ") ?? plainly(tag, value),
+      },
+    ],
+    "No dynamic table.",
+  );
+}
+
+function versions(elf: ElfFile, names: ElfNames): Report {
+  const { definitions, requirements } = elf.versions();
+  const required = requirements.flatMap(({ library, versions }) =>
+    versions.map((version) => ({ ...version, library, parents: [] })),
+  );
+  const rows = mapRows(
+    [...definitions.map((version) => ({ ...version, library: undefined })), ...required],
+    ({ index, name, library, flags, parents }) => ({
+      kind: library === undefined ? "definition" : "requirement",
+      ...{ index, name, library, parents },
+      flags: names.versionFlags(flags),
+    }),
+  );
+  return listing("versions", rows, [
+    decimalColumn("#", "index"),
+    nameColumn("Version", "name"),
+    { title: "From", cell: ({ library }) => library ?? "this file" },
+    constantColumn("Flags", "flags", /^VER_FLG_/),
+    { title: "Follows", cell: ({ parents }) => parents.join(" ") },
+  ]);
+}
+
+/** A note can carry a payload of any size, and one line of JSON cannot. */
+const MAX_NOTE_DATA = 1 << 24;
+const PREVIEW_DIGITS = 32;
+
+function notes(elf: ElfFile, names: ElfNames): Report {
+  const rows = mapRows(elf.notes(), (note) => ({
+    section: note.section?.name,
+    owner: note.owner,
+    type: names.noteType(note),
+    size: note.data.length,
+    data: note.data.length > MAX_NOTE_DATA ? undefined : Buffer.from(note.data).toString("hex"),
+    decoded: note.data.length > MAX_NOTE_DATA ? undefined : decodeNote(note, elf.header),
+  }));
+  const preview = (data = "") => (data.length > PREVIEW_DIGITS ? `${data.slice(0, PREVIEW_DIGITS)}...` : data);
+  return listing("notes", rows, [
+    nameColumn("Section", "section"),
+    { title: "Owner", cell: ({ owner }) => owner },
+    constantColumn("Type", "type", /^NT_/),
+    decimalColumn("Size", "size"),
+    { title: "Contents", cell: ({ decoded, data }) => (decoded ? describeNote(decoded) : preview(data)) },
+  ]);
+}
+
+function describeNote(note: ElfDecodedNote): string {
+  switch (note.kind) {
+    case "build-id":
+    case "go-build-id":
+      return note.id;
+    case "abi-tag":
+      return `${note.system} ${note.version}`;
+    case "probe":
+      return `${note.provider}:${note.name} at ${hex(note.address)}`;
+    case "text":
+      return note.text;
+    case "properties":
+      return note.properties
+        .map(({ name, value, flags }) => {
+          const content =
+            flags?.map((flag) => flag.replace(/^.*?_\d_/, "")).join(" ") || (value === undefined ? "set" : hex(value));
+          return `${name.replace("GNU_PROPERTY_", "")}: ${content}`;
+        })
+        .join("; ");
+  }
+}
