@@ -1,8 +1,11 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { goBuildInfo, goTable, isGo, openBinary } from "objsmith";
+import { readGoTable } from "objsmith/go";
 import { describe, expect, test } from "vitest";
+import { scratch } from "../../support/files.js";
 import { frameAnswers, tableAnswers } from "../../support/go-answers.js";
+import { assembleGo, shapes } from "../../support/go-assembler.js";
 import { buildGo, go, oracle, type Release } from "../../support/go-toolchain.js";
 import { attempt, objsmith, root, run } from "../../support/process.js";
 
@@ -18,11 +21,12 @@ const targets = [...Object.keys(runners), "windows/amd64", "windows/386", "darwi
 targets.push("plan9/amd64", "plan9/386", "plan9/arm");
 
 // Each target costs a build of Go's runtime, so all of them are built only when asked for.
-const sample = ["1.19 linux/amd64", "1.26 linux/amd64", "1.26 linux/mips", "1.26 plan9/amd64"];
+const sample = ["1.19 linux/amd64", "1.26 linux/amd64", "1.26 linux/mips"];
 const builds = (["1.19", "1.26"] as const)
   .flatMap((release) => targets.map((target) => [release, target] as const))
   .filter((build) => process.env.OBJSMITH_FULL || sample.includes(build.join(" ")));
 
+const inScratch = scratch();
 const open = (path: string) => openBinary(readFileSync(path));
 
 function checkProgram(path: string, withSymbols: string, runner: string | undefined) {
@@ -56,7 +60,7 @@ describe.each(builds)("Go %s for %s", (release, target) => {
   });
 });
 
-describe.each(["1.19", "1.26"] as const)("Go %s with C code", (release) => {
+describe.each<Release>(process.env.OBJSMITH_FULL ? ["1.19", "1.26"] : ["1.19"])("Go %s with C code", (release) => {
   const windows = { CC: "x86_64-w64-mingw32-gcc" };
   const kinds = [
     ["linked externally", "linux/amd64", [], "", {}],
@@ -74,10 +78,17 @@ describe.each(["1.19", "1.26"] as const)("Go %s with C code", (release) => {
   });
 });
 
+test.each(shapes)("Go's package agrees on a table assembled for Go 1.$release, $bits bits, $endian endian", (shape) => {
+  const { program, table } = assembleGo(shape);
+  writeFileSync(inScratch("table"), table);
+  const expected = JSON.parse(run(oracle(), ["bare", inScratch("table")]));
+  expect(tableAnswers(readGoTable(program), expected)).toEqual(expected);
+});
+
 test("build info is whole when a setting is larger than any window", () => {
   const value = `${"long ".repeat(14000)}\t"é\u0001`;
-  const path = buildGo("probe", "1.26", "linux/amd64", ["-trimpath=false", `-ldflags=-X 'main.unused=${value}'`]);
-  expect(goBuildInfo(open(path)).settings).toContainEqual({ key: "-ldflags", value: `-X 'main.unused=${value}'` });
+  const path = buildGo("probe", "1.26", "linux/amd64", [`-gcflags=-D '${value}'`]);
+  expect(goBuildInfo(open(path)).settings).toContainEqual({ key: "-gcflags", value: `-D '${value}'` });
   checkBuildInfo("1.26", path);
 });
 
