@@ -12,6 +12,8 @@ export function configure(command: Command): void {
   lookAtFiles(addExamples(command, "info ./server", "info --json lib/*.so"), info);
 }
 
+const flagPrefix = /^(EF_[A-Z0-9]+|MH|IMAGE_[A-Z]+)_/;
+
 function info(binary: Binary): Report {
   const { format, bits, endian, arch } = binary;
   const details = detailsOf(binary);
@@ -26,6 +28,7 @@ function info(binary: Binary): Report {
     rpath: details.rpath ?? [],
     runpath: details.runpath ?? [],
     minimumGlibc: details.minimumGlibc,
+    minimumOs: details.minimumOs,
     hasDebugInfo: binary.debugSection(".debug_info") !== undefined,
     hasSymbols: details.hasSymbols,
     debugFile: details.debugFile,
@@ -39,7 +42,7 @@ function info(binary: Binary): Report {
       printFields({
         Format: `${formatTitles[format]} ${facts.kind}, ${bits}-bit, ${endian}-endian`,
         Architecture: arch,
-        Flags: facts.header?.flags.join(" "),
+        Flags: facts.header?.flags.map((flag) => flag.replace(flagPrefix, "")).join(" "),
         Entry: facts.entry === undefined ? undefined : hex(facts.entry),
         "Build id": facts.buildId,
         Go: facts.goVersion,
@@ -49,6 +52,7 @@ function info(binary: Binary): Report {
         Rpath: folders(facts.rpath),
         Runpath: folders(facts.runpath),
         "Minimum glibc": facts.minimumGlibc,
+        "Minimum OS": facts.minimumOs,
         Symbols: facts.hasSymbols ? "yes" : "no",
         "Debug info": facts.hasDebugInfo ? "yes" : "no",
         "Debug file": facts.debugFile,

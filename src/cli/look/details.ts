@@ -1,6 +1,8 @@
 // What `info` says that the neutral view does not know.
-import type { Binary } from "objsmith";
+import { type Binary, constantName, flagNames } from "objsmith";
 import { type ElfFile, elfNames, SectionType } from "objsmith/elf";
+import * as macho from "objsmith/macho";
+import * as pe from "objsmith/pe";
 
 /** A format leaves out what it has no notion of. */
 export interface Details {
@@ -10,6 +12,7 @@ export interface Details {
   readonly rpath?: readonly string[] | undefined;
   readonly runpath?: readonly string[] | undefined;
   readonly minimumGlibc?: string | undefined;
+  readonly minimumOs?: string | undefined;
   /** The name of the separate file that holds its debug information. */
   readonly debugFile?: string | undefined;
   /** The constants of the file header, by name. */
@@ -21,7 +24,46 @@ export function detailsOf(binary: Binary): Details {
   switch (binary.format) {
     case "elf":
       return elfDetails(binary.file);
+    case "macho":
+      return machODetails(binary.file);
+    case "pe":
+    case "coff":
+      return peDetails(binary.file);
+    case "plan9":
+      return { hasSymbols: binary.file.header.symbolsSize > 0 };
   }
+}
+
+function machODetails(file: macho.MachOFile): Details {
+  const { type, cpuType, flags } = file.header;
+  const build = file.buildVersion();
+  return {
+    hasSymbols: file.symbols().length > 0,
+    interpreter: file.interpreter(),
+    soname: file.installName(),
+    rpath: file.rpaths(),
+    minimumOs: build && `${constantName(macho.Platform, build.platform).replace("PLATFORM_", "")} ${build.minimumOs}`,
+    header: {
+      type: constantName(macho.FileType, type),
+      machine: constantName(macho.CpuType, cpuType),
+      flags: flagNames(macho.HeaderFlag, flags),
+    },
+  };
+}
+
+function peDetails(file: pe.PeFile): Details {
+  const { header, optionalHeader: image } = file;
+  return {
+    hasSymbols: header.symbolCount > 0,
+    soname: file.dllName(),
+    debugFile: file.codeView()?.pdbPath || undefined,
+    header: {
+      machine: constantName(pe.Machine, header.machine),
+      subsystem: image && constantName(pe.Subsystem, image.subsystem),
+      imageBase: image?.imageBase,
+      flags: [...flagNames(pe.HeaderFlag, header.flags), ...flagNames(pe.DllFlag, image?.dllFlags ?? 0)],
+    },
+  };
 }
 
 function elfDetails(elf: ElfFile): Details {

@@ -1,10 +1,10 @@
 // What every command that looks at files shares: `FILE...`, `--json`, `--arch`, and carrying on after a bad file.
 import type { Command } from "commander";
-import { type Binary, ObjsmithError, openBinary } from "objsmith";
+import { type Binary, members, openBinary, type Source } from "objsmith";
 import { fileSource } from "objsmith/node";
 import { limitsFromEnvironment } from "../limits.js";
 import { type JsonFields, printJsonLine } from "../terminal/json.js";
-import { reportFailure } from "../terminal/messages.js";
+import { reportFailure, warn } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
 import { printHeading } from "../terminal/table.js";
 
@@ -34,32 +34,63 @@ export function lookAtFiles(command: Command, look: (binary: Binary) => Report, 
     .action(() => {
       const paths: string[] = command.processedArgs.at(-1);
       const { json, arch } = command.opts<{ json?: true; arch?: string }>();
-      const limits = limitsFromEnvironment();
+      const options = { arch, limits: limitsFromEnvironment() };
       let headings = 0;
-      for (const path of paths) {
-        let close = () => {};
-        const report = () => {
-          const source = fileSource(path);
-          close = source.close;
-          const binary = openBinary(source, { limits });
-          if (arch === undefined || arch === binary.arch) return look(binary);
-          throw new ObjsmithError("invalid-argument", `it is for ${binary.arch}, not ${arch}`, { file: path });
-        };
+      for (const { identity, title, source } of subjectsOf(paths, arch)) {
+        const report = () => look(openBinary(source(), options));
         try {
-          if (json) printJsonLine({ path }, () => report().json());
-          else {
-            const found = report();
-            if (paths.length > 1 && !settings.selfNaming) {
-              if (headings++ > 0) print("\n");
-              printHeading(`${path}:`);
-            }
-            found.text();
+          if (json) {
+            printJsonLine(identity, () => report().json());
+            continue;
           }
+          const found = report();
+          if ((paths.length > 1 || "member" in identity) && !settings.selfNaming) {
+            if (headings++ > 0) print("\n");
+            printHeading(`${title}:`);
+          }
+          found.text();
         } catch (error) {
-          reportFailure(error, path);
-        } finally {
-          close();
+          reportFailure(error, title);
         }
       }
     });
+}
+
+/** One thing to report on: a file, a member of an archive, or a slice. */
+interface Subject {
+  readonly identity: { readonly path: string; readonly member?: string };
+  readonly title: string;
+  /** Throws if the file could not be opened, so that the failure takes the place of its report. */
+  source(): Source;
+}
+
+/** Opens each file in turn, and keeps it open until the next is asked for. */
+function* subjectsOf(paths: readonly string[], arch: string | undefined): Generator<Subject> {
+  for (const path of paths) {
+    const whole = { identity: { path }, title: path };
+    let close = () => {};
+    try {
+      const file = fileSource(path);
+      close = file.close;
+      const inside = members(file, { arch });
+      if (!inside) yield { ...whole, source: () => file };
+      else if (inside.length === 0) warn(`${path}: it has no members`);
+      for (const member of inside ?? []) {
+        yield {
+          identity: { path, member: member.name },
+          title: `${path}(${member.name})`,
+          source: () => member.source,
+        };
+      }
+    } catch (error) {
+      yield {
+        ...whole,
+        source() {
+          throw error;
+        },
+      };
+    } finally {
+      close();
+    }
+  }
 }

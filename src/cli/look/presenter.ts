@@ -1,5 +1,6 @@
 import type { JsonFields } from "../terminal/json.js";
-import { type Column, hex, printTable } from "../terminal/table.js";
+import { print } from "../terminal/output.js";
+import { type Column, hex, printHeading, printTable } from "../terminal/table.js";
 import type { Report } from "./files.js";
 
 /** Which symbols to list, and how. */
@@ -28,6 +29,31 @@ export function listing<Row extends JsonFields>(
   whenEmpty = `No ${key}.`,
 ): Report {
   return { json: () => ({ [key]: rows }), text: () => printTable(columns, rows, whenEmpty) };
+}
+
+/** One of several tables in a report. Its rows are read only when their turn comes. */
+export interface Group<Row> {
+  readonly title: string;
+  rows(): Iterable<Row>;
+  readonly columns: readonly Column<Row>[];
+}
+
+/** The report on relocations: one array in JSON, and a table for each group as text. */
+export function relocationListing<Row extends JsonFields>(groups: readonly Group<Row>[]): Report {
+  function* allRows() {
+    for (const group of groups) yield* group.rows();
+  }
+  return {
+    json: () => ({ relocs: allRows() }),
+    text() {
+      if (groups.length === 0) print("No relocations.\n");
+      for (const group of groups) {
+        if (group !== groups[0]) print("\n");
+        printHeading(group.title);
+        printTable(group.columns, group.rows());
+      }
+    },
+  };
 }
 
 /** Like `Array.prototype.map`, but a row is made only when it is about to be printed. */
@@ -73,7 +99,16 @@ export function constantColumn<Row>(title: string, key: KeyOf<Row, string | stri
   }
 }
 
-/** Permissions as `r-x`. */
-export function permissions(readable: boolean, writable: boolean, executable: boolean): string {
-  return `${readable ? "r" : "-"}${writable ? "w" : "-"}${executable ? "x" : "-"}`;
+/** A column that shows the three named flags as `r-x`. */
+export function permissionsColumn(read: string, write: string, execute: string): Column<{ flags: string[] }> {
+  const cell = ({ flags }: { flags: string[] }) =>
+    [read, write, execute].map((flag, place) => (flags.includes(flag) ? "rwx"[place] : "-")).join("");
+  return { title: "Flags", trusted: true, cell };
 }
+
+/** The column of a symbol's name, demangled if that was asked for. */
+export const symbolNameColumn: Column<{ name: string | undefined; demangled: string | undefined }> = {
+  title: "Name",
+  style: "cyan",
+  cell: ({ name = "", demangled = name }) => demangled,
+};

@@ -1,15 +1,26 @@
 import type { Command } from "commander";
 import { type Binary, ObjsmithError } from "objsmith";
-import { lookAtFiles } from "./files.js";
+import { lookAtFiles, type Report } from "./files.js";
 import { formatTitles } from "./format-titles.js";
 import { presentElf } from "./formats/elf.js";
-import type { Presenter } from "./presenter.js";
+import { presentMachO } from "./formats/macho.js";
+import { presentCoff, presentPe } from "./formats/pe.js";
+import { presentPlan9 } from "./formats/plan9.js";
+import { decimalColumn, hexColumn, listing, nameColumn, type Presenter, permissionsColumn } from "./presenter.js";
 
 /** The presenter for a file's format. */
 export function presenterOf(binary: Binary): Presenter {
   switch (binary.format) {
     case "elf":
       return presentElf(binary.file);
+    case "macho":
+      return presentMachO(binary.file);
+    case "pe":
+      return { ...presentPe(binary.file), segments: () => loadedSections(binary) };
+    case "coff":
+      return presentCoff(binary.file);
+    case "plan9":
+      return { ...presentPlan9(binary.file), segments: () => loadedSections(binary) };
   }
 }
 
@@ -21,4 +32,26 @@ export function lookAtTable(command: Command, table: Exclude<keyof Presenter, "s
     const reason = `${formatTitles[binary.format]} files have no ${title}`;
     throw new ObjsmithError("unsupported", reason, { file: binary.source.name });
   });
+}
+
+/** The segments of a format that maps each of its loaded sections by itself. */
+function loadedSections(binary: Binary): Report {
+  const rows = binary.segments().map(({ name, writable, executable, ...extent }, index) => ({
+    index,
+    name,
+    type: "load",
+    flags: ["read", ...(writable ? ["write"] : []), ...(executable ? ["execute"] : [])],
+    ...extent,
+    align: binary.format === "pe" ? binary.file.optionalHeader?.sectionAlign : undefined,
+    sections: [name],
+  }));
+  return listing("segments", rows, [
+    decimalColumn("#", "index"),
+    nameColumn("Name", "name"),
+    permissionsColumn("read", "write", "execute"),
+    hexColumn("Address", "address"),
+    hexColumn("Offset", "offset"),
+    decimalColumn("In file", "fileSize"),
+    decimalColumn("In memory", "memorySize"),
+  ]);
 }

@@ -4,13 +4,12 @@ import {
   type ElfDecodedNote,
   type ElfFile,
   type ElfNames,
-  type ElfRelocationTable,
+  type ElfRelocation,
   type ElfSymbol,
   elfNames,
   SymbolType,
 } from "objsmith/elf";
-import { print } from "../../terminal/output.js";
-import { hex, printHeading, printTable } from "../../terminal/table.js";
+import { hex } from "../../terminal/table.js";
 import type { Report } from "../files.js";
 import {
   constantColumn,
@@ -20,7 +19,8 @@ import {
   mapRows,
   nameColumn,
   type Presenter,
-  permissions,
+  permissionsColumn,
+  relocationListing,
   type SymbolOptions,
 } from "../presenter.js";
 
@@ -77,10 +77,7 @@ function segments(elf: ElfFile, names: ElfNames): Report {
   return listing("segments", rows, [
     decimalColumn("#", "index"),
     constantColumn("Type", "type", /^PT_/),
-    {
-      title: "Flags",
-      cell: ({ flags }) => permissions(flags.includes("PF_R"), flags.includes("PF_W"), flags.includes("PF_X")),
-    },
+    permissionsColumn("PF_R", "PF_W", "PF_X"),
     hexColumn("Address", "address"),
     hexColumn("Offset", "offset"),
     decimalColumn("In file", "fileSize"),
@@ -140,44 +137,30 @@ function sectionNameOf(elf: ElfFile, { sectionIndex }: ElfSymbol): string | unde
 }
 
 function relocs(elf: ElfFile, names: ElfNames): Report {
-  const tables = elf.relocationTables();
-  const rowsOf = (table: ElfRelocationTable) =>
-    mapRows(table.entries(), ({ offset, type, symbol, addend, mips64 }) => ({
-      table: table.name,
-      offset,
-      type: names.relocationType(type),
-      symbol: symbol?.type === SymbolType.STT_SECTION ? symbol.name || sectionNameOf(elf, symbol) : symbol?.name,
-      symbolIndex: symbol?.index,
-      addend,
-      ...(mips64 && { type2: names.relocationType(mips64.type2), type3: names.relocationType(mips64.type3) }),
-    }));
-  function* allRows() {
-    for (const table of tables) yield* rowsOf(table);
-  }
-  const isApplied = (type: string | undefined) => type !== undefined && type !== "R_MIPS_NONE";
-  return {
-    json: () => ({ relocs: allRows() }),
-    text() {
-      if (tables.length === 0) print("No relocations.\n");
-      for (const table of tables) {
-        if (table !== tables[0]) print("\n");
-        printHeading(table.target ? `${table.name}, applied to ${table.target.name}` : table.name);
-        printTable(
-          [
-            hexColumn("Offset", "offset"),
-            {
-              title: "Type",
-              trusted: true,
-              cell: ({ type, type2, type3 }) => (type2 ? [type, ...[type2, type3].filter(isApplied)].join(", ") : type),
-            },
-            ...(table.kind === "rela" ? [hexColumn<{ addend: bigint | undefined }>("Addend", "addend")] : []),
-            nameColumn("Symbol", "symbol"),
-          ],
-          rowsOf(table),
-        );
-      }
-    },
-  };
+  const toRow = (table: string, { offset, type, symbol, addend, mips64 }: ElfRelocation) => ({
+    table,
+    offset,
+    type: names.relocationType(type),
+    symbol: symbol?.type === SymbolType.STT_SECTION ? symbol.name || sectionNameOf(elf, symbol) : symbol?.name,
+    symbolIndex: symbol?.index,
+    addend,
+    ...(mips64 && { type2: names.relocationType(mips64.type2), type3: names.relocationType(mips64.type3) }),
+  });
+  type Row = ReturnType<typeof toRow>;
+  const types = ({ type, type2, type3 }: Row) =>
+    type2 ? [type, ...[type2, type3].filter((next) => next !== "R_MIPS_NONE")].join(", ") : type;
+  return relocationListing<Row>(
+    elf.relocationTables().map(({ name, target, kind, entries }) => ({
+      title: target ? `${name}, applied to ${target.name}` : name,
+      rows: () => mapRows(entries(), (entry) => toRow(name, entry)),
+      columns: [
+        hexColumn("Offset", "offset"),
+        { title: "Type", trusted: true, cell: types },
+        ...(kind === "rela" ? [hexColumn<Row>("Addend", "addend")] : []),
+        nameColumn("Symbol", "symbol"),
+      ],
+    })),
+  );
 }
 
 function dynamic(elf: ElfFile, names: ElfNames): Report {

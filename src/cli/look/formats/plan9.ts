@@ -1,0 +1,53 @@
+import type { Plan9File } from "objsmith/plan9";
+import type { Report } from "../files.js";
+import {
+  decimalColumn,
+  hexColumn,
+  listing,
+  mapRows,
+  nameColumn,
+  type Presenter,
+  type SymbolOptions,
+  symbolNameColumn,
+} from "../presenter.js";
+
+/** The tables of a Plan 9 program. */
+export function presentPlan9(file: Plan9File): Presenter {
+  return { sections: () => sections(file), symbols: (options) => symbols(file, options) };
+}
+
+function sections(file: Plan9File): Report {
+  const rows = mapRows(file.sections(), ({ index, name, address, offset, size }) => ({
+    ...{ index, name, type: undefined, flags: [] },
+    ...{ address, offset, size },
+  }));
+  return listing("sections", rows, [
+    decimalColumn("#", "index"),
+    nameColumn("Name", "name"),
+    hexColumn("Address", "address"),
+    hexColumn("Offset", "offset"),
+    decimalColumn("Size", "size"),
+  ]);
+}
+
+const sectionsByType: Readonly<Record<string, string>> = { t: "text", l: "text", d: "data" };
+
+function symbols(file: Plan9File, { dynamic, demangle }: SymbolOptions): Report {
+  const rows = mapRows(dynamic ? [] : file.symbols(), ({ index, name, value, type }) => ({
+    ...{ index, name, demangled: demangle?.(name), value, size: undefined, type },
+    binding: /[TLDB]/.test(type) ? "global" : "local",
+    section: sectionsByType[type.toLowerCase()],
+    version: undefined,
+  }));
+  return listing(
+    "symbols",
+    rows,
+    [
+      decimalColumn("#", "index"),
+      hexColumn("Value", "value"),
+      { title: "Type", cell: ({ type }) => type },
+      symbolNameColumn,
+    ],
+    dynamic ? "Plan 9 programs have no dynamic symbols." : "No symbol table.",
+  );
+}
