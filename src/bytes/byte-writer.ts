@@ -48,7 +48,14 @@ export class ByteWriter implements Sink {
   }
 
   u8(value: number): void {
-    this.uint(1, value);
+    const { offset } = this;
+    // Most of what is written goes a byte at a time, so the usual case skips the general checks.
+    if (value === (value & 0xff) && offset === this.#size && offset < this.#data.length) {
+      this.#data[offset] = value;
+      this.#size = this.offset = offset + 1;
+    } else {
+      this.uint(1, value);
+    }
   }
 
   u16(value: number): void {
