@@ -1,6 +1,18 @@
 // objsmith/dwarf: read and write DWARF debug information.
 export { Attribute, BaseTypeEncoding, Form, Language, Operation, Tag, UnitType } from "./constants.js";
 export type {
+  Block,
+  Effect,
+  Instruction,
+  LocationRange,
+  MachineFunction,
+  Place,
+  Variable,
+} from "./locations/machine.js";
+export { resolveLocations } from "./locations/resolve.js";
+export { type LocationLoss, traceLocations } from "./locations/trace.js";
+export { type LocationPlan, trackLocations } from "./locations/track.js";
+export type {
   Dwarf,
   DwarfCursor,
   DwarfEncoding,
@@ -16,3 +28,16 @@ export type { DwarfLineTable, DwarfSourceFile } from "./read/line-table.js";
 export type { AddressRange } from "./read/range-lists.js";
 export type { SupplementaryLink } from "./read/supplementary.js";
 export type { DwarfAttribute, DwarfValue } from "./read/values.js";
+export { type DwarfBuilder, dwarfBuilder } from "./write/builder.js";
+export type { EntryAttributes, EntryBuilder, EntryValue } from "./write/entries.js";
+export type { CallFrame, FrameRule } from "./write/frames.js";
+export type { FunctionOptions, LocalOptions, ScopeBuilder } from "./write/functions.js";
+export type { LineMark } from "./write/lines.js";
+export {
+  type EncodedLocation,
+  type LocatedFunction,
+  type LocationEncoder,
+  locationEncoder,
+} from "./write/location-lists.js";
+export type { CodeRange, DwarfFormat, EncodedRelocation, EncodedSection, SymbolicAddress } from "./write/section.js";
+export type { GlobalOptions, MemberOptions, StructBuilder, UnitBuilder, UnitOptions } from "./write/units.js";

@@ -1,0 +1,37 @@
+import { EMPTY, type PieceSets } from "./piece-sets.js";
+
+/** Which pieces each place holds at one point, and the way back from a piece to its places. */
+export class Contents {
+  /** The set of pieces in each place. */
+  readonly held: Int32Array;
+  /**
+   * For each piece, every place that holds it and some that used to. Leaving those in makes a clobber, the commonest
+   * effect, a single store. Their slots are reused, so a list is only as long as its piece ever had copies.
+   */
+  readonly candidates: readonly number[][];
+  readonly #sets: PieceSets;
+
+  constructor(sets: PieceSets, placeCount: number, pieceCount: number) {
+    this.held = new Int32Array(placeCount);
+    this.candidates = Array.from({ length: pieceCount }, () => []);
+    this.#sets = sets;
+  }
+
+  holds(place: number, piece: number): boolean {
+    return this.#sets.has(this.held[place] as number, piece);
+  }
+
+  put(place: number, set: number): void {
+    const sets = this.#sets;
+    this.held[place] = set;
+    for (let rest = set; rest !== EMPTY; rest = sets.rest(rest)) {
+      const piece = sets.first(rest);
+      const places = this.candidates[piece] as number[];
+      let slot = 0;
+      while (slot < places.length && places[slot] !== place) slot++;
+      if (slot < places.length) continue;
+      for (slot = 0; slot < places.length && this.holds(places[slot] as number, piece); ) slot++;
+      places[slot] = place;
+    }
+  }
+}

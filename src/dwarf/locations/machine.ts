@@ -1,0 +1,57 @@
+// What a compiler tells the generator about a function, and what it gets back.
+
+/** A register by its DWARF number, or a stack slot by its offset from the frame base and its size in bytes. */
+export type Place = { register: number } | { stack: number; size: number };
+
+/** A source variable. Its size, and the offsets and sizes of its pieces, are in bytes. */
+export interface Variable {
+  name: string;
+  size: number;
+  /** The parts that move on their own, in any order. They may leave gaps. The default is one piece for the whole. */
+  pieces?: { offset: number; size: number }[];
+}
+
+/**
+ * One thing that an instruction does. Computing a variable into a register is a `clobber` and then a `bind`.
+ *
+ * - `clobber`: the place now holds something else.
+ * - `copy`: a move, spill or restore. `to` loses what it held.
+ * - `bind`: the value of the piece (0 by default) is now what `place` holds, and its old places are forgotten.
+ *   With no place, it has no value. `variable` is an index into the function's variables.
+ */
+export type Effect =
+  | { kind: "clobber"; place: Place }
+  | { kind: "copy"; from: Place; to: Place }
+  | { kind: "bind"; variable: number; piece?: number; place?: Place };
+
+/** A machine instruction. A phi or a rename is one of size zero, with a `bind`. */
+export interface Instruction {
+  /** They apply in order, once the instruction has run. */
+  effects: Effect[];
+  /** Marks a call: what it overwrites is already gone at its last byte, where a debugger looks from the callee. */
+  call?: boolean;
+}
+
+/** A basic block. */
+export interface Block {
+  /** Indices of the blocks that can run next, the one that it falls into included. */
+  successors: number[];
+  instructions: Instruction[];
+}
+
+/** A function after register allocation and block ordering, and before assembly. */
+export interface MachineFunction {
+  variables: Variable[];
+  /** What holds when the function is entered, such as where its arguments are. */
+  onEntry?: Effect[];
+  /** In text order. Block 0 is the entry. */
+  blocks: Block[];
+}
+
+/** Where a variable is from `start` up to, but not including, `end`. Both count from the function's start. */
+export interface LocationRange {
+  start: number;
+  end: number;
+  /** A place for each piece, in the order that the variable lists them; `undefined` for one that is missing. */
+  pieces: (Place | undefined)[];
+}

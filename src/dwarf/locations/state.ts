@@ -1,0 +1,117 @@
+import { Contents } from "./contents.js";
+import { IntList } from "./int-list.js";
+import { EMPTY, PieceSets } from "./piece-sets.js";
+import { NOWHERE } from "./places.js";
+import { BIND, COPY, type Program, STEP_SIZE } from "./program.js";
+import { type Assignable, BLANK, Snapshots } from "./snapshots.js";
+
+/** A change is three integers: the moment that it happens, a place, and the set of pieces that the place then holds. */
+export const CHANGE_SIZE = 3;
+
+/** What each place holds at one point of a function, and how the steps of its instructions change that. */
+export class State implements Assignable {
+  readonly sets: PieceSets;
+  readonly snapshots: Snapshots;
+  readonly contents: Contents;
+  /** Every change since `forgetChanges`. */
+  readonly changes: IntList;
+  /** What new changes are stamped with. */
+  moment = 0;
+  readonly #program: Program;
+  readonly #overlaps: readonly number[][];
+  /** The snapshot last loaded or taken, and where the changes made since then start. */
+  #base = BLANK;
+  #sinceBase = 0;
+
+  constructor(program: Program) {
+    const pieceCount = program.pieceSizes.length;
+    const placeCount = program.places.places.length;
+    this.sets = new PieceSets(pieceCount);
+    this.snapshots = new Snapshots(this.sets, placeCount, program.steps.length);
+    this.contents = new Contents(this.sets, placeCount, pieceCount);
+    this.changes = new IntList(program.steps.length * 2);
+    this.#program = program;
+    this.#overlaps = program.places.overlaps();
+  }
+
+  /** Runs the steps from `start` up to `end`. */
+  run(start: number, end: number): void {
+    const { steps } = this.#program;
+    for (let step = start; step < end; step += STEP_SIZE) {
+      const operation = steps[step];
+      const place = steps[step + 1] as number;
+      const operand = steps[step + 2] as number;
+      if (operation === BIND) this.#bind(operand, place);
+      else this.overwrite(place, operation === COPY ? this.#carried(operand, place) : EMPTY);
+    }
+  }
+
+  /** Writes to a place, which empties every slot that overlaps it. */
+  overwrite(place: number, set: number): void {
+    const overlaps = this.#overlaps[place] as number[];
+    for (let index = 0; index < overlaps.length; index++) this.assign(overlaps[index] as number, EMPTY);
+    this.assign(place, set);
+  }
+
+  assign(place: number, set: number): void {
+    if (this.contents.held[place] === set) return;
+    this.contents.put(place, set);
+    this.changes.push(this.moment, place, set);
+  }
+
+  /** The state as a snapshot. The cost is in the changes since the last one. */
+  snapshot(): number {
+    const { values, length } = this.changes;
+    for (let change = this.#sinceBase; change < length; change += CHANGE_SIZE) {
+      const place = values[change + 1] as number;
+      const set = values[change + 2] as number;
+      if (this.contents.held[place] === set) this.#base = this.snapshots.with(this.#base, place, set);
+    }
+    this.snapshots.seal();
+    this.#sinceBase = length;
+    return this.#base;
+  }
+
+  /** Takes on the state in a snapshot. The cost is in the places that differ, and in the changes since the last one. */
+  load(snapshot: number): void {
+    const { values, length } = this.changes;
+    for (let change = this.#sinceBase; change < length; change += CHANGE_SIZE) {
+      const place = values[change + 1] as number;
+      this.assign(place, this.snapshots.get(snapshot, place));
+    }
+    this.snapshots.compare(this.#base, snapshot, this);
+    this.#base = snapshot;
+    this.#sinceBase = this.changes.length;
+  }
+
+  /** Empties the list of changes. Call it only straight after `snapshot` or `load`, which read that list. */
+  forgetChanges(): void {
+    this.changes.length = 0;
+    this.#sinceBase = 0;
+  }
+
+  #bind(piece: number, place: number): void {
+    const { sets, contents } = this;
+    const candidates = contents.candidates[piece] as number[];
+    for (let index = 0; index < candidates.length; index++) {
+      const old = candidates[index] as number;
+      if (contents.holds(old, piece)) this.assign(old, sets.toggle(contents.held[old] as number, piece));
+    }
+    if (place === NOWHERE || !this.#fits(piece, place)) return;
+    this.assign(place, sets.toggle(contents.held[place] as number, piece));
+  }
+
+  /** The pieces that a copy brings with it: all those in `from` that `to` has room for. */
+  #carried(from: number, to: number): number {
+    const { sets } = this;
+    let carried = this.contents.held[from] as number;
+    for (let rest = carried; rest !== EMPTY; rest = sets.rest(rest)) {
+      if (!this.#fits(sets.first(rest), to)) carried = sets.toggle(carried, sets.first(rest));
+    }
+    return carried;
+  }
+
+  #fits(piece: number, place: number): boolean {
+    return (this.#program.pieceSizes[piece] as number) <= (this.#program.places.capacities[place] as number);
+  }
+}
