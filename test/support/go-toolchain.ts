@@ -1,13 +1,15 @@
 // Builds the programs in test/fixtures/go with Debian's Go 1.19 and with Go 1.26. Results are kept in .cache/go,
 // under a name that changes with their sources.
+import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { zipSync } from "fflate";
-import { root, run } from "./process.js";
 
 export type Release = "1.19" | "1.26";
 
+const root = fileURLToPath(new URL("../..", import.meta.url));
 const goRoots = { "1.19": "/usr/lib/go-1.19", "1.26": join(root, ".cache/tools/go-current/bin/go") };
 const sources = join(root, "test/fixtures/go");
 
@@ -16,7 +18,12 @@ export function go(release: Release, args: string[], cwd?: string, env: Record<s
   const cache = join(root, ".cache/go");
   const settings = { GOTOOLCHAIN: "local", GOPROXY: "off", GOSUMDB: "off", GOFLAGS: "-modcacherw", CGO_ENABLED: "0" };
   const folders = { GOROOT: goRoots[release], GOCACHE: join(cache, "build"), GOPATH: join(cache, "path") };
-  return run(join(goRoots[release], "bin/go"), args, { cwd, env: { ...settings, ...folders, ...env } });
+  return execFileSync(join(goRoots[release], "bin/go"), args, {
+    cwd,
+    env: { ...process.env, ...settings, ...folders, ...env },
+    encoding: "utf8",
+    stdio: "pipe",
+  });
 }
 
 function filesOf(folder: string): Record<string, Uint8Array> {

@@ -42,7 +42,8 @@ function buildInfo(binary: Binary): Report {
   }
   const { goVersion, path, main, deps, settings, text } = info;
   return {
-    json: () => ({ goVersion, mainPackage: path, main, deps, settings }),
+    // Here `path` is the main package, as it is in Go, so the file needs another key.
+    json: () => ({ file: binary.source.name, goVersion, path, main, deps, settings }),
     text() {
       print(`${printable(`${binary.source.name}: ${goVersion}`)}\n`);
       for (const line of text.split("\n").slice(0, -1)) print(`\t${line.split("\t").map(printable).join("\t")}\n`);
