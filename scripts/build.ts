@@ -23,7 +23,7 @@ const separateCommands: Plugin = {
 const loadOnUse: Plugin = {
   name: "load-on-use",
   setup(bundler) {
-    const filter = /^(node:(child_process|crypto|os|readline|stream|util|worker_threads|zlib)|fflate|fzstd)$/;
+    const filter = /^(node:(child_process|crypto|module|os|readline|stream|util|worker_threads|zlib)|fflate|fzstd)$/;
     bundler.onResolve({ filter }, ({ path, namespace }) =>
       namespace === "on-use" ? { path, external: true } : { path, namespace: "on-use", sideEffects: false },
     );
@@ -45,9 +45,7 @@ const commandLine: BuildOptions = {
   supported: { "dynamic-import": false },
   define: { OBJSMITH_VERSION: JSON.stringify(version), "import.meta.url": "__filename" },
   outExtension: { ".js": ".cjs" },
-  // Names stay, so that a stack trace can still be read.
-  minifyWhitespace: true,
-  minifySyntax: true,
+  minify: true,
   lineLimit: 200,
   logLevel: "warning",
 };

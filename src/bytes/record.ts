@@ -29,8 +29,8 @@ export function defineRecord<const Types extends Record<string, FieldType>>(
   type Fields = { -readonly [Name in keyof Types]: FieldValue<Types[Name]> };
   let size = 0;
   const slots = Object.entries(types).map(([name, type]) => {
-    const bits = Number(type.replace(/\D/g, ""));
-    const signed = /^(big)?i/i.test(type);
+    const bits = type === "u8" ? 8 : Number(type.slice(-2));
+    const signed = type[0] === "i" || type[3] === "I";
     const slot = { name, type, bits, at: size, min: signed ? -(2 ** (bits - 1)) : 0, limit: 2 ** (bits - +signed) };
     size += bits / 8;
     return slot;

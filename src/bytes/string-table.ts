@@ -1,5 +1,5 @@
 import { type ErrorPlace, malformed } from "./errors.js";
-import { decodeText } from "./text.js";
+import { decodeAscii, decodeText } from "./text.js";
 
 /** The NUL-terminated string at `offset` in a string table. */
 export function stringAt(table: Uint8Array, offset: number, place?: ErrorPlace): string {
@@ -8,4 +8,20 @@ export function stringAt(table: Uint8Array, offset: number, place?: ErrorPlace):
   const fault =
     offset >= 0 && offset < table.length ? "has no terminator" : `is outside its ${table.length}-byte table`;
   throw malformed(`a string ${fault}`, { ...place, offset });
+}
+
+/** Decoding a table costs about as much as one `stringAt` for each this many of its bytes. */
+const BYTES_PER_LOOKUP = 2048;
+/** Well below the longest string that a runtime can make. */
+const MAX_DECODED_SIZE = 2 ** 28;
+
+/** Like `stringAt`, for many strings of one table: once that pays, it decodes the table and hands out slices. */
+export function stringReader(table: Uint8Array, place?: ErrorPlace): (offset: number) => string {
+  let lookupsLeft = table.length < MAX_DECODED_SIZE ? Math.ceil(table.length / BYTES_PER_LOOKUP) : Infinity;
+  let decoded = "";
+  return (offset) => {
+    if (lookupsLeft-- === 0) decoded = decodeAscii(table) ?? "";
+    const end = offset >= 0 ? decoded.indexOf("\0", offset) : -1;
+    return end >= 0 ? decoded.slice(offset, end) : stringAt(table, offset, place);
+  };
 }

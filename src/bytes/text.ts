@@ -12,6 +12,12 @@ export function decodeText(bytes: Uint8Array): string {
   return text.includes("\ufffd") ? decodeWithEscapes(bytes) : text;
 }
 
+/** Decodes bytes that are all ASCII, so that offsets in the text are offsets in the bytes. Otherwise `undefined`. */
+export function decodeAscii(bytes: Uint8Array): string | undefined {
+  const text = decoder.decode(bytes);
+  return text.length === bytes.length && !text.includes("\ufffd") ? text : undefined;
+}
+
 function decodeWithEscapes(bytes: Uint8Array): string {
   let text = "";
   for (let at = 0; at < bytes.length; ) {

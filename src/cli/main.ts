@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 // Finds the command that was asked for, loads only that one, and turns failures into exit codes.
 import { Command, CommanderError } from "commander";
-import { reportFailure } from "./terminal/messages.js";
-import { printable } from "./terminal/printable.js";
+import { reportFailure, warn } from "./terminal/messages.js";
+import { print, printError } from "./terminal/output.js";
 
 declare const OBJSMITH_VERSION: string;
 
@@ -36,23 +36,26 @@ async function run(): Promise<void> {
     .version(OBJSMITH_VERSION)
     .enablePositionalOptions()
     .exitOverride()
+    .configureOutput({ writeOut: print, writeErr: printError })
     .configureOutput({
-      outputError: (text, write) =>
-        write(
-          `${printable(
-            text
-              .trim()
-              .replace(/^error/, "objsmith")
-              .replace("\n", " "),
-          )}\n`,
+      outputError: (text) =>
+        warn(
+          text
+            .trim()
+            .replace(/^error: /, "")
+            .replaceAll("\n", " "),
         ),
     });
   const [first, second] = process.argv.slice(2);
-  const wanted = first === "help" ? second : first;
-  for (const [heading, listings] of Object.entries(groups)) {
-    for (const [name, summary, load] of listings) {
-      const command = program.command(name).summary(summary).helpGroup(heading);
-      if (name === wanted) (await load()).configure(command);
+  const wanted = Object.values(groups)
+    .flat()
+    .find(([name]) => name === (first === "help" ? second : first));
+  if (wanted) {
+    const [name, summary, load] = wanted;
+    (await load()).configure(program.command(name).summary(summary));
+  } else {
+    for (const [heading, listings] of Object.entries(groups)) {
+      for (const [name, summary] of listings) program.command(name).summary(summary).helpGroup(heading);
     }
   }
   await program.parseAsync();

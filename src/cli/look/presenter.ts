@@ -1,6 +1,6 @@
 import type { JsonFields } from "../terminal/json.js";
 import { print } from "../terminal/output.js";
-import { type Column, hex, printHeading, printTable } from "../terminal/table.js";
+import { type Column, printHeading, printTable } from "../terminal/table.js";
 import type { Report } from "./files.js";
 
 /** Which symbols to list, and how. */
@@ -61,49 +61,37 @@ export function* mapRows<Item, Row>(items: Iterable<Item>, toRow: (item: Item) =
   for (const item of items) yield toRow(item);
 }
 
-type KeyOf<Row, Value> = { [Key in keyof Row]-?: Row[Key] extends Value | undefined ? Key : never }[keyof Row];
-
-/** A column of counts, sizes or indices. */
-export function decimalColumn<Row>(title: string, key: KeyOf<Row, number>): Column<Row> {
-  return { title, align: "right", trusted: true, cell: (row) => `${row[key] ?? ""}` };
-}
-
-/** A column of addresses or offsets. */
-export function hexColumn<Row>(title: string, key: KeyOf<Row, number | bigint>): Column<Row> {
-  const cell = (value: number | bigint | undefined) => (value === undefined ? "" : hex(value));
-  return { title, align: "right", trusted: true, cell: (row) => cell(row[key] as number | bigint | undefined) };
+/** A column of numbers: a `bigint` in hexadecimal, and a `number` in decimal. */
+export function numberColumn<Row>(title: string, cell: (row: Row) => number | bigint | undefined): Column<Row> {
+  return { title, align: "right", cell };
 }
 
 /** A column of names from the file. */
-export function nameColumn<Row>(title: string, key: KeyOf<Row, string>): Column<Row> {
-  return { title, style: "cyan", cell: (row) => (row[key] as string | undefined) ?? "" };
+export function nameColumn<Row>(title: string, cell: (row: Row) => string | undefined): Column<Row> {
+  return { title, style: "cyan", cell };
 }
 
 /** A column of constants or of flags, without the prefix that they all share, which `prefix` matches. */
-export function constantColumn<Row>(title: string, key: KeyOf<Row, string | string[]>, prefix = /^/): Column<Row> {
-  // Most tables repeat one value for many rows on end.
-  let last: unknown;
-  let text = "";
+export function constantColumn<Row>(
+  title: string,
+  cell: (row: Row) => string | string[] | undefined,
+  prefix = /^/,
+): Column<Row> {
+  const shorten = (name: string) => name.replace(prefix, "");
   return {
     title,
-    trusted: true,
     cell(row) {
-      const value = row[key] as string | string[] | undefined;
-      if (value !== last) text = (typeof value === "string" ? [value] : (value ?? [])).map(shorten).join(" ");
-      last = value;
-      return text;
+      const value = cell(row);
+      return typeof value === "string" ? shorten(value) : value?.map(shorten).join(" ");
     },
   };
-  function shorten(name: string) {
-    return name.replace(prefix, "");
-  }
 }
 
 /** A column that shows the three named flags as `r-x`. */
 export function permissionsColumn(read: string, write: string, execute: string): Column<{ flags: string[] }> {
   const cell = ({ flags }: { flags: string[] }) =>
     [read, write, execute].map((flag, place) => (flags.includes(flag) ? "rwx"[place] : "-")).join("");
-  return { title: "Flags", trusted: true, cell };
+  return { title: "Flags", cell };
 }
 
 /** The column of a symbol's name, demangled if that was asked for. */

@@ -6,7 +6,7 @@ import { presentElf } from "./formats/elf.js";
 import { presentMachO } from "./formats/macho.js";
 import { presentCoff, presentPe } from "./formats/pe.js";
 import { presentPlan9 } from "./formats/plan9.js";
-import { decimalColumn, hexColumn, listing, nameColumn, type Presenter, permissionsColumn } from "./presenter.js";
+import { listing, nameColumn, numberColumn, type Presenter, permissionsColumn } from "./presenter.js";
 
 /** The presenter for a file's format. */
 export function presenterOf(binary: Binary): Presenter {
@@ -46,12 +46,12 @@ function loadedSections(binary: Binary): Report {
     sections: [name],
   }));
   return listing("segments", rows, [
-    decimalColumn("#", "index"),
-    nameColumn("Name", "name"),
+    numberColumn("#", (row) => row.index),
+    nameColumn("Name", (row) => row.name),
     permissionsColumn("read", "write", "execute"),
-    hexColumn("Address", "address"),
-    hexColumn("Offset", "offset"),
-    decimalColumn("In file", "fileSize"),
-    decimalColumn("In memory", "memorySize"),
+    numberColumn("Address", (row) => row.address),
+    numberColumn("Offset", (row) => BigInt(row.offset)),
+    numberColumn("In file", (row) => row.fileSize),
+    numberColumn("In memory", (row) => row.memorySize),
   ]);
 }

@@ -1,5 +1,6 @@
 // Controls, the marks that reorder text, and the lone surrogates that stand for bytes which are not UTF-8.
-const unprintable = /[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069]/gu;
+// The class is written by what it leaves out, since naming Unicode properties would slow every start.
+const unprintable = /[^ -~\u00a0-\u2027\u202f-\u2065\u206a-\ud7ff\ue000-\u{10ffff}]/gu;
 const plainAscii = /^[ -~]*$/;
 
 /** Escapes whatever in a name from a file could drive a terminal, or could not be seen on one. */

@@ -22,8 +22,13 @@ function probe(descriptor: 1 | 2): boolean {
   return (descriptor === 1 ? process.stdout : process.stderr).isTTY === true;
 }
 
-/** Styles text for standard output. It stays plain unless that is a terminal and `NO_COLOR` is unset. */
-export function styled(style: Style | undefined, text: string): string {
+/** Whether standard output gets colour: only on a terminal, and not under `NO_COLOR`. */
+export function isColourful(): boolean {
   colourful ??= !process.env.NO_COLOR && isTerminal(1);
-  return colourful && style && text ? `\x1b[${styleCodes[style]}m${text}\x1b[0m` : text;
+  return colourful;
+}
+
+/** Styles text for standard output, if that gets colour. */
+export function styled(style: Style | undefined, text: string): string {
+  return style && text && isColourful() ? `\x1b[${styleCodes[style]}m${text}\x1b[0m` : text;
 }

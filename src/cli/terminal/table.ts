@@ -2,22 +2,23 @@ import { print } from "./output.js";
 import { printable } from "./printable.js";
 import { type Style, styled } from "./style.js";
 
+/** What a cell can hold. Text is escaped, a `number` is shown in decimal, and a `bigint` in hexadecimal. */
+export type Cell = string | number | bigint | undefined;
+
 /** One column of a table. */
 export interface Column<Row> {
   readonly title: string;
-  /** The cell's text, which the table escapes. */
-  readonly cell: (row: Row) => string;
+  readonly cell: (row: Row) => Cell;
   readonly align?: "right";
   readonly style?: Style;
-  /** Set it if no cell can hold text from a file, to save looking for something to escape. */
-  readonly trusted?: boolean;
 }
 
 /** Rows are measured and printed this many at a time, so a table of any length streams. Columns never narrow. */
 const BATCH_SIZE = 2048;
 /** A longer cell pushes the rest of its own row aside, and leaves the other rows alone. */
-const MAX_WIDTH = 48;
-const GAP = 2;
+export const MAX_WIDTH = 48;
+/** The blanks between two columns. */
+export const GAP = 2;
 const blanks = Array.from({ length: MAX_WIDTH + GAP + 1 }, (_, length) => " ".repeat(length));
 
 /** Prints rows in aligned columns under their titles, or the sentence `whenEmpty` if there are none. */
@@ -38,7 +39,7 @@ export function printTable<Row>(columns: readonly Column<Row>[], rows: Iterable<
   try {
     for (const row of rows) {
       const cells = columns.map((column, index) => {
-        const text = column.trusted ? column.cell(row) : printable(column.cell(row));
+        const text = cellText(column.cell(row));
         if (text.length > (widths[index] as number) && text.length <= MAX_WIDTH) widths[index] = text.length;
         return text;
       });
@@ -49,6 +50,12 @@ export function printTable<Row>(columns: readonly Column<Row>[], rows: Iterable<
     printBatch();
   }
   if (!started) print(`${whenEmpty}\n`);
+}
+
+/** The text that a cell is shown as. */
+export function cellText(cell: Cell): string {
+  if (typeof cell === "string") return printable(cell);
+  return typeof cell === "bigint" ? hex(cell) : `${cell ?? ""}`;
 }
 
 function formatRow(columns: readonly Pick<Column<never>, "align" | "style">[], widths: number[], cells: string[]) {

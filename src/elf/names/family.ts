@@ -6,20 +6,26 @@ type Runs = Readonly<Record<number, string>>;
 /** A family of constants that is only ever named, written compactly: by value, or for flags by bit position. */
 export type Family = { readonly prefix: string } & ({ readonly values: Runs } | { readonly bits: Runs });
 
+/** Calls `visit` for each constant of a family. */
+export function forEachConstant(family: Family, visit: (name: string, value: number) => void): void {
+  const isFlags = "bits" in family;
+  for (const [first, words] of Object.entries(isFlags ? family.bits : family.values)) {
+    let position = Number(first);
+    for (const word of words.split(/\s+/)) visit(family.prefix + word, isFlags ? 2 ** position++ : position++);
+  }
+}
+
 const expanded = /* @__PURE__ */ new WeakMap<Family, Constants>();
 
 /** The constants of a family, by their full names. No family has no constants. */
 export function constantsOf(family: Family | undefined): Constants {
   if (!family) return {};
-  let constants = expanded.get(family);
-  if (!constants) {
-    const isFlags = "bits" in family;
-    constants = Object.fromEntries(
-      Object.entries(isFlags ? family.bits : family.values).flatMap(([first, words]) =>
-        words.split(/\s+/).map((word, step) => [family.prefix + word, isFlags ? 2 ** (+first + step) : +first + step]),
-      ),
-    );
-    expanded.set(family, constants);
-  }
+  const known = expanded.get(family);
+  if (known) return known;
+  const constants: Record<string, number> = {};
+  forEachConstant(family, (name, value) => {
+    constants[name] = value;
+  });
+  expanded.set(family, constants);
   return constants;
 }

@@ -1,5 +1,4 @@
 import { hex } from "../../bytes/errors.js";
-import { lazy } from "../../bytes/lazy.js";
 import { type Constants, constantName, flagNames } from "../../bytes/names.js";
 import {
   DynamicTag,
@@ -14,7 +13,7 @@ import {
   SymbolVisibility,
 } from "../constants.js";
 import type { ElfNoteContent } from "../read/notes.js";
-import { constantsOf, type Family } from "./family.js";
+import { constantsOf, type Family, forEachConstant } from "./family.js";
 import * as generic from "./generic.js";
 import { type MachineNames, machineNames } from "./machines.js";
 import { noteTypesOf } from "./note-types.js";
@@ -84,11 +83,16 @@ export function elfNames(header: { readonly machine: number; readonly type?: num
 
 /** Names values from `base` and the families. Where two have a name for one value, the later one wins. */
 function namer(base: Constants, ...families: (Family | undefined)[]): (value: number) => string {
-  const names = lazy(() => {
-    const constants = [base, ...families.map(constantsOf)].flatMap((family) => Object.entries(family));
-    return new Map(constants.map(([name, value]) => [value, name]));
-  });
-  return (value) => names().get(value) ?? hex(value);
+  let names: Map<number, string> | undefined;
+  const collect = () => {
+    const all = new Map(Object.entries(base).map(([name, value]) => [value, name]));
+    for (const family of families) if (family) forEachConstant(family, (name, value) => all.set(value, name));
+    return all;
+  };
+  return (value) => {
+    names ??= collect();
+    return names.get(value) ?? hex(value);
+  };
 }
 
 function headerFlagNames({ headerFields = [], headerFlags }: MachineNames, flags: number): string[] {

@@ -1,12 +1,12 @@
 import { Cursor } from "../../bytes/cursor.js";
 import { malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
-import { readAll } from "../../bytes/source.js";
+import { readAll, windowedSource } from "../../bytes/source.js";
 import { stringAt } from "../../bytes/string-table.js";
 import { DynamicTag, SectionType, SegmentType } from "../constants.js";
 import { recordsFor } from "../records.js";
 import type { ElfFile } from "./file.js";
-import { linkedSection, optionalSection } from "./sections.js";
+import { linkedSection, optionalSection, stringBudget } from "./sections.js";
 import { loadAt, loadedBytes, storedSegment } from "./segments.js";
 
 /** One entry of the dynamic table. */
@@ -85,8 +85,9 @@ type TagValues = Pick<ElfDynamic, "value"> | undefined;
 
 /** Reads dynamic strings one at a time: the table can be megabytes long, and most callers want a few names. */
 export function dynamicStringReader(elf: ElfFile, dynamic: () => TagValues): (offset: number) => string {
-  const table = lazy(() => dynamicStrings(elf, dynamic()));
-  return (offset) => {
+  const table = lazy(() => windowedSource(dynamicStrings(elf, dynamic())));
+  const charge = stringBudget(elf.source);
+  const read = (offset: number) => {
     const start = Math.min(offset, table().size);
     for (let length = 256; ; length *= 16) {
       const bytes = table().read(start, Math.min(length, table().size - start));
@@ -96,6 +97,7 @@ export function dynamicStringReader(elf: ElfFile, dynamic: () => TagValues): (of
       }
     }
   };
+  return (offset) => charge(() => read(offset));
 }
 
 function dynamicStrings(elf: ElfFile, dynamic: TagValues) {
@@ -117,7 +119,7 @@ export function readDynamicStrings(elf: ElfFile, dynamic: ElfDynamic): Uint8Arra
 /** The bytes of a table that the loader uses: its section if there is one, else from the address in its tag on. */
 export function dynamicTable(elf: ElfFile, type: number, tag: number, what: string) {
   const section = optionalSection(elf, type);
-  if (section) return { source: section.raw(), section };
+  if (section) return { source: windowedSource(section.raw()), section };
   const address = elf.dynamic()?.value(tag);
-  return address === undefined ? undefined : { source: loadedBytes(elf, address, what), section };
+  return address === undefined ? undefined : { source: windowedSource(loadedBytes(elf, address, what)), section };
 }

@@ -58,9 +58,10 @@ export function readSections(elf: ElfFile): ElfSection[] {
     if (!table) throw malformed(`there is no section ${namesIndex}`, place);
     return readAll(sliceSource(elf.source, table.offset, table.size, place.section));
   });
+  const charge = stringBudget(elf.source);
   return headers.map((header, index) => {
     const { nameOffset, ...fields } = header;
-    const name = lazy(() => (namesIndex === 0 ? "" : stringAt(names(), nameOffset, place)));
+    const name = lazy(() => (namesIndex === 0 ? "" : charge(() => stringAt(names(), nameOffset, place))));
     const section: ElfSection = {
       index,
       get name() {
@@ -73,6 +74,20 @@ export function readSections(elf: ElfFile): ElfSection[] {
     };
     return section;
   });
+}
+
+/**
+ * Counts strings that are kept once read. Any number of records can point into one long string, and a small
+ * file could so fill all memory.
+ */
+export function stringBudget(source: Source): (read: () => string) => string {
+  let left = 16 * source.size;
+  return (read) => {
+    if (left < 0) throw malformed("its names are far longer in all than the file", { file: source.name });
+    const text = read();
+    left -= text.length;
+    return text;
+  };
 }
 
 function storedBytes(elf: ElfFile, section: ElfSection, { type, offset, size }: RecordFields<"section">): Source {

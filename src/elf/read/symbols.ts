@@ -2,7 +2,7 @@ import { viewOf } from "../../bytes/arrays.js";
 import { type ErrorPlace, malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { readAll } from "../../bytes/source.js";
-import { stringAt } from "../../bytes/string-table.js";
+import { stringReader } from "../../bytes/string-table.js";
 import { lazyTable, type Table } from "../../bytes/table.js";
 import { DynamicTag, ReservedIndex, SectionType } from "../constants.js";
 import { recordsFor } from "../records.js";
@@ -93,7 +93,7 @@ function symbolTable(
   const wide = elf.header.bits === 64;
   const little = elf.header.endian === "little";
   const entrySize = wide ? 24 : 16;
-  const strings = lazy(readStrings);
+  const strings = lazy(() => stringReader(readStrings(), place));
   const extendedIndices = lazy(() => viewOf(readExtendedIndices() ?? new Uint8Array(0)));
   const extendedIndex = (index: number) => {
     if (index * 4 + 4 > extendedIndices().byteLength) throw malformed(`symbol ${index} has no extended index`, place);
@@ -115,7 +115,7 @@ function symbolTable(
     const reserved = stored === ReservedIndex.SHN_UNDEF || (stored >= ReservedIndex.SHN_LORESERVE && !extended);
     return {
       index,
-      name: nameOffset === 0 ? "" : stringAt(strings(), nameOffset, place),
+      name: nameOffset === 0 ? "" : strings()(nameOffset),
       value: wide ? view.getBigUint64(at + 8, little) : BigInt(view.getUint32(at + 4, little)),
       size: wide ? wideSize(at) : view.getUint32(at + 8, little),
       type: info & 0xf,

@@ -9,20 +9,21 @@ import {
   elfNames,
   SymbolType,
 } from "objsmith/elf";
-import { hex } from "../../terminal/table.js";
+import { isColourful } from "../../terminal/style.js";
+import { type Column, hex } from "../../terminal/table.js";
 import type { Report } from "../files.js";
 import {
   constantColumn,
-  decimalColumn,
-  hexColumn,
   listing,
   mapRows,
   nameColumn,
+  numberColumn,
   type Presenter,
   permissionsColumn,
   relocationListing,
   type SymbolOptions,
 } from "../presenter.js";
+import { printSymbolTable } from "./elf-symbol-table.js";
 
 /** The tables of an ELF file. */
 export function presentElf(elf: ElfFile): Presenter {
@@ -50,16 +51,16 @@ function sections(elf: ElfFile, names: ElfNames): Report {
     }),
   );
   return listing("sections", rows, [
-    decimalColumn("#", "index"),
-    nameColumn("Name", "name"),
-    constantColumn("Type", "type", /^SHT_/),
-    hexColumn("Address", "address"),
-    hexColumn("Offset", "offset"),
-    decimalColumn("Size", "size"),
-    decimalColumn("Align", "align"),
-    decimalColumn("Link", "link"),
-    decimalColumn("Info", "info"),
-    constantColumn("Flags", "flags", /^SHF_/),
+    numberColumn("#", (row) => row.index),
+    nameColumn("Name", (row) => row.name),
+    constantColumn("Type", (row) => row.type, /^SHT_/),
+    numberColumn("Address", (row) => row.address),
+    numberColumn("Offset", (row) => BigInt(row.offset)),
+    numberColumn("Size", (row) => row.size),
+    numberColumn("Align", (row) => row.align),
+    numberColumn("Link", (row) => row.link),
+    numberColumn("Info", (row) => row.info),
+    constantColumn("Flags", (row) => row.flags, /^SHF_/),
   ]);
 }
 
@@ -75,22 +76,22 @@ function segments(elf: ElfFile, names: ElfNames): Report {
     };
   });
   return listing("segments", rows, [
-    decimalColumn("#", "index"),
-    constantColumn("Type", "type", /^PT_/),
+    numberColumn("#", (row) => row.index),
+    constantColumn("Type", (row) => row.type, /^PT_/),
     permissionsColumn("PF_R", "PF_W", "PF_X"),
-    hexColumn("Address", "address"),
-    hexColumn("Offset", "offset"),
-    decimalColumn("In file", "fileSize"),
-    decimalColumn("In memory", "memorySize"),
-    hexColumn("Align", "align"),
-    { title: "Sections", style: "cyan", cell: (row) => row.sections.join(" ") },
+    numberColumn("Address", (row) => row.address),
+    numberColumn("Offset", (row) => BigInt(row.offset)),
+    numberColumn("In file", (row) => row.fileSize),
+    numberColumn("In memory", (row) => row.memorySize),
+    numberColumn("Align", (row) => BigInt(row.align)),
+    nameColumn("Sections", (row) => row.sections.join(" ")),
   ]);
 }
 
 function symbols(elf: ElfFile, names: ElfNames, { dynamic, demangle }: SymbolOptions): Report {
   const table = dynamic ? elf.dynamicSymbols() : elf.symbols();
-  const rows = mapRows(table, (symbol) => {
-    const { index, name, value, size, sectionIndex, reservedIndex } = symbol;
+  const toRow = (symbol: ElfSymbol) => {
+    const { index, name, value, size, other, sectionIndex, reservedIndex } = symbol;
     const version = dynamic ? elf.versions().ofSymbol(index) : undefined;
     return {
       index,
@@ -101,35 +102,40 @@ function symbols(elf: ElfFile, names: ElfNames, { dynamic, demangle }: SymbolOpt
       type: names.symbolType(symbol.type),
       binding: names.symbolBinding(symbol.binding),
       visibility: names.symbolVisibility(symbol.visibility),
-      other: symbol.other,
+      flags: names.symbolFlags(other),
       section: reservedIndex === undefined ? sectionNameOf(elf, symbol) : names.reservedIndex(reservedIndex),
       sectionIndex,
       version: version?.name,
       defaultVersion: version && !version.hidden && version.library === undefined,
     };
-  });
-  const hint =
-    table.length === 0 && !dynamic && elf.dynamicSymbols().length > 0 ? " --dynamic lists what the loader sees." : "";
-  return listing(
+  };
+  const attributes: Column<ReturnType<typeof toRow>>[] = [
+    constantColumn("Type", (row) => row.type, /^STT_(GNU_)?/),
+    constantColumn("Binding", (row) => row.binding, /^STB_(GNU_)?/),
+    constantColumn("Visibility", (row) => row.visibility, /^STV_/),
+    constantColumn("Section", (row) => row.section, /^SHN_/),
+  ];
+  const report = listing(
     "symbols",
-    rows,
+    mapRows(table, toRow),
     [
-      decimalColumn("#", "index"),
-      hexColumn("Value", "value"),
-      decimalColumn("Size", "size"),
-      constantColumn("Type", "type", /^STT_(GNU_)?/),
-      constantColumn("Binding", "binding", /^STB_(GNU_)?/),
-      constantColumn("Visibility", "visibility", /^STV_/),
-      { ...constantColumn("Section", "section", /^SHN_/), trusted: false },
-      {
-        title: "Name",
-        style: "cyan",
-        cell: ({ name, demangled = name, version, defaultVersion }) =>
-          version === undefined ? demangled : `${demangled}${defaultVersion ? "@@" : "@"}${version}`,
-      },
+      numberColumn("#", (row) => row.index),
+      numberColumn("Value", (row) => row.value),
+      numberColumn("Size", (row) => row.size),
+      ...attributes,
+      nameColumn("Name", ({ name, demangled = name, version, defaultVersion }) =>
+        version === undefined ? demangled : `${demangled}${defaultVersion ? "@@" : "@"}${version}`,
+      ),
     ],
-    dynamic ? "No dynamic symbols." : `No symbol table.${hint}`,
+    dynamic ? "No dynamic symbols." : "No symbol table. --dynamic lists what the loader sees.",
   );
+  if (dynamic || demangle || isColourful()) return report;
+  const titles = attributes.map(({ title }) => title);
+  const cellsOf = (index: number) => {
+    const row = toRow(table.get(index) as ElfSymbol);
+    return attributes.map(({ cell }) => cell(row));
+  };
+  return { json: report.json, text: () => printSymbolTable(elf, { titles, cellsOf }) || report.text() };
 }
 
 function sectionNameOf(elf: ElfFile, { sectionIndex }: ElfSymbol): string | undefined {
@@ -154,10 +160,10 @@ function relocs(elf: ElfFile, names: ElfNames): Report {
       title: target ? `${name}, applied to ${target.name}` : name,
       rows: () => mapRows(entries(), (entry) => toRow(name, entry)),
       columns: [
-        hexColumn("Offset", "offset"),
-        { title: "Type", trusted: true, cell: types },
-        ...(kind === "rela" ? [hexColumn<Row>("Addend", "addend")] : []),
-        nameColumn("Symbol", "symbol"),
+        numberColumn("Offset", (row) => BigInt(row.offset)),
+        { title: "Type", cell: types },
+        ...(kind === "rela" ? [numberColumn<Row>("Addend", (row) => row.addend)] : []),
+        nameColumn("Symbol", (row) => row.symbol),
       ],
     })),
   );
@@ -178,7 +184,7 @@ function dynamic(elf: ElfFile, names: ElfNames): Report {
     "dynamic",
     rows,
     [
-      constantColumn("Tag", "tag", /^DT_/),
+      constantColumn("Tag", (row) => row.tag, /^DT_/),
       {
         title: "Value",
         cell: ({ tag, value, text, flags }) =>
@@ -203,10 +209,10 @@ function versions(elf: ElfFile, names: ElfNames): Report {
     }),
   );
   return listing("versions", rows, [
-    decimalColumn("#", "index"),
-    nameColumn("Version", "name"),
+    numberColumn("#", (row) => row.index),
+    nameColumn("Version", (row) => row.name),
     { title: "From", cell: ({ library }) => library ?? "this file" },
-    constantColumn("Flags", "flags", /^VER_FLG_/),
+    constantColumn("Flags", (row) => row.flags, /^VER_FLG_/),
     { title: "Follows", cell: ({ parents }) => parents.join(" ") },
   ]);
 }
@@ -226,10 +232,10 @@ function notes(elf: ElfFile, names: ElfNames): Report {
   }));
   const preview = (data = "") => (data.length > PREVIEW_DIGITS ? `${data.slice(0, PREVIEW_DIGITS)}...` : data);
   return listing("notes", rows, [
-    nameColumn("Section", "section"),
+    nameColumn("Section", (row) => row.section),
     { title: "Owner", cell: ({ owner }) => owner },
-    constantColumn("Type", "type", /^NT_/),
-    decimalColumn("Size", "size"),
+    constantColumn("Type", (row) => row.type, /^NT_/),
+    numberColumn("Size", (row) => row.size),
     { title: "Contents", cell: ({ decoded, data }) => (decoded ? describeNote(decoded) : preview(data)) },
   ]);
 }

@@ -16,11 +16,10 @@ import { hex } from "../../terminal/table.js";
 import type { Report } from "../files.js";
 import {
   constantColumn,
-  decimalColumn,
-  hexColumn,
   listing,
   mapRows,
   nameColumn,
+  numberColumn,
   type Presenter,
   permissionsColumn,
   relocationListing,
@@ -47,15 +46,15 @@ function sections(file: MachOFile): Report {
     ...{ address, offset, size, align },
   }));
   return listing("sections", rows, [
-    decimalColumn("#", "index"),
-    nameColumn("Segment", "segment"),
-    nameColumn("Name", "name"),
-    constantColumn("Type", "type", /^S_/),
-    hexColumn("Address", "address"),
-    hexColumn("Offset", "offset"),
-    decimalColumn("Size", "size"),
-    decimalColumn("Align", "align"),
-    constantColumn("Flags", "flags", /^S_ATTR_/),
+    numberColumn("#", (row) => row.index),
+    nameColumn("Segment", (row) => row.segment),
+    nameColumn("Name", (row) => row.name),
+    constantColumn("Type", (row) => row.type, /^S_/),
+    numberColumn("Address", (row) => row.address),
+    numberColumn("Offset", (row) => BigInt(row.offset)),
+    numberColumn("Size", (row) => row.size),
+    numberColumn("Align", (row) => row.align),
+    constantColumn("Flags", (row) => row.flags, /^S_ATTR_/),
   ]);
 }
 
@@ -72,14 +71,14 @@ function segments(file: MachOFile): Report {
     }),
   );
   return listing("segments", rows, [
-    decimalColumn("#", "index"),
-    nameColumn("Name", "name"),
+    numberColumn("#", (row) => row.index),
+    nameColumn("Name", (row) => row.name),
     permissionsColumn("VM_PROT_READ", "VM_PROT_WRITE", "VM_PROT_EXECUTE"),
-    hexColumn("Address", "address"),
-    hexColumn("Offset", "offset"),
-    decimalColumn("In file", "fileSize"),
-    decimalColumn("In memory", "memorySize"),
-    { title: "Sections", style: "cyan", cell: (row) => row.sections.join(" ") },
+    numberColumn("Address", (row) => row.address),
+    numberColumn("Offset", (row) => BigInt(row.offset)),
+    numberColumn("In file", (row) => row.fileSize),
+    numberColumn("In memory", (row) => row.memorySize),
+    nameColumn("Sections", (row) => row.sections.join(" ")),
   ]);
 }
 
@@ -90,8 +89,7 @@ function symbols(file: MachOFile, { dynamic, demangle }: SymbolOptions): Report 
   const rows = mapRows(chosen(), (symbol) => ({
     index: symbol.index,
     name: symbol.name,
-    // The compiler puts an underscore before the mangled name too.
-    demangled: demangle && (/^__[RZ]/.test(symbol.name) ? demangle(symbol.name.slice(1)) : symbol.name),
+    demangled: demangle?.(symbol.name),
     value: symbol.value,
     size: undefined,
     type: constantName(SymbolType, symbol.type),
@@ -101,10 +99,10 @@ function symbols(file: MachOFile, { dynamic, demangle }: SymbolOptions): Report 
     version: undefined,
   }));
   return listing("symbols", rows, [
-    decimalColumn("#", "index"),
-    hexColumn("Value", "value"),
-    constantColumn("Type", "type", /^N_/),
-    constantColumn("Binding", "binding"),
+    numberColumn("#", (row) => row.index),
+    numberColumn("Value", (row) => row.value),
+    constantColumn("Type", (row) => row.type, /^N_/),
+    constantColumn("Binding", (row) => row.binding),
     { title: "Section", cell: ({ section = "" }) => section },
     symbolNameColumn,
   ]);
@@ -139,9 +137,9 @@ function relocs(file: MachOFile): Report {
         title: titleOf(section),
         rows: () => mapRows(section.relocations(), (entry) => toRow(titleOf(section), entry)),
         columns: [
-          hexColumn("Offset", "offset"),
-          constantColumn("Type", "type"),
-          decimalColumn("Size", "size"),
+          numberColumn("Offset", (row) => BigInt(row.offset)),
+          constantColumn("Type", (row) => row.type),
+          numberColumn("Size", (row) => row.size),
           { title: "From", cell: ({ pcRelative }) => (pcRelative ? "pc" : "") },
           { title: "Target", style: "cyan", cell: ({ symbol, addend, value }) => symbol ?? hex(addend ?? value) },
         ],
@@ -176,9 +174,9 @@ function loadCommands(file: MachOFile): Report {
     text: texts.get(type)?.pop(),
   }));
   return listing("dynamic", rows, [
-    constantColumn("Command", "tag", /^LC_/),
-    hexColumn("Offset", "offset"),
-    decimalColumn("Size", "size"),
-    nameColumn("Names", "text"),
+    constantColumn("Command", (row) => row.tag, /^LC_/),
+    numberColumn("Offset", (row) => BigInt(row.offset)),
+    numberColumn("Size", (row) => row.size),
+    nameColumn("Names", (row) => row.text),
   ]);
 }

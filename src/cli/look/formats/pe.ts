@@ -11,12 +11,11 @@ import {
 import type { Report } from "../files.js";
 import {
   constantColumn,
-  decimalColumn,
   type Group,
-  hexColumn,
   listing,
   mapRows,
   nameColumn,
+  numberColumn,
   type Presenter,
   relocationListing,
   type SymbolOptions,
@@ -44,14 +43,14 @@ function sections(file: PeFile): Report {
     ...{ address, offset, size, fileSize, rawSize, align },
   }));
   return listing("sections", rows, [
-    decimalColumn("#", "index"),
-    nameColumn("Name", "name"),
-    hexColumn("Address", "address"),
-    hexColumn("Offset", "offset"),
-    decimalColumn("Size", "size"),
-    decimalColumn("In file", "fileSize"),
-    decimalColumn("Align", "align"),
-    constantColumn("Flags", "flags", /^IMAGE_SCN_(CNT_|MEM_)?/),
+    numberColumn("#", (row) => row.index),
+    nameColumn("Name", (row) => row.name),
+    numberColumn("Address", (row) => row.address),
+    numberColumn("Offset", (row) => BigInt(row.offset)),
+    numberColumn("Size", (row) => row.size),
+    numberColumn("In file", (row) => row.fileSize),
+    numberColumn("Align", (row) => row.align),
+    constantColumn("Flags", (row) => row.flags, /^IMAGE_SCN_(CNT_|MEM_)?/),
   ]);
 }
 
@@ -76,12 +75,12 @@ function symbols(file: PeFile, { demangle }: SymbolOptions): Report {
     "symbols",
     rows,
     [
-      decimalColumn("#", "index"),
-      hexColumn("Value", "value"),
-      hexColumn("Address", "address"),
-      constantColumn("Type", "type", /^IMAGE_SYM_DTYPE_(NULL)?/),
-      constantColumn("Class", "binding", /^IMAGE_SYM_CLASS_/),
-      { ...constantColumn("Section", "section", /^IMAGE_SYM_/), trusted: false },
+      numberColumn("#", (row) => row.index),
+      numberColumn("Value", (row) => row.value),
+      numberColumn("Address", (row) => row.address),
+      constantColumn("Type", (row) => row.type, /^IMAGE_SYM_DTYPE_(NULL)?/),
+      constantColumn("Class", (row) => row.binding, /^IMAGE_SYM_CLASS_/),
+      constantColumn("Section", (row) => row.section, /^IMAGE_SYM_/),
       symbolNameColumn,
     ],
     file.optionalHeader ? "No symbol table. --dynamic lists the imports and exports." : "No symbol table.",
@@ -101,9 +100,9 @@ function importsAndExports(file: PeFile, { demangle }: SymbolOptions): Report {
     "symbols",
     rows,
     [
-      constantColumn("Type", "type"),
-      hexColumn("Address", "value"),
-      decimalColumn("Ordinal", "ordinal"),
+      constantColumn("Type", (row) => row.type),
+      numberColumn("Address", (row) => row.value),
+      numberColumn("Ordinal", (row) => row.ordinal),
       { title: "From", cell: ({ library, forwardedTo }) => library ?? forwardedTo ?? "" },
       symbolNameColumn,
     ],
@@ -114,7 +113,10 @@ function importsAndExports(file: PeFile, { demangle }: SymbolOptions): Report {
 type RelocationRow = { table: string; offset: bigint; type: string; symbol: string | undefined; addend: undefined };
 
 function relocs(file: PeFile): Report {
-  const columns: Group<RelocationRow>["columns"] = [hexColumn("Offset", "offset"), constantColumn("Type", "type")];
+  const columns: Group<RelocationRow>["columns"] = [
+    numberColumn("Offset", (row) => row.offset),
+    constantColumn("Type", (row) => row.type),
+  ];
   const groups = file
     .sections()
     .filter((section) => section.relocations().length > 0)
@@ -130,7 +132,7 @@ function relocs(file: PeFile): Report {
             symbolIndex,
             addend: undefined,
           })),
-        columns: [...columns, nameColumn("Symbol", "symbol")],
+        columns: [...columns, nameColumn("Symbol", (row) => row.symbol)],
       }),
     );
   const rows = () =>
@@ -155,10 +157,10 @@ function directories(file: PeFile): Report {
     "dynamic",
     rows,
     [
-      constantColumn("Directory", "tag", /^IMAGE_DIRECTORY_ENTRY_/),
-      hexColumn("RVA", "value"),
-      decimalColumn("Size", "size"),
-      nameColumn("Names", "text"),
+      constantColumn("Directory", (row) => row.tag, /^IMAGE_DIRECTORY_ENTRY_/),
+      numberColumn("RVA", (row) => row.value),
+      numberColumn("Size", (row) => row.size),
+      nameColumn("Names", (row) => row.text),
     ],
     "No data directories.",
   );

@@ -1,11 +1,10 @@
 import type { Plan9File } from "objsmith/plan9";
 import type { Report } from "../files.js";
 import {
-  decimalColumn,
-  hexColumn,
   listing,
   mapRows,
   nameColumn,
+  numberColumn,
   type Presenter,
   type SymbolOptions,
   symbolNameColumn,
@@ -22,11 +21,11 @@ function sections(file: Plan9File): Report {
     ...{ address, offset, size },
   }));
   return listing("sections", rows, [
-    decimalColumn("#", "index"),
-    nameColumn("Name", "name"),
-    hexColumn("Address", "address"),
-    hexColumn("Offset", "offset"),
-    decimalColumn("Size", "size"),
+    numberColumn("#", (row) => row.index),
+    nameColumn("Name", (row) => row.name),
+    numberColumn("Address", (row) => row.address),
+    numberColumn("Offset", (row) => BigInt(row.offset)),
+    numberColumn("Size", (row) => row.size),
   ]);
 }
 
@@ -43,8 +42,8 @@ function symbols(file: Plan9File, { dynamic, demangle }: SymbolOptions): Report 
     "symbols",
     rows,
     [
-      decimalColumn("#", "index"),
-      hexColumn("Value", "value"),
+      numberColumn("#", (row) => row.index),
+      numberColumn("Value", (row) => row.value),
       { title: "Type", cell: ({ type }) => type },
       symbolNameColumn,
     ],
