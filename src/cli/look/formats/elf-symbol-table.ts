@@ -44,9 +44,7 @@ export function printSymbolTable(elf: ElfFile, attributes: Attributes): boolean 
     texts: attributes.cellsOf(index).map(cellText),
   }));
   const widths = attributes.titles.map((title, column) =>
-    cells
-      .map(({ texts }) => texts[column]?.length ?? 0)
-      .reduce((widest, length) => (length > widest && length <= MAX_WIDTH ? length : widest), title.length),
+    cells.reduce((widest, { texts }) => Math.max(widest, texts[column]?.length ?? 0), title.length),
   );
   const gap = " ".repeat(GAP);
   const join = (texts: readonly string[]) => texts.map((text, at) => text.padEnd(widths[at] ?? 0) + gap).join("");
@@ -58,10 +56,13 @@ export function printSymbolTable(elf: ElfFile, attributes: Attributes): boolean 
   return true;
 }
 
+/** Objects can have a section for every symbol, and then there is little to share between rows. */
+const MAX_SECTIONS = 1 << 10;
+
 function storedSymbols(elf: ElfFile): Stored | undefined {
   const table = elf.sections().find(({ type }) => type === SectionType.SHT_SYMTAB);
-  // With this many sections, the word no longer tells which one a symbol is in.
-  if (!table?.link || elf.sections().length >= ReservedIndex.SHN_LORESERVE) return undefined;
+  if (!table?.link || elf.sections().length > MAX_SECTIONS) return undefined;
+  if (elf.sections().some(({ name }) => name.length > MAX_WIDTH)) return undefined;
   const little = elf.header.endian === "little";
   const [low, high] = little ? [0, 4] : [4, 0];
   const fields: Fields =
@@ -88,7 +89,10 @@ function survey({ rows, count, names, little, rowSize, attributes, valueLow, val
     lowBits |= rows.getInt32(at + valueLow, little);
     size = Math.max(size, rows.getUint32(at + sizeLow, little));
     const word = rows.getInt32(at + attributes, true);
-    if (!firstWithAttributes.has(word)) firstWithAttributes.set(word, index);
+    if (firstWithAttributes.has(word)) continue;
+    // The word does not say which section an extended index stands for.
+    if (rows.getUint16(at + attributes + 2) === ReservedIndex.SHN_XINDEX) return undefined;
+    firstWithAttributes.set(word, index);
   }
   return { firstWithAttributes, size, valueBits: (BigInt(highBits >>> 0) << 32n) | BigInt(lowBits >>> 0) };
 }
