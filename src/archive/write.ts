@@ -12,6 +12,7 @@ import {
   MEMBER_HEADER_SIZE,
   NAME_WIDTH,
 } from "./member-header.js";
+import { indexLayoutOf } from "./symbol-index.js";
 
 /** A file to store in an archive. Metadata that is left out is 0, and the mode 644, so output is reproducible. */
 export interface NewArchiveMember extends Partial<ArchiveMetadata> {
@@ -53,7 +54,7 @@ export function writeArchive(members: Iterable<NewArchiveMember>, sink: Sink): n
 
 function memberPart(member: NewArchiveMember, longNames: ByteWriter): Part {
   const { name, symbols, modified = 0, userId = 0, groupId = 0, mode = 0o644 } = member;
-  if (name === "" || name.includes("\n") || name.includes("\0")) {
+  if (name === "" || name.includes("\n") || name.includes("\0") || indexLayoutOf(name)) {
     throw invalidArgument(`${JSON.stringify(name)} cannot be the name of an archive member`);
   }
   const short = encodeText(name).length < NAME_WIDTH && !name.includes("/");

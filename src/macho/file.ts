@@ -24,7 +24,8 @@ export interface MachOFile {
   addressToOffset(address: bigint): number | undefined;
   /**
    * The pointer at `address` once the file is loaded where it was linked for, with chained fixups decoded.
-   * `undefined` if the address is not in the file, or if a chained fixup binds it to a symbol.
+   * `undefined` if the address is not in the file, or if a chained fixup binds it to a symbol. In a file without
+   * chained fixups, a bound pointer reads as whatever the linker left there.
    */
   pointerAt(address: bigint): bigint | undefined;
   symbols(): Table<MachOSymbol>;
