@@ -198,15 +198,13 @@ export function expectPeToMatch(file, description) {
         symbol: file.symbols().withIndex(symbolIndex).name,
       })),
     ),
-    root
-      .all("Relocations")[0]
-      .children.flatMap((section) =>
-        section.children.map((block) => ({
-          offset: block.number("Offset"),
-          type: block.name("Type"),
-          symbol: block.text("Symbol"),
-        })),
-      ),
+    root.all("Relocations")[0].children.flatMap((section) =>
+      section.children.map((block) => ({
+        offset: block.number("Offset"),
+        type: block.name("Type"),
+        symbol: block.text("Symbol"),
+      })),
+    ),
   );
   expectLoaderTablesToMatch(file, root, base);
 }
