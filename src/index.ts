@@ -5,6 +5,7 @@ export { type Archive, type ArchiveMember, type ArchiveSymbol, isArchive, openAr
 export { type NewArchiveMember, writeArchive } from "./archive/write.js";
 export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/binary.js";
 export { type DebugFiles, type DebugOptions, dwarfOf } from "./binary/debug/dwarf-of.js";
+export { type Frame, type Symbolizer, type SymbolizerOptions, symbolizer } from "./binary/debug/symbolizer.js";
 export { type Demangler, demangler } from "./binary/demangle.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
 export { type Member, members, openBinary } from "./binary/open.js";

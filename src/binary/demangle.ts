@@ -35,7 +35,8 @@ export function demangler(wasm: Uint8Array): Demangler {
     exports ??= new WebAssembly.Instance(module, imports).exports;
     try {
       const demangled = call(exports, mangled);
-      return demangled === mangled ? name : demangled + version;
+      // What it cannot demangle, it gives back without the first underscore.
+      return mangled.endsWith(demangled) && demangled.length >= mangled.length - 1 ? name : demangled + version;
     } catch {
       // It ran out of memory or stack, and what state it is in now is unknown.
       exports = undefined;

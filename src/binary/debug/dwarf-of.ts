@@ -6,8 +6,9 @@ import { DwarfFile } from "../../dwarf/read/file.js";
 import type { SupplementaryLink } from "../../dwarf/read/supplementary.js";
 import { FileType } from "../../elf/constants.js";
 import type { Binary } from "../binary.js";
+import { coffObjectSections } from "./coff-object.js";
 import { elfObjectSections } from "./elf-object.js";
-import { linkDebugSections, type Placement } from "./relocate.js";
+import { linkDebugSections, type ObjectSection, type Placement } from "./relocate.js";
 
 /** The files that hold a program's debug information. On Node, `findDebugFiles` looks for them. */
 export interface DebugFiles {
@@ -40,8 +41,8 @@ export function hasDwarf(binary: Binary): boolean {
 
 /** Whether each of a file's sections starts at address 0, and is waiting to be placed. */
 export function isRelocatable(binary: Binary): boolean {
-  // A linked file may keep its relocations, but they have been applied.
-  return binary.format === "elf" && binary.file.header.type === FileType.ET_REL;
+  // A linked file may keep its relocations, but they have been applied. A Mach-O object's sections have addresses.
+  return binary.format === "elf" ? binary.file.header.type === FileType.ET_REL : binary.format === "coff";
 }
 
 /** `dwarfOf`, with the reader's inner workings in view and a say in where an object's code is. */
@@ -64,8 +65,16 @@ export function openDwarfFile(binary: Binary, options: DebugOptions, placement?:
 /** A file's debug sections, as the DWARF reader takes them. */
 export function debugSectionsOf(binary: Binary, placement?: Placement): DwarfSections {
   const file = { name: binary.source.name, endian: binary.endian };
-  if (!isRelocatable(binary)) return { ...file, section: (name) => storedOrExpanded(binary, name) };
-  return { ...file, section: linkDebugSections(elfObjectSections(binary.file), placement, file) };
+  const unlinked = isRelocatable(binary) ? objectSections(binary) : undefined;
+  const section = unlinked
+    ? linkDebugSections(unlinked, placement, file)
+    : (name: string) => storedOrExpanded(binary, name);
+  return { ...file, section };
+}
+
+function objectSections(binary: Binary): ObjectSection[] | undefined {
+  if (binary.format === "elf") return elfObjectSections(binary.file);
+  return binary.format === "coff" ? coffObjectSections(binary.file, binary.arch) : undefined;
 }
 
 /** A section that is not compressed is left in the file, so that only the units that are needed are read. */

@@ -32,7 +32,7 @@ export class DwarfFile implements Dwarf {
   readonly #sections: DwarfSections;
   readonly #options: DwarfOptions;
   #isSplit: boolean | undefined;
-  readonly #sources = new Map<string, Source | undefined>();
+  readonly #sources = new Map<string, Source | ObjsmithError | undefined>();
   readonly #readers = new Map<string, Cursor>();
   readonly #parsedBytes = new Map<string, number>();
   readonly #abbreviations = new Map<number, AbbreviationTable>();
@@ -117,11 +117,10 @@ export class DwarfFile implements Dwarf {
 
   /** A section under exactly this name. */
   storedSection(name: string): Source | undefined {
-    if (!this.#sources.has(name)) {
-      const contents = this.#sections.section(name);
-      this.#sources.set(name, contents && toSource(contents));
-    }
-    return this.#sources.get(name);
+    if (!this.#sources.has(name)) this.#sources.set(name, this.#loadSection(name));
+    const source = this.#sources.get(name);
+    if (source instanceof ObjsmithError) throw source;
+    return source;
   }
 
   /** A section, which in a split file has the suffix `.dwo`. */
@@ -187,6 +186,17 @@ export class DwarfFile implements Dwarf {
   /** A section, or an offset in it, as the place of an error. */
   placeOf(name: string, offset?: number): ErrorPlace {
     return { file: this.name, section: this.isSplit ? `${name}.dwo` : name, offset };
+  }
+
+  /** A failure is kept, or every unit would try again to expand a damaged section. */
+  #loadSection(name: string): Source | ObjsmithError | undefined {
+    try {
+      const contents = this.#sections.section(name);
+      return contents && toSource(contents);
+    } catch (error) {
+      if (error instanceof ObjsmithError) return error;
+      throw error;
+    }
   }
 
   #required(name: string): Source {

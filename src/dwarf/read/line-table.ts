@@ -101,6 +101,10 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
     this.#files = this.version === 5 ? this.#readListing() : this.#readOldListing(oldFileFormat);
   }
 
+  get hasProgram(): boolean {
+    return this.programStart < this.cursor.end;
+  }
+
   file(index: number): DwarfSourceFile | undefined {
     const position = this.#files.positions[index - this.#firstIndex];
     if (position === undefined) return undefined;

@@ -1,5 +1,7 @@
 import { alignUp } from "../../bytes/arrays.js";
 import { Cursor } from "../../bytes/cursor.js";
+import type { ErrorPlace } from "../../bytes/errors.js";
+import type { Endian } from "../../bytes/record.js";
 import { SectionType } from "../constants.js";
 import type { ElfFile } from "./file.js";
 import { placeOf } from "./sections.js";
@@ -19,7 +21,12 @@ export const DEBUG_LINK = ".gnu_debuglink";
 export function readDebugLink(elf: ElfFile): ElfDebugLink | undefined {
   const section = elf.section(DEBUG_LINK);
   if (!section || section.type === SectionType.SHT_NOBITS) return undefined;
-  const cursor = new Cursor(section.bytes(), elf.header.endian, placeOf(elf, section));
+  return parseDebugLink(section.bytes(), elf.header.endian, placeOf(elf, section));
+}
+
+/** Decodes the contents of the section, which MinGW puts in PE files too. */
+export function parseDebugLink(bytes: Uint8Array, endian: Endian, place: ErrorPlace): ElfDebugLink {
+  const cursor = new Cursor(bytes, endian, place);
   const name = cursor.string();
   cursor.offset = alignUp(cursor.offset, 4);
   return { name, crc: cursor.u32() };

@@ -1,0 +1,94 @@
+import type { Command } from "commander";
+import { type Binary, type BinarySection, type Frame, ObjsmithError, symbolizer } from "objsmith";
+import { loadDemangler, openFile } from "objsmith/node";
+import { type AnswerFlags, answerFormatter } from "../addr2line/answers.js";
+import { parseAddress } from "../dwarf/address.js";
+import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles } from "../dwarf/debug-search.js";
+import { addExamples } from "../help.js";
+import { limitsFromEnvironment } from "../limits.js";
+import { inputLines } from "../terminal/input.js";
+import { toJson } from "../terminal/json.js";
+import { warn } from "../terminal/messages.js";
+import { print } from "../terminal/output.js";
+
+interface Flags extends AnswerFlags {
+  readonly exe: string;
+  readonly demangle?: true;
+  readonly section?: string;
+  readonly json?: true;
+  readonly arch?: string;
+  readonly loadAddress?: string;
+}
+
+/** Sets up `objsmith addr2line`. */
+export function configure(command: Command): void {
+  command
+    .description("Turn addresses into function names, files and lines. With no address, read them from standard input.")
+    .argument("[address...]", "in hexadecimal, with or without 0x")
+    .option("-e, --exe <file>", "the program, library, object or debug file", "a.out")
+    .option("-a, --addresses", "print each address before its answer")
+    .option("-f, --functions", "print the names of functions")
+    .option("-i, --inlines", "print the callers of inlined functions too")
+    .option("-C, --demangle", "demangle C++ and Rust names")
+    .option("-p, --pretty-print", "print one line for each frame")
+    .option("-s, --basenames", "print files without their folders")
+    .option("-j, --section <name>", "take addresses as offsets in this section")
+    .option("--json", "print one line of JSON for each address, with every frame")
+    .option("--arch <name>", "the slice of a fat Mach-O file")
+    .option("--load-address <address>", "where the start of the file was in the process that the addresses are from")
+    .action((addresses: string[], flags: Flags) => run(command, addresses, flags));
+  addDebugDirectories(command);
+  addExamples(command, "addr2line -e ./server -fiCp 0x401136", "addr2line -e ./server -afi < addresses.txt");
+}
+
+function run(command: Command, addresses: string[], flags: Flags): void {
+  const framesAt = openLookup(command, flags);
+  const format = answerFormatter(flags, framesAt.bits / 4);
+  let count = 0;
+  for (const lines of addresses.length > 0 ? [addresses] : inputLines()) {
+    for (const line of lines) {
+      count++;
+      const address = parseAddress(line);
+      if (address === undefined) {
+        const shown = line.length > 80 ? `${line.slice(0, 80)}...` : line;
+        warn(`${addresses.length > 0 ? "argument" : "line"} ${count} is not an address in hexadecimal: "${shown}"`);
+      }
+      const frames = address === undefined ? [] : framesAt(address);
+      print(flags.json ? `${toJson({ address, frames })}\n` : format(address ?? 0n, frames));
+    }
+  }
+}
+
+function openLookup(command: Command, flags: Flags): ((address: bigint) => Frame[]) & { bits: number } {
+  const loadAddress = flags.loadAddress === undefined ? undefined : parseAddress(flags.loadAddress);
+  if (flags.loadAddress !== undefined && loadAddress === undefined) {
+    command.error(`error: --load-address takes an address in hexadecimal, not "${flags.loadAddress}"`);
+  }
+  if (loadAddress !== undefined && flags.section !== undefined) {
+    command.error("error: --load-address and -j cannot be used together");
+  }
+  const binary = openFile(flags.exe, { arch: flags.arch, limits: limitsFromEnvironment() });
+  const section = flags.section === undefined ? undefined : sectionNamed(binary, flags.section);
+  const found = searchDebugFiles(command, binary);
+  const demangle = flags.demangle && loadDemangler();
+  const { frames, hasLines } = symbolizer(binary, { ...found, demangle, onDamage: damageWarner(found) });
+  if (!hasLines) warn(`${flags.exe}: ${noDebugInformation(found)}`);
+  const slide = loadAddress === undefined ? undefined : loadAddress - linkedAddress(binary);
+  const framesAt = (address: bigint) => frames(slide === undefined ? address : address - slide, section);
+  return Object.assign(framesAt, { bits: binary.bits });
+}
+
+function sectionNamed(binary: Binary, name: string): BinarySection {
+  const section = binary.section(name);
+  if (!section) throw new ObjsmithError("invalid-argument", `it has no section ${name}`, { file: binary.source.name });
+  return section;
+}
+
+/** Where the start of the file is when it is loaded at the addresses that it was linked for. */
+function linkedAddress(binary: Binary): bigint {
+  if (binary.format === "pe") return binary.file.optionalHeader?.imageBase ?? 0n;
+  const [first] = binary.segments();
+  if (!first) return 0n;
+  // A debug file keeps the addresses of segments, but not their offsets.
+  return first.fileSize > 0 ? first.address - BigInt(first.offset) : first.address & ~0xfffn;
+}

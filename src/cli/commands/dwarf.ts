@@ -1,0 +1,16 @@
+import type { Command } from "commander";
+import { addEntries } from "../dwarf/entries.js";
+import { addFunctions } from "../dwarf/functions.js";
+import { addLines } from "../dwarf/lines.js";
+import { addStats } from "../dwarf/stats.js";
+import { addExamples } from "../help.js";
+
+/** Sets up `objsmith dwarf` and its commands. */
+export function configure(command: Command): void {
+  command.description("Read a file's DWARF debug information, or that of its separate debug file.");
+  addExamples(command, "dwarf stats ./server", "dwarf entries --name main ./server");
+  addStats(command);
+  addEntries(command);
+  addFunctions(command);
+  addLines(command);
+}

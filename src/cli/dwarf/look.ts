@@ -1,0 +1,71 @@
+// What the `dwarf` commands share: finding the debug information, and carrying on after a damaged unit.
+import type { Command } from "commander";
+import { type Binary, dwarfOf, ObjsmithError } from "objsmith";
+import type { Dwarf, DwarfUnit } from "objsmith/dwarf";
+import type { FoundDebugFiles } from "objsmith/node";
+import { lookAtFiles, type Report } from "../look/files.js";
+import { isObjsmithError } from "../terminal/messages.js";
+import { progress } from "../terminal/progress.js";
+import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles } from "./debug-search.js";
+
+/** A file's debug information, as a `dwarf` command is given it. */
+export interface DwarfSubject {
+  readonly binary: Binary;
+  readonly dwarf: Dwarf;
+  /** The rows of each unit in turn, with a skeleton's split unit after it. A damaged unit gets a warning. */
+  fromUnits<Row>(rowsOf: (unit: DwarfUnit) => Iterable<Row>): Iterable<Row>;
+  /** Like `fromUnits`, for a command that prints nothing until the end. It shows progress. */
+  forEachUnit(visit: (unit: DwarfUnit) => void): void;
+}
+
+/** `lookAtFiles` for a command that reads DWARF. It adds `--debug-dir`. */
+export function lookAtDwarf(command: Command, look: (subject: DwarfSubject) => Report): Command {
+  let found: FoundDebugFiles | undefined;
+  return lookAtFiles(addDebugDirectories(command), (binary) => {
+    found?.close();
+    found = searchDebugFiles(command, binary);
+    const warnOf = damageWarner(found);
+    const onDamage = (error: ObjsmithError) => {
+      process.exitCode = 1;
+      warnOf(error);
+    };
+    const dwarf = dwarfOf(binary, { ...found, onDamage });
+    if (!dwarf) throw new ObjsmithError("wrong-format", noDebugInformation(found), { file: binary.source.name });
+    const fromUnits = <Row>(rowsOf: (unit: DwarfUnit) => Iterable<Row>) => rowsOfUnits(dwarf, rowsOf, onDamage);
+    return look({ binary, dwarf, fromUnits, forEachUnit: (visit) => visitUnits(dwarf, fromUnits, visit) });
+  });
+}
+
+function* rowsOfUnits<Row>(dwarf: Dwarf, rowsOf: (unit: DwarfUnit) => Iterable<Row>, onDamage: (error: ObjsmithError) => void): Generator<Row> {
+  for (const unit of dwarf.units()) {
+    try {
+      yield* rowsOf(unit);
+      const link = unit.splitLink();
+      if (!link) continue;
+      const split = unit.split();
+      if (split) yield* rowsOf(split);
+      else onDamage(new ObjsmithError("io", `a unit's entries are in ${link.path}, which is not at hand`, { file: dwarf.name }));
+    } catch (error) {
+      if (!isObjsmithError(error)) throw error;
+      onDamage(error);
+    }
+  }
+}
+
+function visitUnits(dwarf: Dwarf, fromUnits: DwarfSubject["fromUnits"], visit: (unit: DwarfUnit) => void): void {
+  const total = dwarf.units().reduce((sum, { size }) => sum + size, 0);
+  const bar = progress("reading debug information");
+  const sizes = fromUnits((unit) => {
+    visit(unit);
+    return unit.dwarf === dwarf ? [unit.size] : [];
+  });
+  try {
+    let done = 0;
+    for (const size of sizes) {
+      done += size;
+      bar.update(done, total);
+    }
+  } finally {
+    bar.finish();
+  }
+}

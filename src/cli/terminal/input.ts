@@ -1,0 +1,56 @@
+// Standard input as lines, read synchronously: `process.stdin` takes milliseconds to load.
+import { readSync } from "node:fs";
+import { ObjsmithError } from "objsmith";
+import { flush } from "./output.js";
+
+/** The rest of a longer line is dropped, so that input with no line breaks cannot fill memory. */
+const MAX_LINE_LENGTH = 1 << 12;
+
+/**
+ * Gives the lines of standard input as they arrive, several at a time. What has been printed is written out before
+ * more is awaited. Lines may end in LF, CRLF or CR, and be in UTF-8 or UTF-16, with or without a byte-order mark.
+ */
+export function* inputLines(): Generator<string[]> {
+  let partial = "";
+  let afterReturn = false;
+  for (let text of inputText()) {
+    if (afterReturn && text.startsWith("\n")) text = text.slice(1);
+    afterReturn = text.endsWith("\r");
+    const lines = (partial + text).split(text.includes("\r") ? /\r\n?|\n/ : "\n");
+    partial = (lines.pop() as string).slice(0, MAX_LINE_LENGTH);
+    yield lines;
+  }
+  if (partial !== "") yield [partial];
+}
+
+function* inputText(): Generator<string> {
+  const buffer = Buffer.allocUnsafe(1 << 16);
+  let length = read(buffer, 0);
+  // It takes two bytes to tell the encoding. A lone line feed is a whole question, and must not be kept waiting.
+  if (length === 1 && buffer[0] !== 0x0a) length += read(buffer, 1);
+  const decoder = new TextDecoder(length > 1 ? encodingOf(buffer) : "utf-8");
+  for (; length > 0; length = read(buffer, 0)) {
+    const text = decoder.decode(buffer.subarray(0, length), { stream: true });
+    if (text !== "") yield text;
+  }
+  yield decoder.decode();
+}
+
+function encodingOf([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
+  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? "utf-16be" : "utf-8";
+}
+
+function read(buffer: Uint8Array, offset: number): number {
+  flush();
+  for (;;) {
+    try {
+      return readSync(0, buffer, offset, buffer.length - offset, null);
+    } catch (error) {
+      const { code } = error as NodeJS.ErrnoException;
+      if (code === "EOF") return 0;
+      if (code !== "EAGAIN") throw new ObjsmithError("io", `cannot read: ${code}`, { file: "standard input" });
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    }
+  }
+}

@@ -1,0 +1,67 @@
+// A unit's functions and inlined calls by address. Only their ranges are read at first.
+import { Attribute, Tag } from "../../constants.js";
+import type { Entry } from "../entry.js";
+import type { Unit } from "../unit.js";
+import type { CodeSpace } from "./code-space.js";
+import { IntervalMap, Intervals, NONE } from "./interval-map.js";
+
+/** In place of a scope: inside a function that was discarded, whose inlined calls may look like real addresses. */
+const DISCARDED = -2;
+
+/** Finds the innermost scope at an address. A scope is a function or an inlined call, known by a number. */
+export class ScopeIndex {
+  readonly #entries: Entry[] = [];
+  readonly #callers: number[] = [];
+  readonly #map: IntervalMap;
+
+  constructor(unit: Unit, space: CodeSpace) {
+    const intervals = new Intervals();
+    // The scope that the entries of each depth are in.
+    const enclosing = [NONE];
+    for (const cursor = unit.cursor(); cursor.next() && cursor.depth >= 0; ) {
+      const { tag, depth } = cursor;
+      let scope = enclosing[depth] as number;
+      if (tag === Tag.DW_TAG_subprogram) scope = this.#add(cursor.entry(), NONE, intervals, space);
+      else if (tag === Tag.DW_TAG_inlined_subroutine && scope !== DISCARDED) {
+        scope = this.#add(cursor.entry(), scope, intervals, space);
+      }
+      if (cursor.hasChildren) enclosing[depth + 1] = scope;
+    }
+    // An entry comes after those that it is inside.
+    this.#map = new IntervalMap(intervals, "last");
+  }
+
+  get count(): number {
+    return this.#entries.length;
+  }
+
+  /** The innermost scope at `key`, or `NONE`. */
+  find(key: number): number {
+    return this.#map.get(key);
+  }
+
+  entry(scope: number): Entry {
+    return this.#entries[scope] as Entry;
+  }
+
+  /** The scope that this one was inlined into, or `NONE`. */
+  caller(scope: number): number {
+    return this.#callers[scope] as number;
+  }
+
+  #add(entry: Entry, caller: number, intervals: Intervals, space: CodeSpace): number {
+    const scope = this.#entries.length;
+    const before = intervals.values.length;
+    if (entry.has(Attribute.DW_AT_low_pc) || entry.has(Attribute.DW_AT_ranges)) {
+      for (const range of entry.ranges()) {
+        const start = Number(range.start - space.origin);
+        const end = Number(range.end - space.origin);
+        if (caller !== NONE || space.isLive(start, end)) intervals.add(start, end, scope);
+      }
+    }
+    if (caller === NONE && intervals.values.length === before) return DISCARDED;
+    this.#entries.push(entry);
+    this.#callers.push(caller);
+    return scope;
+  }
+}

@@ -1,0 +1,129 @@
+// The frames at an address in one unit. Its lines and its entries are read on the first hit, and fail separately.
+import { unsupported } from "../../../bytes/errors.js";
+import { Attribute } from "../../constants.js";
+import type { Entry } from "../entry.js";
+import type { LineTable } from "../line-table.js";
+import type { Unit } from "../unit.js";
+import type { CodeSpace, Guard } from "./code-space.js";
+import type { FunctionNames } from "./function-names.js";
+import { NONE } from "./interval-map.js";
+import { COLUMN, DISCRIMINATOR, FILE, LINE, LineIndex } from "./line-index.js";
+import { ScopeIndex } from "./scope-index.js";
+
+/** A function, and a place in its source. What the file does not say is `undefined`. */
+export interface Frame {
+  /** The linkage name if there is one, else the plain name. */
+  readonly function: string | undefined;
+  readonly file: string | undefined;
+  readonly line: number | undefined;
+  readonly column: number | undefined;
+  /** Tells apart the blocks of code that share a line. */
+  readonly discriminator: number | undefined;
+}
+
+/** What the lookups of one file's units share. */
+export interface LookupContext {
+  readonly space: CodeSpace;
+  readonly guard: Guard;
+  readonly names: FunctionNames;
+}
+
+/** A scope that has been hit, with what is the same at all of its addresses. */
+interface Scope {
+  readonly name: string | undefined;
+  /** For an inlined call, the frame of the call, and the scope that makes it. */
+  readonly call: Frame | undefined;
+  readonly caller: Scope | undefined;
+}
+
+/** Answers for the addresses of one unit. */
+export class UnitLookup {
+  readonly lines: LineIndex | undefined;
+  readonly #context: LookupContext;
+  readonly #table: LineTable | undefined;
+  readonly #index: ScopeIndex | undefined;
+  readonly #scopes: (Scope | undefined)[];
+  readonly #paths = new Map<number, string | undefined>();
+
+  constructor(unit: Unit, context: LookupContext) {
+    const { space, guard } = context;
+    const table = guard(() => unit.lineTable());
+    this.#context = context;
+    this.#table = table;
+    this.lines = table && guard(() => new LineIndex(table, space));
+    // A skeleton may have enough entries of its own to name the inlined calls.
+    this.#index = guard(() => new ScopeIndex(guard(() => splitUnitOf(unit)) ?? unit, space));
+    this.#scopes = new Array(this.#index?.count ?? 0);
+  }
+
+  /** The frames at `key`, innermost first, or `undefined` if the unit has nothing there. */
+  frames(key: number): Frame[] | undefined {
+    const { lines } = this;
+    const row = lines ? lines.find(key) : NONE;
+    const found = this.#index ? this.#index.find(key) : NONE;
+    if (row === NONE && found === NONE) return undefined;
+    let scope = found === NONE ? undefined : (this.#scopes[found] ?? this.#readScopes(found, key));
+    const frames = [lines && row !== NONE ? this.#frameOfRow(scope?.name, lines, row) : bareFrame(scope?.name)];
+    for (; scope?.call; scope = scope.caller) frames.push(scope.call);
+    return frames;
+  }
+
+  #frameOfRow(name: string | undefined, lines: LineIndex, row: number): Frame {
+    return {
+      function: name,
+      file: this.#path(lines.field(row, FILE)),
+      line: lines.field(row, LINE) || undefined,
+      column: lines.field(row, COLUMN) || undefined,
+      discriminator: lines.field(row, DISCRIMINATOR) || undefined,
+    };
+  }
+
+  #frameOfCall(name: string | undefined, call: Entry): Frame {
+    const file = call.number(Attribute.DW_AT_call_file);
+    return {
+      function: name,
+      file: file === undefined ? undefined : this.#path(file),
+      line: call.number(Attribute.DW_AT_call_line) || undefined,
+      column: call.number(Attribute.DW_AT_call_column) || undefined,
+      discriminator: call.number(Attribute.DW_AT_GNU_discriminator) || undefined,
+    };
+  }
+
+  /** Reads a scope, and those that it is inside. */
+  #readScopes(innermost: number, key: number): Scope | undefined {
+    const { guard, names } = this.#context;
+    const index = this.#index as ScopeIndex;
+    const unread: number[] = [];
+    let at = innermost;
+    for (; at !== NONE && !this.#scopes[at]; at = index.caller(at)) unread.push(at);
+    let scope = at === NONE ? undefined : this.#scopes[at];
+    for (const number of unread.reverse()) {
+      const entry = index.entry(number);
+      const caller: Scope | undefined = scope;
+      const call = caller && (guard(() => this.#frameOfCall(caller.name, entry)) ?? bareFrame(caller.name));
+      scope = { name: guard(() => names.of(entry, key)), call, caller };
+      this.#scopes[number] = scope;
+    }
+    return scope;
+  }
+
+  #path(file: number): string | undefined {
+    let path = this.#paths.get(file);
+    if (path === undefined && !this.#paths.has(file)) {
+      path = this.#context.guard(() => this.#table?.file(file)?.path);
+      this.#paths.set(file, path);
+    }
+    return path;
+  }
+}
+
+/** A frame that has no place. */
+export function bareFrame(name: string | undefined): Frame {
+  return { function: name, file: undefined, line: undefined, column: undefined, discriminator: undefined };
+}
+
+function splitUnitOf(unit: Unit): Unit | undefined {
+  const link = unit.splitLink();
+  if (!link || unit.split()) return unit.split();
+  throw unsupported(`a unit's entries are in ${link.path}, which is not at hand`, { file: unit.dwarf.name });
+}
