@@ -24,9 +24,16 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
     ["versions", "the symbol versions defined and required", () => import("./commands/versions.js")],
     ["notes", "the notes: build ids, ABI tag, properties", () => import("./commands/notes.js")],
     ["check", "what a loader, linker or debugger would trip on", () => import("./commands/check.js")],
+    [
+      "dwarf",
+      "the debug information: entries, functions, lines, types and variables",
+      () => import("./commands/dwarf.js"),
+    ],
     ["go", "a Go program's build info, functions and files", () => import("./commands/go.js")],
   ],
-  "Stand in for a tool:": [],
+  "Stand in for a tool:": [
+    ["addr2line", "turn addresses into functions, files and lines", () => import("./commands/addr2line.js")],
+  ],
   "Make a file:": [],
 };
 

@@ -12,7 +12,10 @@ export interface AnswerFlags {
 }
 
 /** Returns a function that gives the text of an answer. Addresses are printed with `digits` digits. */
-export function answerFormatter(flags: AnswerFlags, digits: number): (address: bigint, frames: readonly Frame[]) => string {
+export function answerFormatter(
+  flags: AnswerFlags,
+  digits: number,
+): (address: bigint, frames: readonly Frame[]) => string {
   const { addresses, functions, inlines, prettyPrint, basenames } = flags;
   const nameText = remembering((name) => `${printable(name)}${prettyPrint ? " at " : "\n"}`);
   const fileText = remembering((path) => `${printable(basenames ? path.replace(/^.*[\\/]/s, "") : path)}:`);

@@ -57,6 +57,11 @@ function targetName(entry: DwarfEntry, name: number): string {
 
 function rangesText(entry: DwarfEntry): string {
   // The addresses that a split unit's lists count from are in the program.
-  if (entry.unit.isSplit && !entry.unit.skeleton()) return hex(entry.number(Attribute.DW_AT_ranges) ?? 0, 8);
-  return entry.ranges().map(({ start, end }) => `[${hex(start)}, ${hex(end)})`).join(" ") || "none";
+  if (entry.unit.isSplit && !entry.unit.skeleton) return hex(entry.number(Attribute.DW_AT_ranges) ?? 0, 8);
+  return (
+    entry
+      .ranges()
+      .map(({ start, end }) => `[${hex(start)}, ${hex(end)})`)
+      .join(" ") || "none"
+  );
 }

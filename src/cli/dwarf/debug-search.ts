@@ -20,8 +20,11 @@ export function searchDebugFiles(command: Command, binary: Binary): FoundDebugFi
 
 /** The sentence for a file that has no debug information. */
 export function noDebugInformation({ searched }: FoundDebugFiles): string {
-  const places = searched.map(({ path, outcome, reason }) => (outcome === "absent" ? path : `${path} (${reason ?? "it has none either"})`));
-  const where = places.length > 0 ? `looked in it and for ${places.join(", ")}` : "it has no build id or debug link to find any by";
+  const places = searched.map(({ path, outcome, reason }) =>
+    outcome === "absent" ? path : `${path} (${reason ?? "it has none either"})`,
+  );
+  const where =
+    places.length > 0 ? `looked in it and for ${places.join(", ")}` : "it has no build id or debug link to find any by";
   return `no debug information: ${where}`;
 }
 

@@ -26,7 +26,11 @@ export function addEntries(parent: Command): void {
   lookAtDwarf(command, ({ fromUnits }) => {
     const { name } = command.opts<{ name?: string }>();
     return {
-      json: () => ({ entries: fromUnits(function* (unit) { for (const row of rowsOf(unit, name)) yield jsonOf(row); }) }),
+      json: () => ({
+        entries: fromUnits(function* (unit) {
+          for (const row of rowsOf(unit, name)) yield jsonOf(row);
+        }),
+      }),
       text() {
         const texts = fromUnits(function* (unit) {
           if (name === undefined) yield unitText(unit);

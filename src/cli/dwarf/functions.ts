@@ -25,7 +25,8 @@ export function addFunctions(parent: Command): void {
   lookAtDwarf(addExamples(command, "dwarf functions -C ./server"), ({ fromUnits, isCode }) => {
     const demangle = command.opts<{ demangle?: true }>().demangle && loadDemangler();
     const rows = fromUnits((unit) => functionsOf(unit, isCode));
-    const nameOf = ({ name, linkageName }: Row) => (demangle && linkageName ? demangle(linkageName) : (name ?? linkageName ?? ""));
+    const nameOf = ({ name, linkageName }: Row) =>
+      demangle && linkageName ? demangle(linkageName) : (name ?? linkageName ?? "");
     return {
       json: () => ({ functions: rows }),
       text: () =>
@@ -53,7 +54,8 @@ function* functionsOf(unit: DwarfUnit, isCode: (address: bigint) => boolean): Ge
     if (!ranges[0]) continue;
     yield {
       name: inherited(entry, Attribute.DW_AT_name),
-      linkageName: inherited(entry, Attribute.DW_AT_linkage_name) ?? inherited(entry, Attribute.DW_AT_MIPS_linkage_name),
+      linkageName:
+        inherited(entry, Attribute.DW_AT_linkage_name) ?? inherited(entry, Attribute.DW_AT_MIPS_linkage_name),
       address: ranges[0].start,
       size: ranges.reduce((sum, { start, end }) => sum + Number(end - start), 0),
       ranges,

@@ -12,6 +12,8 @@ import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles
 export interface DwarfSubject {
   readonly binary: Binary;
   readonly dwarf: Dwarf;
+  /** False for the addresses that linkers give to discarded code. */
+  isCode(address: bigint): boolean;
   /** The rows of each unit in turn, with a skeleton's split unit after it. A damaged unit gets a warning. */
   fromUnits<Row>(rowsOf: (unit: DwarfUnit) => Iterable<Row>): Iterable<Row>;
   /** Like `fromUnits`, for a command that prints nothing until the end. It shows progress. */
@@ -32,11 +34,27 @@ export function lookAtDwarf(command: Command, look: (subject: DwarfSubject) => R
     const dwarf = dwarfOf(binary, { ...found, onDamage });
     if (!dwarf) throw new ObjsmithError("wrong-format", noDebugInformation(found), { file: binary.source.name });
     const fromUnits = <Row>(rowsOf: (unit: DwarfUnit) => Iterable<Row>) => rowsOfUnits(dwarf, rowsOf, onDamage);
-    return look({ binary, dwarf, fromUnits, forEachUnit: (visit) => visitUnits(dwarf, fromUnits, visit) });
+    return look({
+      binary,
+      dwarf,
+      isCode: codeTest(binary),
+      fromUnits,
+      forEachUnit: (visit) => visitUnits(dwarf, fromUnits, visit),
+    });
   });
 }
 
-function* rowsOfUnits<Row>(dwarf: Dwarf, rowsOf: (unit: DwarfUnit) => Iterable<Row>, onDamage: (error: ObjsmithError) => void): Generator<Row> {
+function codeTest(binary: Binary): (address: bigint) => boolean {
+  if (binary.kind() === "object") return () => true;
+  const code = binary.sections().filter(({ executable }) => executable);
+  return (wanted) => code.some(({ address, size }) => wanted >= address && wanted - address < size);
+}
+
+function* rowsOfUnits<Row>(
+  dwarf: Dwarf,
+  rowsOf: (unit: DwarfUnit) => Iterable<Row>,
+  onDamage: (error: ObjsmithError) => void,
+): Generator<Row> {
   for (const unit of dwarf.units()) {
     try {
       yield* rowsOf(unit);
@@ -44,7 +62,10 @@ function* rowsOfUnits<Row>(dwarf: Dwarf, rowsOf: (unit: DwarfUnit) => Iterable<R
       if (!link) continue;
       const split = unit.split();
       if (split) yield* rowsOf(split);
-      else onDamage(new ObjsmithError("io", `a unit's entries are in ${link.path}, which is not at hand`, { file: dwarf.name }));
+      else
+        onDamage(
+          new ObjsmithError("io", `a unit's entries are in ${link.path}, which is not at hand`, { file: dwarf.name }),
+        );
     } catch (error) {
       if (!isObjsmithError(error)) throw error;
       onDamage(error);

@@ -85,6 +85,8 @@ export interface DwarfUnit extends DwarfEncoding {
   /** The entry that starts at this offset in the unit's section. */
   entryAt(offset: number): DwarfEntry;
   lineTable(): DwarfLineTable | undefined;
+  /** For a split unit, the skeleton that led to it. Without one, it has no addresses and no line table. */
+  readonly skeleton: DwarfUnit | undefined;
   /** For a skeleton, where its entries are. */
   splitLink(): SplitLink | undefined;
   /** For a skeleton, the unit that holds its entries, if the `split` option found it. */
