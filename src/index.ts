@@ -16,5 +16,6 @@ export { constantName, flagNames } from "./bytes/names.js";
 export { defineRecord, type Endian, type FieldType, type RecordLayout } from "./bytes/record.js";
 export type { ByteStream, Sink } from "./bytes/sink.js";
 export { memorySource, type Source } from "./bytes/source.js";
+export type { Spool } from "./bytes/spool.js";
 export type { Table } from "./bytes/table.js";
 export type { SliceOptions } from "./macho/open.js";

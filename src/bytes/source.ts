@@ -1,4 +1,4 @@
-import { type ErrorPlace, hex, malformed } from "./errors.js";
+import { type ErrorPlace, hex, malformed, ObjsmithError } from "./errors.js";
 
 /** Bytes that can be read at any offset: memory, a file, a `Blob`, or a part of another source. */
 export interface Source {
@@ -93,6 +93,15 @@ export function windowedSource(parent: Source): Source {
       return window.subarray(offset - start, offset - start + length);
     },
   };
+}
+
+/** Makes the array that a read fills, with our own error if the runtime cannot. */
+export function allocate(length: number, file: string | undefined, create = (size: number) => new ArrayBuffer(size)) {
+  try {
+    return new Uint8Array(create(length));
+  } catch (cause) {
+    throw new ObjsmithError("limit", `${length} bytes do not fit in memory at once`, { file }, { cause });
+  }
 }
 
 /** The whole of a source, in memory. */

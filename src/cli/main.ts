@@ -33,8 +33,15 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
   ],
   "Stand in for a tool:": [
     ["addr2line", "turn addresses into functions, files and lines", () => import("./commands/addr2line.js")],
+    ["strip", "remove symbols and debug data", () => import("./commands/strip.js")],
+    ["objcopy", "copy a file, adding, removing or compressing sections", () => import("./commands/objcopy.js")],
+    [
+      "patchelf",
+      "print or change the rpath, interpreter, soname and needed libraries",
+      () => import("./commands/patchelf.js"),
+    ],
   ],
-  "Make a file:": [],
+  "Make a file:": [["split", "a stripped program, and a debug file linked to it", () => import("./commands/split.js")]],
 };
 
 async function run(): Promise<void> {

@@ -14,6 +14,28 @@ export {
   SymbolType,
   SymbolVisibility,
 } from "./constants.js";
+export { onlyKeepDebug, type SplitOptions, setDebugLink, splitDebugInfo } from "./edit/debug-file.js";
+export { compressDebugSections, isDebugSection } from "./edit/debug-sections.js";
+export { type FilterOptions, filterElf, type NullifyOptions, nullifyElf } from "./edit/extract.js";
+export {
+  addNeeded,
+  addRpath,
+  type RpathOptions,
+  removeNeeded,
+  removeRpath,
+  replaceNeeded,
+  setInterpreter,
+  setRpath,
+  setSoname,
+} from "./edit/loader.js";
+export {
+  type LibraryProbe,
+  type ProbedLibrary,
+  type RpathFate,
+  type ShrinkOptions,
+  shrinkRpath,
+} from "./edit/shrink-rpath.js";
+export { type StripOptions, strip } from "./edit/strip.js";
 export { gnuHash, sysvHash } from "./hash.js";
 export { decodeNote, type ElfDecodedNote, type ElfProperty } from "./names/decode-note.js";
 export { type ElfNames, elfNames } from "./names/names.js";
@@ -29,3 +51,18 @@ export type { CompressionFormat, ElfCompression, ElfSection } from "./read/secti
 export type { ElfSegment, ElfSegmentHeader } from "./read/segments.js";
 export type { ElfSymbol } from "./read/symbols.js";
 export type { ElfSymbolVersion, ElfVersionDefinition, ElfVersionRequirement, ElfVersions } from "./read/versions.js";
+export { type ElfSectionHeader, ElfWriter } from "./write/elf-writer.js";
+export type { ElfHeaderInit } from "./write/headers.js";
+export { createElf, editElf } from "./write/model/model.js";
+export type {
+  Content,
+  ElfModel,
+  ModelHeader,
+  ModelSection,
+  ModelSegment,
+  ModelSymbol,
+  NoteOptions,
+  SectionInit,
+  SegmentInit,
+} from "./write/model/types.js";
+export { type ElfOutput, type RenderOptions, renderElf } from "./write/render.js";

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { ObjsmithError } from "../bytes/errors.js";
-import { checkRange, type Source } from "../bytes/source.js";
+import { allocate, checkRange, type Source } from "../bytes/source.js";
 import { dsymContents } from "./dsym-bundle.js";
 import { attempt } from "./system-errors.js";
 
@@ -47,7 +47,7 @@ export function descriptorSource(name: string, size: number, descriptor: () => n
     size,
     read(offset, length) {
       checkRange(source, offset, length, "a read");
-      const bytes = allocate(length, name);
+      const bytes = allocate(length, name, (size) => Buffer.allocUnsafeSlow(size).buffer);
       source.readInto(offset, bytes);
       return bytes;
     },
@@ -61,12 +61,4 @@ export function descriptorSource(name: string, size: number, descriptor: () => n
     },
   };
   return source;
-}
-
-function allocate(length: number, file: string): Uint8Array {
-  try {
-    return new Uint8Array(Buffer.allocUnsafeSlow(length).buffer);
-  } catch (cause) {
-    throw new ObjsmithError("limit", `${length} bytes do not fit in memory at once`, { file }, { cause });
-  }
 }

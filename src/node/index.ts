@@ -1,6 +1,9 @@
 // objsmith/node: files and processes.
 
 export { type DebugSearchOptions, type FoundDebugFiles, findDebugFiles, type SearchedPath } from "./debug-files.js";
+export { fileProbe } from "./file-probe.js";
 export { type Closeable, fileSource } from "./file-source.js";
 export { loadDemangler } from "./load-demangler.js";
 export { openFile } from "./open-file.js";
+export { type ReplaceOptions, replaceFile } from "./replace-file.js";
+export { saveFile } from "./save-file.js";

@@ -11,6 +11,8 @@ import type { ElfFile } from "./file.js";
 export interface HashTable {
   /** How many symbols the symbol table holds, if this table can tell. */
   symbolCount(): number | undefined;
+  /** How many bytes this table takes. */
+  size(): number;
   /** The indices of the symbols that may have this name. */
   candidates(name: string): Iterable<number>;
 }
@@ -25,6 +27,7 @@ export function readSysvTable(elf: ElfFile): HashTable | undefined {
   const word = (index: number) => Number(wordsAt(elf, source, index * width, width).bigUint(width));
   return {
     symbolCount: () => word(1) || undefined,
+    size: () => (2 + word(0) + word(1)) * width,
     *candidates(name) {
       const buckets = word(0);
       if (buckets === 0) return;
@@ -56,6 +59,9 @@ export function readGnuTable(elf: ElfFile): HashTable | undefined {
       if (last === 0) return undefined;
       while ((chainWord(last) & 1) === 0) last++;
       return last + 1;
+    },
+    size() {
+      return buckets + (bucketCount + (this.symbolCount() ?? firstHashed) - firstHashed) * 4;
     },
     *candidates(name) {
       const hash = gnuHash(name);

@@ -1,0 +1,62 @@
+import { statSync } from "node:fs";
+import { members, ObjsmithError, openBinary, type Source } from "objsmith";
+import { type ElfFile, openElf } from "objsmith/elf";
+import { fileSource } from "objsmith/node";
+import { limitsFromEnvironment } from "../limits.js";
+import { progress } from "../terminal/progress.js";
+import { exitOnSignals } from "../terminal/signals.js";
+
+/** A file that a command rewrites. */
+export interface Input {
+  readonly source: Source;
+  readonly mode: number;
+  readonly times: { readonly atime: Date; readonly mtime: Date };
+  /** Some systems cannot replace a file that is open, so call this once the last byte has been read. */
+  close(): void;
+}
+
+/** Opens a file for `work`, and shows how much of it has been read as that work's progress. */
+export async function withInput<Result>(path: string, work: (input: Input) => Promise<Result>): Promise<Result> {
+  exitOnSignals();
+  const file = fileSource(path);
+  const bar = progress(path);
+  let done = 0;
+  const advance = (length: number) => {
+    done += length;
+    bar.update(done, file.size);
+  };
+  const source: Source = {
+    name: file.name,
+    size: file.size,
+    read(offset, length) {
+      advance(length);
+      return file.read(offset, length);
+    },
+    readInto(offset, target) {
+      advance(target.length);
+      file.readInto?.(offset, target);
+    },
+  };
+  try {
+    const { mode, atime, mtime } = statSync(path);
+    return await work({ source, mode, times: { atime, mtime }, close: file.close });
+  } finally {
+    bar.finish();
+    file.close();
+  }
+}
+
+/** Whether a file starts as ELF files do. */
+export function isElf(source: Source): boolean {
+  return source.size >= 4 && String.fromCharCode(...source.read(0, 4)) === "\x7fELF";
+}
+
+const formatNames = { macho: "Mach-O", pe: "PE", coff: "COFF", plan9: "Plan 9" } as const;
+
+/** Opens an ELF file, or says what else the file is. */
+export function openForEditing(source: Source): ElfFile {
+  if (isElf(source)) return openElf(source, { limits: limitsFromEnvironment() });
+  const format = members(source) ? undefined : openBinary(source).format;
+  const kind = format && format !== "elf" ? `a ${formatNames[format]} file` : "an archive or a fat Mach-O file";
+  throw new ObjsmithError("unsupported", `it is ${kind}, and this command edits only ELF files`, { file: source.name });
+}

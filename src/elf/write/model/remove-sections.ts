@@ -1,0 +1,152 @@
+// Removing sections: what goes with them, what forbids it, and the tidying afterwards.
+import { constantName } from "../../../bytes/names.js";
+import { DynamicTag, FileType, SectionFlag, SectionType, SegmentType } from "../../constants.js";
+import { relocationKind } from "../../read/relocations.js";
+import { eraseLoadedNote } from "./remove-notes.js";
+import { type ModelState, refusal, type Section, type TableSymbol, withoutFlag } from "./state.js";
+import { checkSymbolRemoval, dropSymbols, dynamicSymbolHomes, fullSymbolTable, symbolSection } from "./symbols.js";
+
+/** Removes sections from a file that must still work afterwards, or refuses. */
+export function removeSections(state: ModelState, chosen: ReadonlySet<Section>): void {
+  const doomed = withDependents(state, chosen);
+  const loaded = new Set(
+    state.segments.flatMap(({ type, sections }) => (type === SegmentType.PT_LOAD ? sections : [])),
+  );
+  const doomedLoaded = [...doomed].filter((section) => loaded.has(section) && section.origin);
+  checkStillRuns(state, doomed, doomedLoaded);
+  const notes = doomedLoaded.filter(({ type }) => type === SectionType.SHT_NOTE);
+  dropSections(state, doomed);
+  for (const note of notes) eraseLoadedNote(state, note);
+  for (const { name } of doomedLoaded.filter(({ type }) => type !== SectionType.SHT_NOTE)) {
+    state.warnings.push(`${name} is loaded at run time and code may use it, so only its header was removed`);
+  }
+}
+
+/** The chosen sections, and those that have no meaning without them. The section names always stay. */
+export function withDependents(state: ModelState, chosen: ReadonlySet<Section>): Set<Section> {
+  const doomed = new Set([...chosen].filter((section) => section !== state.names));
+  if (doomed.size === 0) return doomed;
+  const table = symbolSection(state);
+  if (table && !doomed.has(table)) fullSymbolTable(state);
+  const dependents = new Map<Section | number, Section[]>();
+  for (const section of state.sections) {
+    const owner = ownerOf(state, section);
+    if (owner)
+      dependents
+        .set(owner, dependents.get(owner) ?? [])
+        .get(owner)
+        ?.push(section);
+  }
+  // A set's iterator also visits what is added on the way.
+  for (const section of doomed) for (const dependent of dependents.get(section) ?? []) doomed.add(dependent);
+  for (const section of state.sections) {
+    const { body } = section;
+    if (body.kind === "group" && body.members.every((member) => doomed.has(member))) doomed.add(section);
+  }
+  const strings = table && doomed.has(table) && typeof table.link !== "number" ? table.link : undefined;
+  const isShared = state.sections.some((section) => section.link === strings && !doomed.has(section));
+  if (strings && strings !== state.names && !strings.allocated && !isShared) doomed.add(strings);
+  return doomed;
+}
+
+/** The section that this one only describes, if there is one. */
+export function ownerOf(state: ModelState, section: Section): Section | number | undefined {
+  const { type, flags, link, info, allocated } = section;
+  if (allocated && state.header.type !== FileType.ET_REL) return undefined;
+  if (relocationKind(type)) return info;
+  const describesLink = type === SectionType.SHT_SYMTAB_SHNDX || type === SectionType.SHT_LLVM_ADDRSIG;
+  return describesLink || flags & SectionFlag.SHF_LINK_ORDER ? link : undefined;
+}
+
+/** Throws if the loader or the linker would miss one of the doomed sections. */
+function checkStillRuns(state: ModelState, doomed: Set<Section>, doomedLoaded: readonly Section[]): void {
+  const forbid = (section: Section, reason: string) => refusal(state, `cannot remove ${section.name}: ${reason}`);
+  for (const section of doomed) {
+    const { type, info } = section;
+    if (
+      state.header.type === FileType.ET_REL &&
+      relocationKind(type) &&
+      typeof info !== "number" &&
+      !doomed.has(info)
+    ) {
+      throw forbid(section, `${info.name} would no longer link correctly`);
+    }
+  }
+  if (doomedLoaded.length === 0) return;
+  const entries = state.loader?.entries ?? state.origin?.dynamic()?.entries ?? [];
+  for (const section of doomedLoaded) {
+    const holds = (address: bigint | undefined) =>
+      address !== undefined &&
+      address >= section.address &&
+      address - section.address < (section.origin?.section.size ?? 0);
+    const pointer = entries.find(({ tag, value }) => holdsAddress(tag) && holds(value));
+    if (pointer) throw forbid(section, `${constantName(DynamicTag, pointer.tag)} in the dynamic table points to it`);
+    if (state.header.entry !== 0n && holds(state.header.entry)) throw forbid(section, "the entry point is in it");
+    const describer = state.segments.find(
+      ({ type, sections }) => neededSegments.includes(type) && sections.includes(section),
+    );
+    if (describer) throw forbid(section, `the ${constantName(SegmentType, describer.type)} segment points to it`);
+  }
+}
+
+const neededSegments: readonly number[] = [SegmentType.PT_DYNAMIC, SegmentType.PT_INTERP];
+
+function holdsAddress(tag: number): boolean {
+  return /^DT_(PLTGOT|(GNU_)?HASH|(STR|SYM)TAB|REL[AR]?|JMPREL|(PRE)?(INIT|FINI)(_ARRAY)?|VER(SYM|DEF|NEED))$/.test(
+    constantName(DynamicTag, tag),
+  );
+}
+
+/** Takes sections and their symbols out of the model, unless that would leave a reference dangling. */
+export function dropSections(state: ModelState, doomed: ReadonlySet<Section>): void {
+  if (doomed.size === 0) return;
+  const isDoomed = (section: Section | number): section is Section => doomed.has(section as Section);
+  const survivors = state.sections.filter((section) => !doomed.has(section));
+  const keepsSymbols = survivors.some(({ type }) => type === SectionType.SHT_SYMTAB);
+  const symbols = keepsSymbols ? (fullSymbolTable(state)?.symbols ?? []) : [];
+  const doomedSymbols = new Set<TableSymbol>(symbols.filter(({ section }) => isDoomed(section)));
+  for (const survivor of survivors) checkSurvivor(state, survivor, doomed);
+  checkSymbolRemoval(state, doomedSymbols, survivors);
+
+  state.sections = survivors;
+  dropSymbols(state, doomedSymbols);
+  for (const section of survivors) {
+    const { body } = section;
+    if (isDoomed(section.link)) section.link = 0;
+    if (body.kind === "group") body.members = body.members.filter((member) => !doomed.has(member));
+  }
+  const groups = survivors.filter(({ type }) => type === SectionType.SHT_GROUP);
+  const grouped = new Set(groups.flatMap(({ body }) => (body.kind === "group" ? body.members : [])));
+  if ([...doomed].some(({ type }) => type === SectionType.SHT_GROUP)) {
+    for (const section of survivors) {
+      if (!grouped.has(section)) section.flags = withoutFlag(section.flags, SectionFlag.SHF_GROUP);
+    }
+  }
+  state.segments = state.segments.filter((segment) => {
+    const describedOnlyThem =
+      segment.sections.length > 0 && segment.sections.every((one) => doomed.has(one) && !one.allocated);
+    segment.sections = segment.sections.filter((section) => !doomed.has(section));
+    return !describedOnlyThem;
+  });
+}
+
+function checkSurvivor(state: ModelState, survivor: Section, doomed: ReadonlySet<Section>): void {
+  const { link, info, name } = survivor;
+  const forbid = (section: Section, reason: string) => refusal(state, `cannot remove ${section.name}: ${reason}`);
+  if (typeof link !== "number" && doomed.has(link) && !hasIdleLink(survivor)) throw forbid(link, `${name} links to it`);
+  if (typeof info !== "number" && doomed.has(info)) throw forbid(info, `${name} applies to it`);
+  if (survivor.type !== SectionType.SHT_DYNSYM || ![...doomed].some(({ allocated }) => allocated)) return;
+  for (const [home, index] of dynamicSymbolHomes(survivor)) {
+    if (!doomed.has(home)) continue;
+    const symbol = survivor.origin?.file.dynamicSymbols().get(index)?.name || `number ${index}`;
+    throw forbid(home, `the dynamic symbol ${symbol} is defined in it`);
+  }
+}
+
+/** A static program's own relocations link to the full symbol table, but use no symbol. */
+function hasIdleLink(section: Section): boolean {
+  const { origin, link, allocated } = section;
+  if (!origin || !allocated || typeof link === "number" || link.type !== SectionType.SHT_SYMTAB) return false;
+  const table = origin.file.relocationTables().find((candidate) => candidate.section === origin.section);
+  return table !== undefined && [...table.entries()].every(({ symbol }) => symbol === undefined);
+}
