@@ -1,8 +1,9 @@
 import { alignUp } from "../../bytes/arrays.js";
-import { Cursor } from "../../bytes/cursor.js";
 import type { ErrorPlace } from "../../bytes/errors.js";
 import type { Endian } from "../../bytes/record.js";
+import { stringAt } from "../../bytes/string-table.js";
 import { SectionType } from "../constants.js";
+import { wordAt } from "./fields.js";
 import type { ElfFile } from "./file.js";
 import { placeOf } from "./sections.js";
 
@@ -26,8 +27,6 @@ export function readDebugLink(elf: ElfFile): ElfDebugLink | undefined {
 
 /** Decodes the contents of the section, which MinGW puts in PE files too. */
 export function parseDebugLink(bytes: Uint8Array, endian: Endian, place: ErrorPlace): ElfDebugLink {
-  const cursor = new Cursor(bytes, endian, place);
-  const name = cursor.string();
-  cursor.offset = alignUp(cursor.offset, 4);
-  return { name, crc: cursor.u32() };
+  const name = stringAt(bytes, 0, place);
+  return { name, crc: wordAt(bytes, alignUp(bytes.indexOf(0) + 1, 4), endian, place) };
 }

@@ -1,10 +1,10 @@
-import { Cursor } from "../../bytes/cursor.js";
 import { malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { readAll, windowedSource } from "../../bytes/source.js";
 import { stringAt } from "../../bytes/string-table.js";
 import { DynamicTag, SectionType, SegmentType } from "../constants.js";
 import { recordsFor } from "../records.js";
+import { recordAt } from "./fields.js";
 import type { ElfFile } from "./file.js";
 import { linkedSection, optionalSection, stringBudget } from "./sections.js";
 import { loadAt, loadedBytes, storedSegment } from "./segments.js";
@@ -54,11 +54,11 @@ export function readDynamic(elf: ElfFile): ElfDynamic | undefined {
     : optionalSection(elf, SectionType.SHT_DYNAMIC);
   if (!table) return undefined;
   const place = { file: elf.source.name, section: "the dynamic table" };
-  const cursor = new Cursor(table.bytes(), elf.header.endian, place);
+  const bytes = table.bytes();
   const layout = recordsFor(elf.header).dynamic;
   const stored: { tag: number; value: bigint }[] = [];
-  while (cursor.remaining >= layout.size) {
-    const entry = cursor.record(layout);
+  for (let at = 0; at + layout.size <= bytes.length; at += layout.size) {
+    const entry = recordAt(bytes, at, layout, elf.header.endian, place);
     if (entry.tag === DynamicTag.DT_NULL) break;
     stored.push(entry);
   }

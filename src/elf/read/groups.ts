@@ -1,5 +1,6 @@
-import { Cursor } from "../../bytes/cursor.js";
+import { malformed } from "../../bytes/errors.js";
 import { GRP_COMDAT, SectionType, SymbolType } from "../constants.js";
+import { wordAt } from "./fields.js";
 import type { ElfFile } from "./file.js";
 import { type ElfSection, placeOf } from "./sections.js";
 
@@ -20,15 +21,16 @@ export function readGroups(elf: ElfFile): ElfGroup[] {
     .sections()
     .filter(({ type }) => type === SectionType.SHT_GROUP)
     .map((section) => {
-      const cursor = new Cursor(section.bytes(), elf.header.endian, placeOf(elf, section));
+      const bytes = section.bytes();
+      const place = placeOf(elf, section);
       const symbol = elf.symbols().get(section.info);
-      if (!symbol) throw cursor.malformed(`its signature is symbol ${section.info}, which does not exist`);
+      if (!symbol) throw malformed(`its signature is symbol ${section.info}, which does not exist`, place);
       const namesake = symbol.type === SymbolType.STT_SECTION ? elf.section(symbol.sectionIndex ?? 0) : undefined;
-      const comdat = (cursor.u32() & GRP_COMDAT) !== 0;
+      const comdat = (wordAt(bytes, 0, elf.header.endian, place) & GRP_COMDAT) !== 0;
       const members: ElfSection[] = [];
-      while (cursor.remaining > 0) {
-        const member = elf.section(cursor.u32());
-        if (!member) throw cursor.malformed("a member of the group does not exist");
+      for (let at = 4; at < bytes.length; at += 4) {
+        const member = elf.section(wordAt(bytes, at, elf.header.endian, place));
+        if (!member) throw malformed("a member of the group does not exist", place);
         members.push(member);
       }
       return { section, signature: symbol.name || (namesake?.name ?? ""), comdat, members };

@@ -1,5 +1,5 @@
 // The two tables that the loader finds dynamic symbols with. Each is read a word at a time, as the loader does.
-import { Cursor } from "../../bytes/cursor.js";
+import { viewOf } from "../../bytes/arrays.js";
 import { malformed } from "../../bytes/errors.js";
 import { readRange, type Source } from "../../bytes/source.js";
 import { DynamicTag, Machine, SectionType } from "../constants.js";
@@ -21,10 +21,13 @@ export interface HashTable {
 export function readSysvTable(elf: ElfFile): HashTable | undefined {
   const source = dynamicTable(elf, SectionType.SHT_HASH, DynamicTag.DT_HASH, "the hash table")?.source;
   if (!source) return undefined;
-  const { machine, bits } = elf.header;
+  const { machine, bits, endian } = elf.header;
   // These two 64-bit machines widened the table's words, against the specification.
   const width = bits === 64 && (machine === Machine.EM_S390 || machine === Machine.EM_ALPHA) ? 8 : 4;
-  const word = (index: number) => Number(wordsAt(elf, source, index * width, width).bigUint(width));
+  const word = (index: number) => {
+    const view = partOf(source, index * width, width);
+    return width === 8 ? Number(view.getBigUint64(0, endian === "little")) : view.getUint32(0, endian === "little");
+  };
   return {
     symbolCount: () => word(1) || undefined,
     size: () => (2 + word(0) + word(1)) * width,
@@ -44,7 +47,8 @@ export function readSysvTable(elf: ElfFile): HashTable | undefined {
 export function readGnuTable(elf: ElfFile): HashTable | undefined {
   const source = dynamicTable(elf, SectionType.SHT_GNU_HASH, DynamicTag.DT_GNU_HASH, "the GNU hash table")?.source;
   if (!source) return undefined;
-  const word = (offset: number) => wordsAt(elf, source, offset, 4).u32();
+  const little = elf.header.endian === "little";
+  const word = (offset: number) => partOf(source, offset, 4).getUint32(0, little);
   const bucketCount = word(0);
   const firstHashed = word(4);
   const buckets = 16 + word(8) * (elf.header.bits / 8);
@@ -52,9 +56,9 @@ export function readGnuTable(elf: ElfFile): HashTable | undefined {
   if (bucketCount === 0) return undefined;
   return {
     symbolCount() {
-      const cursor = wordsAt(elf, source, buckets, bucketCount * 4);
+      const view = partOf(source, buckets, bucketCount * 4);
       let last = 0;
-      while (cursor.remaining > 0) last = Math.max(last, cursor.u32());
+      for (let bucket = 0; bucket < bucketCount; bucket++) last = Math.max(last, view.getUint32(bucket * 4, little));
       // With nothing to hash, GNU ld writes a table that says nothing of the undefined symbols.
       if (last === 0) return undefined;
       while ((chainWord(last) & 1) === 0) last++;
@@ -74,6 +78,6 @@ export function readGnuTable(elf: ElfFile): HashTable | undefined {
   };
 }
 
-function wordsAt(elf: ElfFile, table: Source, offset: number, length: number): Cursor {
-  return new Cursor(readRange(table, offset, length, "a part of the hash table"), elf.header.endian);
+function partOf(table: Source, offset: number, length: number): DataView {
+  return viewOf(readRange(table, offset, length, "a part of the hash table"));
 }

@@ -1,10 +1,10 @@
-import { matchesAt } from "../../bytes/arrays.js";
-import { Cursor } from "../../bytes/cursor.js";
+import { matchesAt, viewOf } from "../../bytes/arrays.js";
 import { malformed, ObjsmithError } from "../../bytes/errors.js";
 import type { RecordLayout } from "../../bytes/record.js";
 import { readRange, type Source } from "../../bytes/source.js";
 import { ELF_MAGIC, PN_XNUM, ReservedIndex } from "../constants.js";
 import { type ElfEncoding, IDENTITY_SIZE, recordsFor } from "../records.js";
+import { recordAt } from "./fields.js";
 
 /** The file header, as stored. With extended numbering its counts are markers: use the tables' lengths. */
 export interface ElfHeader extends ElfEncoding {
@@ -37,7 +37,7 @@ export function readHeader(source: Source): ElfHeader {
   const encoding = { bits: elfClass === 1 ? 32 : 64, endian: byteOrder === 1 ? "little" : "big" } as const;
   const layout = recordsFor(encoding).fileHeader;
   const bytes = readRange(source, IDENTITY_SIZE, layout.size, "the ELF header");
-  return { ...encoding, osAbi, abiVersion, ...new Cursor(bytes, encoding.endian, place).record(layout) };
+  return { ...encoding, osAbi, abiVersion, ...recordAt(bytes, 0, layout, encoding.endian, place) };
 }
 
 /** Reads the program header table. */
@@ -71,6 +71,6 @@ function readTable<Fields>(
   if (offset === 0 || count === 0) return [];
   const place = { file: source.name, offset };
   if (entrySize !== layout.size) throw malformed(`${what} has ${entrySize}-byte entries, not ${layout.size}`, place);
-  const cursor = new Cursor(readRange(source, offset, count * entrySize, what), endian, place);
-  return Array.from({ length: count }, () => cursor.record(layout));
+  const view = viewOf(readRange(source, offset, count * entrySize, what));
+  return Array.from({ length: count }, (_, index) => layout.read(view, index * entrySize, endian === "little", place));
 }

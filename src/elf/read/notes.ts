@@ -1,9 +1,9 @@
 import { alignUp } from "../../bytes/arrays.js";
-import { Cursor } from "../../bytes/cursor.js";
 import type { ErrorPlace } from "../../bytes/errors.js";
 import { decodePaddedText, hexDigits } from "../../bytes/text.js";
 import { SectionType, SegmentType } from "../constants.js";
 import { recordsFor } from "../records.js";
+import { bytesAt, recordAt } from "./fields.js";
 import type { ElfFile } from "./file.js";
 import { type ElfSection, ifIntact, placeOf } from "./sections.js";
 
@@ -45,15 +45,17 @@ export function* parseNotes(
   section: ElfSection | undefined,
   place: ErrorPlace,
 ): Generator<ElfNote> {
-  const cursor = new Cursor(bytes, elf.header.endian, place);
+  const layout = recordsFor(elf.header).note;
+  let at = 0;
   const padded = (length: number) => {
-    const field = cursor.bytes(length);
+    const field = bytesAt(bytes, at, length, place);
     // Some writers leave the last note unpadded.
-    cursor.offset = Math.min(alignUp(cursor.offset, align === 8 ? 8 : 4), cursor.end);
+    at = Math.min(alignUp(at + length, align === 8 ? 8 : 4), bytes.length);
     return field;
   };
-  while (cursor.remaining > 0) {
-    const { ownerSize, dataSize, type } = cursor.record(recordsFor(elf.header).note);
+  while (at < bytes.length) {
+    const { ownerSize, dataSize, type } = recordAt(bytes, at, layout, elf.header.endian, place);
+    at += layout.size;
     yield { owner: decodePaddedText(padded(ownerSize)), type, data: padded(dataSize), section };
   }
 }

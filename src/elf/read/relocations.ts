@@ -76,14 +76,14 @@ function loaderTables(elf: ElfFile): ElfRelocationTable[] {
   const dynamic = elf.dynamic();
   const pltKind = dynamic?.value(DynamicTag.DT_PLTREL) === BigInt(DynamicTag.DT_REL) ? "rel" : "rela";
   const tables = [
-    ["DT_REL", "DT_RELSZ", "rel"],
-    ["DT_RELA", "DT_RELASZ", "rela"],
-    ["DT_RELR", "DT_RELRSZ", "relr"],
-    ["DT_JMPREL", "DT_PLTRELSZ", pltKind],
+    ["DT_REL", DynamicTag.DT_REL, DynamicTag.DT_RELSZ, "rel"],
+    ["DT_RELA", DynamicTag.DT_RELA, DynamicTag.DT_RELASZ, "rela"],
+    ["DT_RELR", DynamicTag.DT_RELR, DynamicTag.DT_RELRSZ, "relr"],
+    ["DT_JMPREL", DynamicTag.DT_JMPREL, DynamicTag.DT_PLTRELSZ, pltKind],
   ] as const;
-  return tables.flatMap(([name, sizeTag, kind]) => {
-    const address = dynamic?.value(DynamicTag[name]);
-    const size = Number(dynamic?.value(DynamicTag[sizeTag]) ?? 0);
+  return tables.flatMap(([name, tag, sizeTag, kind]) => {
+    const address = dynamic?.value(tag);
+    const size = Number(dynamic?.value(sizeTag) ?? 0);
     if (address === undefined || size === 0) return [];
     const place = { file: elf.source.name, section: name };
     const entries = () =>

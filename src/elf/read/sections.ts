@@ -1,12 +1,13 @@
 import { matchesAt } from "../../bytes/arrays.js";
-import { Cursor } from "../../bytes/cursor.js";
 import { type ErrorCode, type ErrorPlace, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
+import { defineRecord, type RecordLayout } from "../../bytes/record.js";
 import { readAll, type Source, sliceSource } from "../../bytes/source.js";
 import { stringAt } from "../../bytes/string-table.js";
 import { decompress } from "../../compression/decompress.js";
 import { CompressionType, SectionFlag, SectionType } from "../constants.js";
 import { type ElfEncoding, type RecordFields, recordsFor } from "../records.js";
+import { recordAt } from "./fields.js";
 import type { ElfFile } from "./file.js";
 import { readSectionHeaders } from "./header.js";
 
@@ -48,6 +49,8 @@ export interface ElfSection {
 
 /** The four bytes that start a `.zdebug_*` section: "ZLIB". */
 export const ZDEBUG_MAGIC = [0x5a, 0x4c, 0x49, 0x42] as const;
+
+const zdebugHeader = /* @__PURE__ */ defineRecord({ magic: "u32", size: "u64" });
 
 /** Reads every section header. Names are read on first use, so a damaged name table fails only them. */
 export function readSections(elf: ElfFile): ElfSection[] {
@@ -114,16 +117,15 @@ export function readCompression(
   if (stored.size === 0) return undefined;
   const start = () => stored.read(0, Math.min(stored.size, 24));
   if (section.flags & SectionFlag.SHF_COMPRESSED) {
-    const cursor = new Cursor(start(), encoding.endian, place);
-    const { type, size, align } = cursor.record<RecordFields<"compression">>(recordsFor(encoding).compression);
-    if (type === CompressionType.ELFCOMPRESS_ZLIB) return { format: "zlib", size, align, headerSize: cursor.offset };
-    if (type === CompressionType.ELFCOMPRESS_ZSTD) return { format: "zstd", size, align, headerSize: cursor.offset };
+    const layout: RecordLayout<RecordFields<"compression">> = recordsFor(encoding).compression;
+    const { type, size, align } = recordAt(start(), 0, layout, encoding.endian, place);
+    if (type === CompressionType.ELFCOMPRESS_ZLIB) return { format: "zlib", size, align, headerSize: layout.size };
+    if (type === CompressionType.ELFCOMPRESS_ZSTD) return { format: "zstd", size, align, headerSize: layout.size };
     throw unsupported(`compression type ${type} is neither zlib nor zstd`, place);
   }
   if (!ifIntact(() => section.name)?.startsWith(".zdebug_") || !matchesAt(start(), 0, ZDEBUG_MAGIC)) return undefined;
-  const cursor = new Cursor(start(), "big", place);
-  cursor.skip(ZDEBUG_MAGIC.length);
-  return { format: "zlib-gnu", size: cursor.u64(), align: section.align, headerSize: cursor.offset };
+  const { size } = recordAt(start(), 0, zdebugHeader, "big", place);
+  return { format: "zlib-gnu", size, align: section.align, headerSize: zdebugHeader.size };
 }
 
 /** Reads something that there is another way to do without, so that damage to it need not spread. */

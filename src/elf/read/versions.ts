@@ -1,6 +1,5 @@
 // GNU symbol versioning: the versions that a file defines, those it requires, and each dynamic symbol's own.
 import { viewOf } from "../../bytes/arrays.js";
-import { Cursor } from "../../bytes/cursor.js";
 import { malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import type { RecordLayout } from "../../bytes/record.js";
@@ -8,6 +7,7 @@ import { readRange, type Source } from "../../bytes/source.js";
 import { DynamicTag, SectionType, VER_NDX_GLOBAL, VERSYM_HIDDEN } from "../constants.js";
 import { recordsFor } from "../records.js";
 import { dynamicStringReader, dynamicTable } from "./dynamic.js";
+import { recordAt } from "./fields.js";
 import type { ElfFile } from "./file.js";
 
 /** A version that the file defines. The one flagged `VER_FLG_BASE` (1) names the file itself. */
@@ -112,7 +112,7 @@ function readChains<Parent extends { first: number; count: number; next: number 
     for (let at = start, more = count > 0; more; ) {
       if (budget-- <= 0) throw malformed("its records overlap", place);
       const bytes = readRange(table, at, layout.size, "a version record");
-      const record = { ...new Cursor(bytes, elf.header.endian, place).record(layout), at };
+      const record = { ...recordAt(bytes, 0, layout, elf.header.endian, place), at };
       more = records.push(record) < count && record.next !== 0;
       at += record.next;
     }
