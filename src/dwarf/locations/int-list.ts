@@ -1,12 +1,8 @@
 /** A growing list of 32-bit integers, which the garbage collector never has to walk. */
 export class IntList {
   /** Replaced when the list grows, so do not keep it across `extend` or `push`. */
-  values: Int32Array;
+  values = new Int32Array(1024);
   length = 0;
-
-  constructor(capacity = 64) {
-    this.values = new Int32Array(capacity);
-  }
 
   /** Makes room for `count` more values, and returns the index of the first. */
   extend(count: number): number {
@@ -26,7 +22,7 @@ export class IntList {
   }
 
   #grow(): void {
-    const larger = new Int32Array(this.length * 3);
+    const larger = new Int32Array(this.length * 4);
     larger.set(this.values);
     this.values = larger;
   }

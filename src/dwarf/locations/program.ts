@@ -40,7 +40,7 @@ export function flatten(fn: MachineFunction): Program {
   const positionCount = firstPositions[blocks.length] as number;
   const firstSteps = new Int32Array(positionCount);
   const calls = new Uint8Array(positionCount);
-  const list = new StepList(fn.variables, positionCount);
+  const list = new StepList(fn.variables);
   list.add(fn.onEntry ?? [], ON_ENTRY, 0);
   blocks.forEach(({ instructions }, block) => {
     let position = firstPositions[block] as number;
@@ -90,12 +90,11 @@ class StepList {
   readonly places = new PlaceTable();
   readonly pieceSizes: number[] = [];
   readonly firstPieces: Int32Array;
-  readonly steps: IntList;
+  readonly steps = new IntList();
   readonly #variables: readonly Variable[];
 
-  constructor(variables: readonly Variable[], positionCount: number) {
+  constructor(variables: readonly Variable[]) {
     this.#variables = variables;
-    this.steps = new IntList(positionCount * 2 * STEP_SIZE);
     this.firstPieces = new Int32Array(variables.length + 1);
     variables.forEach((variable, index) => {
       const first = this.pieceSizes.length;

@@ -18,14 +18,13 @@ export interface Assignable {
 /** Stores snapshots, which never change once they are sealed. */
 export class Snapshots {
   readonly #sets: PieceSets;
-  readonly #nodes: IntList;
+  readonly #nodes = new IntList();
   /** How far to shift a place's number to find its branch at the root. */
   readonly #rootShift: number;
   /** Nodes from here on belong to the snapshot being made, and may be changed in place. */
   #sealed = WIDTH;
 
-  constructor(sets: PieceSets, placeCount: number, capacity: number) {
-    this.#nodes = new IntList(capacity);
+  constructor(sets: PieceSets, placeCount: number) {
     this.#sets = sets;
     this.#nodes.extend(WIDTH);
     let shift = 0;

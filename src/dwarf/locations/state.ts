@@ -14,7 +14,7 @@ export class State implements Assignable {
   readonly snapshots: Snapshots;
   readonly contents: Contents;
   /** Every change since `forgetChanges`. */
-  readonly changes: IntList;
+  readonly changes = new IntList();
   /** What new changes are stamped with. */
   moment = 0;
   readonly #program: Program;
@@ -27,9 +27,8 @@ export class State implements Assignable {
     const pieceCount = program.pieceSizes.length;
     const placeCount = program.places.places.length;
     this.sets = new PieceSets(pieceCount);
-    this.snapshots = new Snapshots(this.sets, placeCount, program.steps.length);
+    this.snapshots = new Snapshots(this.sets, placeCount);
     this.contents = new Contents(this.sets, placeCount, pieceCount);
-    this.changes = new IntList(program.steps.length * 2);
     this.#program = program;
     this.#overlaps = program.places.overlaps();
   }
