@@ -43,3 +43,9 @@ export function lastAtOrBelow(sorted: ArrayLike<number>, wanted: number, start =
   }
   return low - 1;
 }
+
+/** The unsigned integer that any number of bytes spell. The cost grows with the square of their number. */
+export function integerFromBytes(bytes: Uint8Array, littleEndian: boolean): bigint {
+  const append = (value: bigint, byte: number) => (value << 8n) | BigInt(byte);
+  return littleEndian ? bytes.reduceRight(append, 0n) : bytes.reduce(append, 0n);
+}

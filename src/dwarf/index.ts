@@ -22,11 +22,27 @@ export type {
   DwarfUnit,
   SplitLink,
 } from "./read/dwarf.js";
+export { type DwarfOperation, decodeExpression, type ExpressionContext } from "./read/expressions/decode.js";
+export { evaluateExpression } from "./read/expressions/evaluate.js";
+export { formatExpression } from "./read/expressions/format.js";
+export type { ExpressionTarget, LocationPiece } from "./read/expressions/target.js";
 export { openDwarf } from "./read/file.js";
 export type { DwarfLineRow } from "./read/line-program.js";
 export type { DwarfLineTable, DwarfSourceFile } from "./read/line-table.js";
+export {
+  type DwarfLocation,
+  locationAt,
+  locationsOf,
+  type RawLocation,
+  rawLocationsOf,
+} from "./read/location-lists.js";
 export type { AddressRange } from "./read/range-lists.js";
+export { type DwarfScope, scopesAt } from "./read/scopes.js";
+export type { SearchOptions } from "./read/search.js";
 export type { SupplementaryLink } from "./read/supplementary.js";
+export { formatType } from "./read/types/format.js";
+export { findTypes, typeOf } from "./read/types/read.js";
+export type { ArrayDimension, CompositeType, DwarfMember, DwarfType } from "./read/types/type.js";
 export type { DwarfAttribute, DwarfValue } from "./read/values.js";
 export { type DwarfBuilder, dwarfBuilder } from "./write/builder.js";
 export type { EntryAttributes, EntryBuilder, EntryValue } from "./write/entries.js";

@@ -3,6 +3,8 @@ import { addEntries } from "../dwarf/entries.js";
 import { addFunctions } from "../dwarf/functions.js";
 import { addLines } from "../dwarf/lines.js";
 import { addStats } from "../dwarf/stats.js";
+import { addType } from "../dwarf/type.js";
+import { addVariables } from "../dwarf/variables.js";
 import { addExamples } from "../help.js";
 
 /** Sets up `objsmith dwarf` and its commands. */
@@ -13,4 +15,6 @@ export function configure(command: Command): void {
   addEntries(command);
   addFunctions(command);
   addLines(command);
+  addType(command);
+  addVariables(command);
 }

@@ -12,6 +12,8 @@ import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles
 export interface DwarfSubject {
   readonly binary: Binary;
   readonly dwarf: Dwarf;
+  /** Warns of a damaged part, and makes the exit code 1. */
+  onDamage(error: ObjsmithError): void;
   /** False for the addresses that linkers give to discarded code. */
   isCode(address: bigint): boolean;
   /** The rows of each unit in turn, with a skeleton's split unit after it. A damaged unit gets a warning. */
@@ -37,6 +39,7 @@ export function lookAtDwarf(command: Command, look: (subject: DwarfSubject) => R
     return look({
       binary,
       dwarf,
+      onDamage,
       isCode: codeTest(binary),
       fromUnits,
       forEachUnit: (visit) => visitUnits(dwarf, fromUnits, visit),

@@ -1,0 +1,137 @@
+import type { Command } from "commander";
+import { ObjsmithError } from "objsmith";
+import { type DwarfType, findTypes, formatType } from "objsmith/dwarf";
+import { addExamples } from "../help.js";
+import { toJson } from "../terminal/json.js";
+import { print } from "../terminal/output.js";
+import { printHeading, printTable } from "../terminal/table.js";
+import { type DwarfSubject, lookAtDwarf } from "./look.js";
+import { isComposite, type LayoutRow, TypeWalk } from "./struct-layout.js";
+
+/** What is shown of one type. Behind a typedef, the rows and enumerators are those of the type that it stands for. */
+interface Description {
+  readonly kind: DwarfType["kind"];
+  readonly declaration: string;
+  readonly size: number | undefined;
+  readonly layout: readonly LayoutRow[] | undefined;
+  readonly enumerators: readonly { name: string | undefined; value: string | undefined }[] | undefined;
+}
+
+/** Adds `dwarf type`. */
+export function addType(parent: Command): void {
+  const command = parent
+    .command("type")
+    .description("a type's declaration and size, and a struct's layout with its holes")
+    .argument("<name>", 'such as "stat", "struct stat" or "std::string"');
+  lookAtDwarf(addExamples(command, "dwarf type FILE ./server"), (subject) => {
+    const types = describeAll(subject, command.processedArgs[0]);
+    return {
+      json: () => ({ types: types.map((type) => ({ ...type, layout: type.layout?.map(rowJson) })) }),
+      text() {
+        for (const [index, type] of types.entries()) {
+          if (index > 0) print("\n");
+          printDescription(type);
+        }
+      },
+    };
+  });
+}
+
+/** Each different type with this name, once, however many units repeat it. */
+function describeAll({ dwarf, onDamage, fromUnits }: DwarfSubject, name: string): Description[] {
+  const definitions = new Map<string, DwarfType | undefined>();
+  const define = (declared: DwarfType) => {
+    const wanted = formatType(declared);
+    // Damage has been reported by the search that this one is a part of.
+    if (!definitions.has(wanted))
+      definitions.set(wanted, firstLike(findTypes(dwarf, wanted, { onDamage() {} }), wanted));
+    return definitions.get(wanted) ?? declared;
+  };
+  const distinct = new Map<string, Description>();
+  for (const type of findTypes(dwarf, name, { onDamage })) {
+    const description = describe(type, define);
+    distinct.set(toJson(description), description);
+  }
+  if (distinct.size > 0) return [...distinct.values()];
+  // Going through the units warns of any split file that is missing, which may be the cause.
+  Array.from(fromUnits(() => []));
+  throw new ObjsmithError("invalid-argument", `it defines no type named "${name}"`);
+}
+
+function firstLike(types: Iterable<DwarfType>, declaration: string): DwarfType | undefined {
+  for (const type of types) {
+    if (type.kind !== "typedef" && formatType(type) === declaration) return type;
+  }
+  return undefined;
+}
+
+function describe(type: DwarfType, define: (declared: DwarfType) => DwarfType): Description {
+  const walk = new TypeWalk();
+  const found = walk.underlying(type);
+  const actual = "isDeclaration" in found && found.isDeclaration ? define(found) : found;
+  const text = formatType(type);
+  const keyword =
+    (isComposite(type) || type.kind === "enum") && !text.startsWith(`${type.kind} `) ? `${type.kind} ` : "";
+  return {
+    kind: type.kind,
+    declaration: type.kind === "typedef" ? `typedef ${formatType(type.target(), text)}` : keyword + text,
+    size: type.size() ?? actual.size(),
+    layout: isComposite(actual) && !actual.isDeclaration ? walk.layout(actual) : undefined,
+    enumerators:
+      actual.kind === "enum"
+        ? actual.enumerators().map(({ name, value }) => ({ name, value: value?.toString() }))
+        : undefined,
+  };
+}
+
+function rowJson({ kind, name, declaration, depth, bitOffset, bitSize, variant }: LayoutRow) {
+  const offset = bitOffset === undefined ? undefined : Math.floor(bitOffset / 8);
+  const size = bitSize === undefined || bitSize % 8 > 0 ? undefined : bitSize / 8;
+  return { kind, name, declaration, depth, offset, size, bitOffset, bitSize, variant: variant?.toString() };
+}
+
+function printDescription({ declaration, size, layout, enumerators }: Description): void {
+  const unused = (layout ?? []).filter(({ kind, depth }) => depth === 0 && (kind === "hole" || kind === "padding"));
+  const unusedBits = unused.reduce((total, { bitSize = 0 }) => total + bitSize, 0);
+  const waste = unusedBits > 0 ? `, ${amountText(unusedBits)} unused` : "";
+  printHeading(`${declaration}: ${size === undefined ? "size unknown" : amountText(size * 8)}${waste}`);
+  if (layout) {
+    printTable<LayoutRow>(
+      [
+        { title: "Offset", cell: ({ bitOffset }) => bitsText(bitOffset), align: "right" },
+        { title: "Size", cell: ({ bitSize }) => bitsText(bitSize), align: "right" },
+        { title: "Member", cell: (row) => "  ".repeat(row.depth) + rowText(row) },
+      ],
+      layout,
+      "No members.",
+    );
+  }
+  if (enumerators) {
+    printTable<(typeof enumerators)[number]>(
+      [
+        { title: "Value", cell: ({ value }) => value ?? "?", align: "right" },
+        { title: "Name", cell: ({ name }) => name ?? "" },
+      ],
+      enumerators,
+      "No enumerators.",
+    );
+  }
+}
+
+function rowText({ kind, declaration, variant }: LayoutRow): string {
+  if (kind === "hole" || kind === "padding") return `(${kind})`;
+  if (kind === "base") return `${declaration} (base class)`;
+  return variant === undefined ? `${declaration}` : `${declaration} (variant ${variant})`;
+}
+
+/** Bytes, and after a colon any bits that are left over. */
+function bitsText(bits: number | undefined): string {
+  if (bits === undefined) return "?";
+  return `${Math.floor(bits / 8)}${bits % 8 === 0 ? "" : `:${bits % 8}`}`;
+}
+
+function amountText(bits: number): string {
+  const count = (number: number, unit: string) => `${number} ${unit}${number === 1 ? "" : "s"}`;
+  const bytes = count(Math.floor(bits / 8), "byte");
+  return bits % 8 === 0 ? bytes : `${bits < 8 ? "" : `${bytes} and `}${count(bits % 8, "bit")}`;
+}
