@@ -41,7 +41,12 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
       () => import("./commands/patchelf.js"),
     ],
   ],
-  "Make a file:": [["split", "a stripped program, and a debug file linked to it", () => import("./commands/split.js")]],
+  "Make a file:": [
+    ["split", "a stripped program, and a debug file linked to it", () => import("./commands/split.js")],
+    ["embed", "a linkable object that holds a file's bytes", () => import("./commands/embed.js")],
+    ["hello-object", "a fixed Hello World object, as a demonstration", () => import("./commands/hello-object.js")],
+    ["core", "a core file of a running process; or look at one", () => import("./commands/core.js")],
+  ],
 };
 
 async function run(): Promise<void> {

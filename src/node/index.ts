@@ -5,5 +5,6 @@ export { fileProbe } from "./file-probe.js";
 export { type Closeable, fileSource } from "./file-source.js";
 export { loadDemangler } from "./load-demangler.js";
 export { openFile } from "./open-file.js";
+export { type DumpOptions, dumpProcess } from "./process/dump.js";
 export { type ReplaceOptions, replaceFile } from "./replace-file.js";
 export { saveFile } from "./save-file.js";
