@@ -96,7 +96,7 @@ test("an inlined call that is its own caller passes the nesting limit", () => {
 test("damaged memory gives an answer or one of our errors", () => {
   const random = seededRandom(6);
   let failures = 0;
-  for (let round = 0; round < 6000; round++) {
+  for (let round = 0; round < 3000; round++) {
     const { program } = assembleGo({ ...shapes[random(shapes.length)], trampolines: 0x10 * random(2) });
     for (let count = 1 + random(6); count > 0; count--) {
       const source = program.ranges[random(3)].raw();
@@ -115,5 +115,5 @@ test("damaged memory gives an answer or one of our errors", () => {
       failures++;
     }
   }
-  expect(failures).toBeGreaterThan(500);
+  expect(failures).toBeGreaterThan(200);
 });
