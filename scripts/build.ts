@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { type BuildOptions, build, type Plugin } from "esbuild";
+import { buildExplorer } from "./build-explorer.js";
 import { inlineConstants } from "./inline-constants.js";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8")) as { version: string };
@@ -69,4 +70,5 @@ await build({
   outdir: "dist/cli/commands",
   plugins: [loadOnUse],
 });
+await buildExplorer("dist/explorer.html");
 chmodSync("dist/cli/objsmith.cjs", 0o755);

@@ -9,6 +9,7 @@ export { type Frame, type Symbolizer, type SymbolizerOptions, symbolizer } from 
 export { type Demangler, demangler } from "./binary/demangle.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
 export { type Member, members, openBinary } from "./binary/open.js";
+export { blobSource } from "./bytes/blob-source.js";
 export { ByteWriter } from "./bytes/byte-writer.js";
 export { type ErrorCode, type ErrorPlace, ObjsmithError } from "./bytes/errors.js";
 export { defaultLimits, type Limits, type OpenOptions } from "./bytes/limits.js";

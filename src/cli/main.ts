@@ -46,6 +46,7 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
     ["embed", "a linkable object that holds a file's bytes", () => import("./commands/embed.js")],
     ["hello-object", "a fixed Hello World object, as a demonstration", () => import("./commands/hello-object.js")],
     ["core", "a core file of a running process; or look at one", () => import("./commands/core.js")],
+    ["explore", "a web page that shows any program dropped on it", () => import("./commands/explore.js")],
   ],
 };
 

@@ -1,0 +1,9 @@
+// What the build puts into the bundles.
+
+/** The worker's bundle, as text. */
+declare const WORKER_CODE: string;
+
+declare module "*.wasm" {
+  const base64: string;
+  export default base64;
+}

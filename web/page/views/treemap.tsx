@@ -1,0 +1,141 @@
+import { type HierarchyRectangularNode, hierarchy, treemap, treemapSquarify } from "d3-hierarchy";
+import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
+import { formatShare, formatSize } from "../../format.js";
+import type { SizeBox } from "../../protocol.js";
+import { Legend, Status } from "../controls.js";
+import { useAnswer, useSize } from "../hooks.js";
+import type { Session } from "../session.js";
+
+type Tile = HierarchyRectangularNode<SizeBox>;
+
+const TITLE_HEIGHT = 24;
+const INSET = 3;
+
+/** Boxes whose areas are their sizes. Choosing one zooms into it, and Escape zooms out. */
+export function TreemapView({ session }: { session: Session }) {
+  const [path, setPath] = useState<readonly number[]>([]);
+  const [pointed, setPointed] = useState<SizeBox>();
+  const sizes = useAnswer(session, "sizes", path);
+  const [area, { width, height }] = useSize();
+  const { trail = [], box } = sizes.value ?? {};
+  const tiles = useMemo(() => (box ? layOut(box, width, height) : []), [box, width, height]);
+
+  // Zooming removes the button that had the focus, which would send a keyboard back to the top of the page.
+  const zoomed = useRef(false);
+  useLayoutEffect(() => {
+    if (zoomed.current) area.current?.focus({ preventScroll: true });
+    zoomed.current = false;
+    setPointed(undefined);
+  }, [box]);
+  const zoom = (next: readonly number[]) => {
+    if (sizes.busy) return;
+    zoomed.current = true;
+    setPath(next);
+  };
+
+  const described = pointed ?? box;
+  return (
+    <>
+      <div class="toolbar">
+        <nav class="trail" aria-label="Zoom">
+          {trail.map((name, depth) => (
+            <button
+              key={depth}
+              type="button"
+              disabled={depth === trail.length - 1}
+              onClick={() => zoom(path.slice(0, depth))}
+            >
+              {name}
+            </button>
+          ))}
+        </nav>
+        <Legend purposes={box?.children.map(({ purpose }) => purpose) ?? []} />
+      </div>
+      <Status of={sizes} />
+      {/* biome-ignore lint/a11y/noStaticElementInteractions: it only hears the keys of the buttons in it. */}
+      <div
+        class="treemap"
+        ref={area}
+        tabIndex={-1}
+        onKeyDown={({ key }) => key === "Escape" && zoom(path.slice(0, -1))}
+        onMouseLeave={() => setPointed(undefined)}
+      >
+        {tiles.map((tile) => {
+          const index = box?.children.indexOf(tile.data) ?? 0;
+          return (
+            <TileButton
+              key={`${trail.length} ${index}`}
+              tile={tile}
+              onPoint={setPointed}
+              onZoom={() => zoom([...path, index])}
+            />
+          );
+        })}
+      </div>
+      {box && described && (
+        <p class="caption">
+          <code>{described.name}</code>
+          <span>{formatSize(described.size)}</span>
+          <span class="quiet">{pointed ? formatShare(pointed.size, box.size) : "Choose a box to zoom in"}</span>
+        </p>
+      )}
+    </>
+  );
+}
+
+function TileButton({ tile, onPoint, onZoom }: { tile: Tile; onPoint(box: SizeBox): void; onZoom(): void }) {
+  const { data, children = [] } = tile;
+  return (
+    <button
+      type="button"
+      class={`tile ${data.purpose}${data.zoomable ? " zoomable" : ""}${children.length > 0 ? " parent" : ""}`}
+      style={boundsOf(tile)}
+      aria-label={`${data.name}, ${formatSize(data.size)}`}
+      onClick={() => (data.zoomable ? onZoom() : onPoint(data))}
+      onFocus={() => onPoint(data)}
+    >
+      <Label tile={tile} onPoint={onPoint} />
+      {children.map((child, index) => (
+        <span key={index} class={`tile ${child.data.purpose}`} style={boundsOf(child, INSET, TITLE_HEIGHT)}>
+          <Label tile={child} onPoint={onPoint} />
+        </span>
+      ))}
+    </button>
+  );
+}
+
+function Label({ tile: { data, x0, x1, y0, y1 }, onPoint }: { tile: Tile; onPoint(box: SizeBox): void }) {
+  const fits = x1 - x0 >= 44 && y1 - y0 >= 20;
+  return (
+    <span class="label" onPointerEnter={() => onPoint(data)}>
+      {fits && <span>{data.name}</span>}
+      {fits && y1 - y0 >= 38 && <small>{formatSize(data.size)}</small>}
+    </span>
+  );
+}
+
+/** Lays out the outer boxes alone, so that their areas are exact, and then the insides of those with room. */
+function layOut(box: SizeBox, width: number, height: number): Tile[] {
+  const tiles = layOutLevel(box, width, height, 2);
+  for (const tile of tiles) {
+    const inner = { width: tile.x1 - tile.x0 - 2 * INSET, height: tile.y1 - tile.y0 - TITLE_HEIGHT - INSET };
+    if (inner.width >= 70 && inner.height >= 36) tile.children = layOutLevel(tile.data, inner.width, inner.height, 1);
+  }
+  return tiles;
+}
+
+function layOutLevel(box: SizeBox, width: number, height: number, gap: number): Tile[] {
+  const root = hierarchy(box, (parent) => (parent === box ? parent.children : undefined))
+    .sum((part) => (part === box ? 0 : part.size))
+    .sort((left, right) => right.data.size - left.data.size);
+  const layout = treemap<SizeBox>()
+    .tile(treemapSquarify.ratio(1.2))
+    .size([width, height])
+    .paddingInner(gap)
+    .round(true);
+  return layout(root).children?.filter(({ x0, x1, y0, y1 }) => x1 > x0 && y1 > y0) ?? [];
+}
+
+function boundsOf({ x0, x1, y0, y1 }: Tile, left = 0, top = 0) {
+  return { left: `${x0 + left}px`, top: `${y0 + top}px`, width: `${x1 - x0}px`, height: `${y1 - y0}px` };
+}

@@ -1,0 +1,75 @@
+import demanglerModule from "gecko-profiler-demangle/index_bg.wasm";
+import { type Binary, blobSource, demangler, goTable, members, ObjsmithError, openBinary } from "objsmith";
+import type { Selection } from "../protocol.js";
+import { once } from "./once.js";
+import type { ProgressReporter } from "./progress.js";
+import { listSymbols } from "./symbols.js";
+
+/** The file being explored, and the parts of it that several views share. Each is read on first use. */
+export class Subject {
+  readonly selection: Selection;
+  readonly progress: ProgressReporter;
+
+  constructor(selection: Selection, progress: ProgressReporter) {
+    this.selection = selection;
+    this.progress = progress;
+  }
+
+  readonly source = once(() => blobSource(this.selection.file));
+  readonly members = once(() => members(this.source()));
+  readonly binary = once((): Binary => {
+    const inside = this.members();
+    if (inside?.length === 0) throw new ObjsmithError("wrong-format", "an empty archive", { file: this.source().name });
+    return openBinary(inside?.[this.selection.member]?.source ?? this.source());
+  });
+  readonly debugFile = once(() => this.selection.debugFile && this.openDebugFile(this.selection.debugFile));
+  readonly goTable = once(() => unlessDamaged(() => goTable(this.binary())));
+  readonly demangler = once(() => demangler(bytesOf(atob(demanglerModule))));
+  readonly symbols = once(() => listSymbols(this));
+
+  /** Opens a debug file, and refuses one that was made from another program, whose answers would look as good. */
+  openDebugFile(file: File): Binary {
+    const program = this.binary();
+    const source = blobSource(file);
+    // The dSYM file of a fat program is fat too.
+    const candidates = (members(source) ?? [{ source }]).map((member) => openBinary(member.source));
+    const debug =
+      candidates.find((candidate) => candidate.buildId() === program.buildId()) ?? candidates[0] ?? openBinary(source);
+    const reason = mismatch(program, debug);
+    if (reason) throw new ObjsmithError("invalid-argument", reason, { file: file.name });
+    return debug;
+  }
+}
+
+/** Reads a part that a view can do without, and passes any failure to `onProblem`. */
+export function unlessDamaged<Part>(read: () => Part, onProblem?: (message: string) => void): Part | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof ObjsmithError)) throw error;
+    onProblem?.(error.message);
+    return undefined;
+  }
+}
+
+function mismatch(program: Binary, debug: Binary): string | undefined {
+  if (debug.buildId() !== program.buildId()) {
+    return `it is of another build: its id is ${debug.buildId() ?? "missing"}, and the program's is ${program.buildId() ?? "missing"}`;
+  }
+  if (program.buildId() === undefined && loadedLayout(debug) !== loadedLayout(program)) {
+    return "it is of another build: its sections are not the program's";
+  }
+  const isUseful = debug.debugSection(".debug_info") ?? debug.section(".symtab");
+  return isUseful ? undefined : "it holds no debug information";
+}
+
+function loadedLayout(binary: Binary): string {
+  return binary
+    .sections()
+    .flatMap(({ loaded, name, address, size }) => (loaded ? `${name} ${address} ${size}` : []))
+    .join();
+}
+
+function bytesOf(characters: string): Uint8Array {
+  return new Uint8Array(characters.length).map((_, index) => characters.charCodeAt(index));
+}

@@ -1,0 +1,157 @@
+// The tables stay here, where they are searched and sorted. The page gets only the rows that it can show.
+import type { Binary } from "objsmith";
+import { elfNames, SegmentFlag } from "objsmith/elf";
+import { formatCount, hex, purposeTitles } from "../format.js";
+import type { Column, TablePage, TableQuery } from "../protocol.js";
+import { once } from "./once.js";
+import type { ProgressReporter } from "./progress.js";
+import { purposeOf, sectionLabel } from "./sections.js";
+import type { Subject } from "./subject.js";
+import { permissions, shown } from "./text.js";
+
+type Cell = string | number | bigint | undefined;
+type Pager = (query: TableQuery) => TablePage;
+type Definition<Row> = readonly [title: string, style: Column["style"], cell: (row: Row) => Cell];
+
+/** Answers queries on any of the tables, building each on first use. */
+export function tablePager(subject: Subject): Pager {
+  const pagers = {
+    sections: once(() => sections(subject)),
+    segments: once(() => segments(subject)),
+    symbols: once(() => symbols(subject)),
+    libraries: once(() => libraries(subject)),
+  };
+  return (query) => pagers[query.table]()(query);
+}
+
+function sections({ binary, progress }: Subject): Pager {
+  return pager(progress, binary().sections(), [
+    ["#", "index", (row) => row.index],
+    ["Name", "name", (row) => sectionLabel(binary(), row)],
+    ["Size", "size", (row) => row.size],
+    ["In file", "size", (row) => row.fileSize],
+    ["Address", "address", (row) => (row.loaded ? row.address : undefined)],
+    ["Offset", "address", (row) => row.offset],
+    ["Access", "index", (row) => (row.loaded ? permissions(row) : undefined)],
+    ["Holds", "word", (row) => purposeTitles[purposeOf(row)]],
+  ]);
+}
+
+function segments({ binary, progress }: Subject): Pager {
+  return pager(progress, allSegments(binary()), [
+    ["Name", "name", (row) => row.name],
+    ["In memory", "size", (row) => row.memorySize],
+    ["In file", "size", (row) => row.fileSize],
+    ["Address", "address", (row) => row.address],
+    ["Offset", "address", (row) => row.offset],
+    ["Access", "index", permissions],
+  ]);
+}
+
+/** The neutral view has only the segments that are loaded, and ELF has many that are not. */
+function allSegments(binary: Binary): ReturnType<Binary["segments"]> {
+  if (binary.format !== "elf") return binary.segments();
+  const names = elfNames(binary.file.header);
+  return binary.file.segments().map((segment) => ({
+    ...segment,
+    name: names.segmentType(segment.type),
+    writable: (segment.flags & SegmentFlag.PF_W) !== 0,
+    executable: (segment.flags & SegmentFlag.PF_X) !== 0,
+  }));
+}
+
+function symbols(subject: Subject): Pager {
+  const named = subject.symbols().filter(({ name }) => name !== "");
+  const columns: Definition<(typeof named)[number]>[] = [
+    ["Name", "name", (row) => row.demangled()],
+    ["Size", "size", (row) => row.size],
+    ["Address", "address", (row) => (row.defined ? row.address : undefined)],
+    ["Kind", "word", (row) => row.kind],
+    ["Binding", "word", (row) => row.binding],
+    ["Section", "word", (row) => (row.defined ? row.sectionName : "imported")],
+  ];
+  return pager(subject.progress, named, columns, (row) => row.name);
+}
+
+function libraries({ binary, progress }: Subject): Pager {
+  const needs = needsOf(binary());
+  return pager(progress, binary().libraries(), [
+    ["Name", "name", (name) => name],
+    [
+      binary().format === "elf" ? "Versions needed" : "Symbols imported",
+      "name",
+      (name) => needs.flatMap((need) => (need.library === name ? need.name : [])).join(", "),
+    ],
+  ]);
+}
+
+/** What a file takes from its libraries. ELF does not tie a symbol to a library, but does tie a version. */
+function needsOf(binary: Binary): readonly { library: string | undefined; name: string }[] {
+  switch (binary.format) {
+    case "elf":
+      return binary.file
+        .versions()
+        .requirements.flatMap(({ library, versions }) => versions.map(({ name }) => ({ library, name })));
+    case "macho":
+      return binary.file.imports();
+    case "pe":
+      return binary.file.imports().map(({ library, name, ordinal }) => ({ library, name: name ?? `#${ordinal}` }));
+    default:
+      return [];
+  }
+}
+
+/** `alias` gives text that a search finds though no column shows it. */
+function pager<Row>(
+  progress: ProgressReporter,
+  rows: readonly Row[],
+  definitions: readonly Definition<Row>[],
+  alias?: (row: Row) => string,
+): Pager {
+  const columns = definitions.map(([title, style]) => ({ title, style }));
+  const cellsOf = (row: Row) => definitions.map(([, style, cell]) => cellText(cell(row), style));
+  let haystacks: string[] | undefined;
+
+  const sorted = remembering((sort: TableQuery["sort"]) => {
+    const order = [...rows.keys()];
+    const cell = sort && definitions[sort.column]?.[2];
+    if (!cell) return order;
+    const keys = progress.map("Sorting", rows, cell);
+    return order.sort((left, right) => compare(keys[left], keys[right], sort.descending ? -1 : 1));
+  });
+  const matching = remembering(({ search, sort }: Pick<TableQuery, "search" | "sort">) => {
+    const words = search.toLowerCase().split(/\s+/).filter(Boolean);
+    if (words.length === 0) return sorted(sort);
+    haystacks ??= progress.map("Searching", rows, (row) => [...cellsOf(row), alias?.(row)].join("\n").toLowerCase());
+    return sorted(sort).filter((index) => words.every((word) => haystacks?.[index]?.includes(word)));
+  });
+
+  return ({ search, sort, start, count }) => {
+    const order = matching({ search, sort });
+    const page = order.slice(start, start + count).map((index) => cellsOf(rows[index] as Row));
+    return { columns, total: rows.length, matches: order.length, start, rows: page };
+  };
+}
+
+/** Keeps the result for the last argument, which scrolling asks for again and again. */
+function remembering<Argument, Result>(compute: (argument: Argument) => Result): (argument: Argument) => Result {
+  let last: { key: string; result: Result } | undefined;
+  return (argument) => {
+    const key = JSON.stringify([argument]);
+    if (last?.key !== key) last = { key, result: compute(argument) };
+    return last.result;
+  };
+}
+
+/** Empty cells come last in either direction. */
+function compare(left: Cell, right: Cell, direction: number): number {
+  if (left === right) return 0;
+  if (left === undefined || right === undefined) return left === undefined ? 1 : -1;
+  return left < right ? -direction : direction;
+}
+
+function cellText(cell: Cell, style: Column["style"]): string {
+  if (cell === undefined) return "";
+  if (typeof cell === "string") return shown(cell);
+  return style === "address" ? hex(cell) : formatCount(cell);
+}

@@ -1,0 +1,7 @@
+// Names are escaped as the command line escapes them, so that none can hide or reorder the text around it.
+export { printable as shown } from "../../src/cli/terminal/printable.js";
+
+/** What loaded memory may be used for, as `r-x`. */
+export function permissions({ writable, executable }: { writable: boolean; executable: boolean }): string {
+  return `r${writable ? "w" : "-"}${executable ? "x" : "-"}`;
+}
