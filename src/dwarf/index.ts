@@ -27,7 +27,7 @@ export { evaluateExpression } from "./read/expressions/evaluate.js";
 export { formatExpression } from "./read/expressions/format.js";
 export type { ExpressionTarget, LocationPiece } from "./read/expressions/target.js";
 export { openDwarf } from "./read/file.js";
-export type { DwarfLineRow } from "./read/line-program.js";
+export type { DwarfLineRow } from "./read/line-rows.js";
 export type { DwarfLineTable, DwarfSourceFile } from "./read/line-table.js";
 export {
   type DwarfLocation,

@@ -3,10 +3,11 @@ import { ObjsmithError } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import type { DwarfFile } from "../../dwarf/read/file.js";
 import { AddressIndex } from "../../dwarf/read/lookup/address-index.js";
-import type { CodeSpace, Guard } from "../../dwarf/read/lookup/code-space.js";
+import { type CodeSpace, type Guard, keysFrom } from "../../dwarf/read/lookup/code-space.js";
 import { FunctionNames } from "../../dwarf/read/lookup/function-names.js";
 import { IntervalMap, Intervals, NONE } from "../../dwarf/read/lookup/interval-map.js";
 import { bareFrame, type Frame } from "../../dwarf/read/lookup/unit-lookup.js";
+import { WordPool } from "../../dwarf/read/word-pool.js";
 import type { Binary, BinarySection } from "../binary.js";
 import type { Demangler } from "../demangle.js";
 import { goTable } from "../go.js";
@@ -47,8 +48,9 @@ export function symbolizer(binary: Binary, options: SymbolizerOptions = {}): Sym
     () => (guard(() => options.debugFile?.symbols().length) ? options.debugFile : undefined) ?? binary,
   );
   const lookups = layout.windows.map((window) => {
-    const symbols = lazy(() => guard(() => new SymbolIndex(withSymbols(), window, layout.placement)));
-    return new WindowLookup(window, dwarf, symbols, guard);
+    const readSymbols = (executable: boolean) =>
+      guard(() => new SymbolIndex(withSymbols(), window, executable, layout.placement !== undefined));
+    return new WindowLookup(window, dwarf, readSymbols, guard);
   });
   const finish = options.demangle && demangling(options.demangle);
 
@@ -56,7 +58,8 @@ export function symbolizer(binary: Binary, options: SymbolizerOptions = {}): Sym
     const goFrames = go && guard(() => go.frames(address));
     if (goFrames?.length) return goFrames.map(({ function: name, file, line }) => ({ ...bareFrame(name), file, line }));
     for (const lookup of lookups) {
-      if (address >= lookup.origin) return lookup.frames(Number(address - lookup.origin));
+      const key = lookup.keyOf(address);
+      if (key >= 0) return lookup.frames(key);
     }
     return [];
   };
@@ -65,7 +68,7 @@ export function symbolizer(binary: Binary, options: SymbolizerOptions = {}): Sym
     warnings,
     frames(address, section) {
       const placed = section || layout.placement ? place(address, section, binary, layout) : address;
-      const frames = placed === undefined ? [] : framesAt(placed);
+      const frames = placed === undefined || BigInt.asUintN(64, placed) !== placed ? [] : framesAt(placed);
       return finish ? frames.map(finish) : frames;
     },
   };
@@ -73,41 +76,52 @@ export function symbolizer(binary: Binary, options: SymbolizerOptions = {}): Sym
 
 /** Answers for the addresses of one window. */
 class WindowLookup implements CodeSpace {
-  readonly origin: bigint;
+  readonly keyOf: (address: bigint) => number;
+  readonly #origin: bigint;
   readonly #code: IntervalMap;
   readonly #symbols: () => SymbolIndex | undefined;
+  readonly #dataSymbols: () => SymbolIndex | undefined;
   readonly #index: () => AddressIndex | undefined;
 
-  constructor(window: Window, dwarf: DwarfFile | undefined, symbols: () => SymbolIndex | undefined, guard: Guard) {
+  constructor(
+    window: Window,
+    dwarf: DwarfFile | undefined,
+    readSymbols: (executable: boolean) => SymbolIndex | undefined,
+    guard: Guard,
+  ) {
     const code = new Intervals();
     for (const { address, size, executable } of window.regions) {
       const start = Number(address - window.origin);
       if (executable) code.add(start, start + size, 0);
     }
-    this.origin = window.origin;
+    this.keyOf = keysFrom(window.origin);
+    this.#origin = window.origin;
     this.#code = new IntervalMap(code, "first");
+    const symbols = lazy(() => readSymbols(true));
     this.#symbols = symbols;
+    this.#dataSymbols = lazy(() => readSymbols(false));
     const names = new FunctionNames(
       (key) =>
         symbols()
-          ?.nameAt(key)
-          ?.match(/^_[ZR].*/s)?.[0],
+          ?.frameAt(key)
+          ?.function?.match(/^_[ZR].*/s)?.[0],
     );
-    this.#index = lazy(() => dwarf && new AddressIndex(dwarf, { space: this, guard, names }));
+    this.#index = lazy(() => dwarf && new AddressIndex(dwarf, { space: this, guard, names, rows: new WordPool() }));
   }
 
   frames(key: number): Frame[] {
-    const frames = this.#code.get(key) === NONE ? undefined : this.#index()?.frames(key);
+    const isCode = this.#code.get(key) !== NONE;
+    const frames = isCode ? this.#index()?.frames(key) : undefined;
     const outermost = frames?.[frames.length - 1];
     if (frames && outermost?.function !== undefined) return frames;
-    const name = this.#symbols()?.nameAt(key);
-    if (frames && outermost) return frames.with(-1, { ...outermost, function: name });
-    return name === undefined ? [] : [bareFrame(name)];
+    const named = (isCode ? this.#symbols() : this.#dataSymbols())?.frameAt(key);
+    if (frames && outermost) return frames.with(-1, { ...outermost, function: named?.function });
+    return named ? [named] : [];
   }
 
   isLive(start: number, end: number): boolean {
     if (this.#code.get(start) === NONE) return false;
-    if (start > 1 || this.origin > 1n) return true;
+    if (start > 1 || this.#origin > 1n) return true;
     // Firmware has code at address 0, where discarded code is put too. Only the symbols can tell them apart.
     const symbols = this.#symbols();
     const symbol = symbols?.at(start);

@@ -1,12 +1,13 @@
 import type { Command } from "commander";
 import { type Binary, type BinarySection, type Frame, ObjsmithError, symbolizer } from "objsmith";
 import { loadDemangler, openFile } from "objsmith/node";
-import { type AnswerFlags, answerFormatter } from "../addr2line/answers.js";
+import { AddressList } from "../addr2line/address-list.js";
+import { type AnswerFlags, AnswerPrinter } from "../addr2line/answers.js";
 import { parseAddress } from "../dwarf/address.js";
 import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles } from "../dwarf/debug-search.js";
 import { addExamples } from "../help.js";
 import { limitsFromEnvironment } from "../limits.js";
-import { inputLines } from "../terminal/input.js";
+import { inputBlocks } from "../terminal/input.js";
 import { toJson } from "../terminal/json.js";
 import { warn } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
@@ -42,24 +43,32 @@ export function configure(command: Command): void {
 }
 
 function run(command: Command, addresses: string[], flags: Flags): void {
-  const framesAt = openLookup(command, flags);
-  const format = answerFormatter(flags, framesAt.bits / 4);
-  let count = 0;
-  for (const lines of addresses.length > 0 ? [addresses] : inputLines()) {
-    for (const line of lines) {
-      count++;
-      const address = parseAddress(line);
-      if (address === undefined) {
-        const shown = line.length > 80 ? `${line.slice(0, 80)}...` : line;
-        warn(`${addresses.length > 0 ? "argument" : "line"} ${count} is not an address in hexadecimal: "${shown}"`);
-      }
-      const frames = address === undefined ? [] : framesAt(address);
-      print(flags.json ? `${toJson({ address, frames })}\n` : format(address ?? 0n, frames));
+  const { framesAt, bits } = openLookup(command, flags);
+  const printer = new AnswerPrinter(flags, bits);
+  const given = Buffer.from(addresses.map((address) => `${address.replaceAll("\n", " ")}\n`).join(""));
+  let before = 0;
+  for (const lines of given.length > 0 ? [given] : inputBlocks()) {
+    const list = new AddressList(lines);
+    for (const [index, text] of list.rejected) {
+      const shown = text.length > 80 ? `${text.slice(0, 80)}...` : text;
+      warn(
+        `${lines === given ? "argument" : "line"} ${before + index + 1} is not an address in hexadecimal: "${shown}"`,
+      );
     }
+    before += list.length;
+    if (flags.json) printJson(list, framesAt);
+    else printer.print(list, framesAt);
   }
 }
 
-function openLookup(command: Command, flags: Flags): ((address: bigint) => Frame[]) & { bits: number } {
+function printJson(list: AddressList, framesAt: (address: bigint) => Frame[]): void {
+  for (let index = 0; index < list.length; index++) {
+    const address = list.get(index);
+    print(`${toJson({ address, frames: address === undefined ? [] : framesAt(address) })}\n`);
+  }
+}
+
+function openLookup(command: Command, flags: Flags): { framesAt(address: bigint): Frame[]; bits: number } {
   const loadAddress = flags.loadAddress === undefined ? undefined : parseAddress(flags.loadAddress);
   if (flags.loadAddress !== undefined && loadAddress === undefined) {
     command.error(`error: --load-address takes an address in hexadecimal, not "${flags.loadAddress}"`);
@@ -75,7 +84,7 @@ function openLookup(command: Command, flags: Flags): ((address: bigint) => Frame
   if (!hasLines) warn(`${flags.exe}: ${noDebugInformation(found)}`);
   const slide = loadAddress === undefined ? undefined : loadAddress - linkedAddress(binary);
   const framesAt = (address: bigint) => frames(slide === undefined ? address : address - slide, section);
-  return Object.assign(framesAt, { bits: binary.bits });
+  return { framesAt, bits: binary.bits };
 }
 
 function sectionNamed(binary: Binary, name: string): BinarySection {

@@ -1,33 +1,36 @@
-// Standard input as lines, read synchronously: `process.stdin` takes milliseconds to load.
+// Standard input, read synchronously: `process.stdin` takes milliseconds to load.
 import { readSync } from "node:fs";
 import { ObjsmithError } from "objsmith";
 import { flush } from "./output.js";
 
+const READ_SIZE = 1 << 20;
 /** The rest of a longer line is dropped, so that input with no line breaks cannot fill memory. */
 const MAX_LINE_LENGTH = 1 << 12;
+const LINE_FEED = 0x0a;
 
 /**
- * Gives the lines of standard input as they arrive, several at a time. What has been printed is written out before
- * more is awaited. Lines may end in LF, CRLF or CR, and be in UTF-8 or UTF-16, with or without a byte-order mark.
+ * Gives standard input as it arrives, in blocks of whole lines of UTF-8 that each end in a line feed. What has been
+ * printed is written out before more is awaited. The input may be UTF-16, and its lines may end in CRLF or CR.
  */
-export function* inputLines(): Generator<string[]> {
+export function* inputBlocks(): Generator<Buffer> {
   let partial = "";
   let afterReturn = false;
   for (let text of inputText()) {
     if (afterReturn && text.startsWith("\n")) text = text.slice(1);
     afterReturn = text.endsWith("\r");
-    const lines = (partial + text).split(text.includes("\r") ? /\r\n?|\n/ : "\n");
-    partial = (lines.pop() as string).slice(0, MAX_LINE_LENGTH);
-    yield lines;
+    text = partial + (text.includes("\r") ? text.replace(/\r\n?/g, "\n") : text);
+    const end = text.lastIndexOf("\n") + 1;
+    partial = text.slice(end, end + MAX_LINE_LENGTH);
+    if (end > 0) yield Buffer.from(text.slice(0, end));
   }
-  if (partial !== "") yield [partial];
+  if (partial !== "") yield Buffer.from(`${partial}\n`);
 }
 
 function* inputText(): Generator<string> {
-  const buffer = Buffer.allocUnsafe(1 << 16);
+  const buffer = Buffer.allocUnsafe(READ_SIZE);
   let length = read(buffer, 0);
   // It takes two bytes to tell the encoding. A lone line feed is a whole question, and must not be kept waiting.
-  if (length === 1 && buffer[0] !== 0x0a) length += read(buffer, 1);
+  if (length === 1 && buffer[0] !== LINE_FEED) length += read(buffer, 1);
   const decoder = new TextDecoder(length > 1 ? encodingOf(buffer) : "utf-8");
   for (; length > 0; length = read(buffer, 0)) {
     const text = decoder.decode(buffer.subarray(0, length), { stream: true });

@@ -1,28 +1,28 @@
 // `.debug_abbrev`. A library can have thousands of tables, so each is one flat array and no abbreviation is an object.
 import type { Cursor } from "../../bytes/cursor.js";
 import { Form } from "../constants.js";
-import type { DwarfEncoding } from "./dwarf.js";
-import { sizeOfForm, VARIABLE } from "./forms.js";
+import type { Forms } from "./forms.js";
+import type { WordPool } from "./word-pool.js";
 
 // An abbreviation is these words, then its attributes, then its plan.
 export const TAG = 0;
 export const HAS_CHILDREN = 1;
-/** The position of the plan, which is where the attributes end. */
+/** How far from the abbreviation its plan is, which is where its attributes end. */
 export const PLAN = 2;
 export const FIRST_ATTRIBUTE = 3;
 
 // An attribute is these words.
 export const NAME = 0;
 export const FORM = 1;
-/** The size of the value, or `VARIABLE`. For an implicit constant, where its value is in the table. */
+/** The size of the value, as `Forms` gives it. For an implicit constant, where its value is in the table. */
 export const SIZE = 2;
 export const ATTRIBUTE_WORDS = 3;
 
-// A plan says how to get past all of an entry's values: it is pairs of a count of bytes and a form of variable size,
-// so that a run of fixed-size values costs one addition. A form of 0 ends it.
+// A plan says how to get past all of an entry's values: it is pairs of a count of bytes and a negative size, so that
+// a run of fixed-size values costs one addition. A size of 0 ends it.
 
 /** Far more than any producer writes. It bounds the cost of looking for an attribute. */
-const MAX_ATTRIBUTES = 1000;
+const MAX_ATTRIBUTES = 500;
 const MAX_WORDS = FIRST_ATTRIBUTE + (ATTRIBUTE_WORDS + 2) * (MAX_ATTRIBUTES + 1);
 
 /** The abbreviations that a unit uses. Each is known by its position in `words`. */
@@ -30,58 +30,45 @@ export class AbbreviationTable {
   /** Over the table's own bytes. */
   readonly cursor: Cursor;
   readonly words: Int32Array;
-  /** Producers number their abbreviations 1, 2, 3 and so on. */
-  readonly #numbered: number[] = [-1];
+  /** The positions by code, as far as the codes go 1, 2, 3 and so on, as every producer's do. */
+  readonly numbered: number[] = [-1];
   #others: Map<number, number> | undefined;
 
   /** Parses the table that `cursor` starts with, and leaves the cursor at its end. */
-  constructor(cursor: Cursor, encoding: DwarfEncoding) {
+  constructor(cursor: Cursor, forms: Forms, pool: WordPool) {
     this.cursor = cursor;
-    let words = workspace ?? new Int32Array(4 * MAX_WORDS);
-    let length = 0;
+    let end = pool.start;
     // The last table of a section may lack its terminator.
     for (let code = cursor.uleb(); code !== 0; code = cursor.remaining > 0 ? cursor.uleb() : 0) {
-      if (code === this.#numbered.length) this.#numbered.push(length);
-      else this.#others = (this.#others ?? new Map()).set(code, length);
-      if (length + MAX_WORDS > words.length) words = doubled(words);
-      length = writePlan(words, length, readAbbreviation(cursor, encoding, words, length));
+      if (code === this.numbered.length) this.numbered.push(end - pool.start);
+      else this.#others = (this.#others ?? new Map()).set(code, end - pool.start);
+      if (end + MAX_WORDS > pool.words.length) end = pool.grow(end, MAX_WORDS);
+      end = writePlan(pool.words, end, readAbbreviation(cursor, forms, pool.words, end));
     }
-    this.words = words.slice(0, length);
-    workspace ??= words;
+    this.words = pool.take(end);
   }
 
   /** The position of the abbreviation with this code, or -1. */
   find(code: number): number {
-    return code < this.#numbered.length ? (this.#numbered[code] as number) : (this.#others?.get(code) ?? -1);
+    return code < this.numbered.length ? (this.numbered[code] as number) : (this.#others?.get(code) ?? -1);
   }
 }
 
-/** Where a table is built before its size is known. */
-let workspace: Int32Array | undefined;
-
-function doubled(words: Int32Array): Int32Array {
-  const larger = new Int32Array(words.length * 2);
-  larger.set(words);
-  return larger;
-}
-
-function readAbbreviation(cursor: Cursor, encoding: DwarfEncoding, words: Int32Array, start: number): number {
+function readAbbreviation(cursor: Cursor, forms: Forms, words: Int32Array, start: number): number {
+  const { DW_FORM_implicit_const } = Form;
   words[start + TAG] = readConstant(cursor);
   words[start + HAS_CHILDREN] = cursor.u8();
   const limit = start + FIRST_ATTRIBUTE + MAX_ATTRIBUTES * ATTRIBUTE_WORDS;
   for (let at = start + FIRST_ATTRIBUTE; at <= limit; at += ATTRIBUTE_WORDS) {
     const name = readConstant(cursor);
     const form = readConstant(cursor);
-    if (form === 0) {
-      if (name === 0) return at;
-      throw cursor.malformed("an attribute has no form");
-    }
+    if (name === 0 && form === 0) return at;
     words[at + NAME] = name;
     words[at + FORM] = form;
-    if (form === Form.DW_FORM_implicit_const) {
+    if (form === DW_FORM_implicit_const) {
       words[at + SIZE] = cursor.offset;
       while (cursor.u8() >= 0x80);
-    } else words[at + SIZE] = sizeOfForm(form, encoding);
+    } else words[at + SIZE] = forms.sizeOf(form, cursor);
   }
   throw cursor.malformed(`an abbreviation has more than ${MAX_ATTRIBUTES} attributes`);
 }
@@ -93,17 +80,17 @@ function readConstant(cursor: Cursor): number {
 }
 
 function writePlan(words: Int32Array, start: number, plan: number): number {
-  words[start + PLAN] = plan;
+  const { DW_FORM_implicit_const } = Form;
+  words[start + PLAN] = plan - start;
   let step = plan;
   let fixed = 0;
   for (let at = start + FIRST_ATTRIBUTE; at < plan; at += ATTRIBUTE_WORDS) {
-    const form = words[at + FORM] as number;
     const size = words[at + SIZE] as number;
-    if (size === VARIABLE) {
+    if (size < 0) {
       words[step++] = fixed;
-      words[step++] = form;
+      words[step++] = size;
       fixed = 0;
-    } else if (form !== Form.DW_FORM_implicit_const) fixed += size;
+    } else if (words[at + FORM] !== DW_FORM_implicit_const) fixed += size;
   }
   words[step++] = fixed;
   words[step++] = 0;

@@ -6,7 +6,6 @@ import { Attribute } from "../constants.js";
 import { type AbbreviationTable, HAS_CHILDREN, PLAN, TAG } from "./abbreviations.js";
 import type { DwarfCursor } from "./dwarf.js";
 import { Entry } from "./entry.js";
-import { endOfValue } from "./forms.js";
 import type { Unit } from "./unit.js";
 
 /** A cursor over a unit's entries. Its private positions count from the start of the unit. */
@@ -20,7 +19,7 @@ export class EntryCursor implements DwarfCursor {
   #start = 0;
   #abbreviation = -1;
   #values = 0;
-  #next: number;
+  #next = 0;
   #nextDepth = 0;
 
   constructor(unit: Unit) {
@@ -35,20 +34,43 @@ export class EntryCursor implements DwarfCursor {
   }
 
   next(): boolean {
-    const { data } = this.#reader;
+    const reader = this.#reader;
+    const { data, end } = reader;
+    const { words, numbered } = this.#table;
     let at = this.#next;
     let depth = this.#nextDepth;
-    for (; at < data.length; at++, depth--) {
-      if (data[at] !== 0) return this.#read(at, depth);
-    }
-    this.#next = at;
+    for (; at < end && data[at] === 0; at++) depth--;
+    this.#start = at;
     this.#abbreviation = -1;
-    this.hasChildren = false;
-    return false;
+    if (at >= end) return false;
+
+    const code = data[at++] as number;
+    let abbreviation = code < 0x80 && code < numbered.length ? (numbered[code] as number) : -1;
+    if (abbreviation < 0) {
+      abbreviation = this.#unit.abbreviationAt(at - 1);
+      at = reader.offset;
+    }
+    this.#values = at;
+    let step = abbreviation + (words[abbreviation + PLAN] as number);
+    for (at += words[step] as number; words[step + 1] !== 0; at += words[step] as number) {
+      at = this.#unit.forms.endOfValue(reader, at, words[step + 1] as number);
+      step += 2;
+    }
+    if (at > end) throw malformed("an entry runs past the end of its unit", this.#unit.placeOf(this.offset));
+
+    const hasChildren = words[abbreviation + HAS_CHILDREN] !== 0;
+    if (hasChildren && depth >= this.#unit.dwarf.limits.nestingDepth) throw this.#tooDeep();
+    this.tag = words[abbreviation + TAG] as number;
+    this.hasChildren = hasChildren;
+    this.depth = depth;
+    this.#abbreviation = abbreviation;
+    this.#next = at;
+    this.#nextDepth = hasChildren ? depth + 1 : depth;
+    return true;
   }
 
   skipChildren(): void {
-    if (this.#nextDepth <= this.depth || !this.hasChildren) return;
+    if (this.#abbreviation < 0 || this.#nextDepth <= this.depth) return;
     const sibling = this.entry().attribute(Attribute.DW_AT_sibling);
     const stated = sibling?.kind === "reference" ? sibling.value - this.#unit.offset : 0;
     this.#next = stated > this.#next && stated <= this.#reader.end ? stated : this.#endOfChildren();
@@ -56,7 +78,12 @@ export class EntryCursor implements DwarfCursor {
   }
 
   seek(offset: number): void {
-    this.#read(this.#unit.positionOfEntry(offset), 0);
+    const position = this.#unit.positionOfEntry(offset);
+    // `next` would pass over a null entry, but to be sent to one is a fault.
+    this.#unit.abbreviationAt(position);
+    this.#next = position;
+    this.#nextDepth = 0;
+    this.next();
   }
 
   entry(): Entry {
@@ -64,52 +91,24 @@ export class EntryCursor implements DwarfCursor {
     return new Entry(this.#unit, this.offset, this.#table, this.#abbreviation, this.#values);
   }
 
-  #read(start: number, depth: number): true {
-    const { words } = this.#table;
-    const abbreviation = this.#unit.abbreviationAt(start);
-    this.#start = start;
-    this.#abbreviation = abbreviation;
-    this.#values = this.#reader.offset;
-    this.#next = this.#endOfValues(abbreviation, this.#values);
-    this.tag = words[abbreviation + TAG] as number;
-    this.hasChildren = words[abbreviation + HAS_CHILDREN] !== 0;
-    this.depth = depth;
-    this.#nextDepth = this.hasChildren ? this.#deeper(depth) : depth;
-    return true;
-  }
-
-  #endOfValues(abbreviation: number, start: number): number {
-    const { words } = this.#table;
-    let at = start;
-    for (let step = words[abbreviation + PLAN] as number; ; step += 2) {
-      at += words[step] as number;
-      const form = words[step + 1] as number;
-      if (form === 0) break;
-      at = endOfValue(this.#reader, at, form, this.#unit);
-    }
-    if (at <= this.#reader.end) return at;
-    throw malformed("an entry runs past the end of its unit", this.#unit.placeOf(this.#unit.offset + start));
-  }
-
+  /** Walks the children, and the null entry that ends them. */
   #endOfChildren(): number {
-    const { data } = this.#reader;
-    let at = this.#next;
-    for (let depth = this.#nextDepth; depth > this.depth && at < data.length; ) {
-      if (data[at] === 0) {
-        at++;
-        depth--;
-        continue;
+    const { data, end } = this.#reader;
+    const walker = new EntryCursor(this.#unit);
+    walker.#next = this.#next;
+    walker.#nextDepth = this.#nextDepth;
+    while (walker.#nextDepth > this.depth && walker.#next < end) {
+      if (data[walker.#next] !== 0) walker.next();
+      else {
+        walker.#next++;
+        walker.#nextDepth--;
       }
-      const abbreviation = this.#unit.abbreviationAt(at);
-      at = this.#endOfValues(abbreviation, this.#reader.offset);
-      if (this.#table.words[abbreviation + HAS_CHILDREN] !== 0) depth = this.#deeper(depth);
     }
-    return at;
+    return walker.#next;
   }
 
-  #deeper(depth: number): number {
-    const { limits } = this.#unit.dwarf;
-    if (depth < limits.nestingDepth) return depth + 1;
-    throw limitPassed("the nesting of entries", limits, "nestingDepth", this.#unit.placeOf(this.offset));
+  #tooDeep(): Error {
+    const unit = this.#unit;
+    return limitPassed("the nesting of entries", unit.dwarf.limits, "nestingDepth", unit.placeOf(this.offset));
   }
 }

@@ -15,18 +15,10 @@ import {
   TAG,
 } from "./abbreviations.js";
 import type { DwarfEntry } from "./dwarf.js";
-import { endOfValue, readIndirectForm, readInteger, VARIABLE } from "./forms.js";
+import { readIndirectForm } from "./forms.js";
 import { type AddressRange, readRanges } from "./range-lists.js";
 import type { Unit } from "./unit.js";
-import {
-  type DwarfAttribute,
-  kindOfForm,
-  readAddress,
-  readAttribute,
-  readNumber,
-  readReference,
-  readString,
-} from "./values.js";
+import { type DwarfAttribute, readAddress, readAttribute, readNumber, readReference, readString } from "./values.js";
 
 /** What `#seek` gives for an attribute that the entry lacks. No form has this number. */
 const ABSENT = 0;
@@ -73,7 +65,7 @@ export class Entry implements DwarfEntry {
   attributes(): DwarfAttribute[] {
     const { words } = this.#table;
     const attributes: DwarfAttribute[] = [];
-    const end = words[this.#abbreviation + PLAN] as number;
+    const end = this.#abbreviation + (words[this.#abbreviation + PLAN] as number);
     let position = this.#values;
     for (let at = this.#abbreviation + FIRST_ATTRIBUTE; at < end; at += ATTRIBUTE_WORDS) {
       const form = this.#enter(at, position);
@@ -94,26 +86,26 @@ export class Entry implements DwarfEntry {
 
   string(name: number): string | undefined {
     const form = this.#seek(name);
-    if (form === ABSENT || kindOfForm(form) !== "string") return undefined;
+    if (form === ABSENT || this.unit.forms.kindOf(form) !== "string") return undefined;
     return readString(this.unit.reader(), form, this.unit);
   }
 
   number(name: number): number | undefined {
     const form = this.#seek(name);
     if (form === ABSENT) return undefined;
-    const kind = kindOfForm(form);
+    const kind = this.unit.forms.kindOf(form);
     return kind === "constant" || kind === "offset" ? readNumber(this.#reader(form), form, this.unit) : undefined;
   }
 
   /** An offset that is given in place. A base must be, or finding it would need itself. */
   plainOffset(name: number): number | undefined {
     const form = this.#seek(name);
-    return form === Form.DW_FORM_sec_offset ? readInteger(this.unit.reader(), form, this.unit) : undefined;
+    return form === Form.DW_FORM_sec_offset ? this.unit.forms.readInteger(this.unit.reader(), form) : undefined;
   }
 
   address(name: number): bigint | undefined {
     const form = this.#seek(name);
-    if (form === ABSENT || kindOfForm(form) !== "address") return undefined;
+    if (form === ABSENT || this.unit.forms.kindOf(form) !== "address") return undefined;
     return readAddress(this.unit.reader(), form, this.unit);
   }
 
@@ -126,11 +118,11 @@ export class Entry implements DwarfEntry {
     if (form === ABSENT) return undefined;
     const { unit } = this;
     const cursor = unit.reader();
-    switch (kindOfForm(form)) {
+    switch (this.unit.forms.kindOf(form)) {
       case "reference":
         return (form === Form.DW_FORM_ref_addr ? unit.dwarf : unit).entryAt(readReference(cursor, form, unit));
       case "supplementary-reference":
-        return unit.dwarf.requireSupplementary().entryAt(readInteger(cursor, form, unit));
+        return unit.dwarf.requireSupplementary().entryAt(unit.forms.readInteger(cursor, form));
       case "signature": {
         const signature = cursor.bigUint(8);
         const type = unit.dwarf.typeBySignature(signature);
@@ -143,15 +135,18 @@ export class Entry implements DwarfEntry {
   }
 
   holderOf(name: number): Entry | undefined {
-    const { limits } = this.unit.dwarf;
     let entry: Entry | undefined = this;
-    for (let steps = 0; entry && !entry.has(name); steps++) {
-      if (steps >= limits.nestingDepth) {
-        throw limitPassed("a chain of references", limits, "nestingDepth", this.unit.placeOf(this.offset));
-      }
-      entry = entry.reference(Attribute.DW_AT_abstract_origin) ?? entry.reference(Attribute.DW_AT_specification);
-    }
+    for (let steps = 1; entry && !entry.has(name); steps++) entry = entry.origin(steps);
     return entry;
+  }
+
+  /** The entry that this one takes its other attributes from. `steps` counts the chain, which may be a loop. */
+  origin(steps: number): Entry | undefined {
+    const { limits } = this.unit.dwarf;
+    if (steps > limits.nestingDepth) {
+      throw limitPassed("a chain of references", limits, "nestingDepth", this.unit.placeOf(this.offset));
+    }
+    return this.reference(Attribute.DW_AT_abstract_origin) ?? this.reference(Attribute.DW_AT_specification);
   }
 
   ranges(): AddressRange[] {
@@ -161,7 +156,7 @@ export class Entry implements DwarfEntry {
   /** The position of an attribute in the abbreviation table, or -1. */
   #find(name: number): number {
     const { words } = this.#table;
-    const end = words[this.#abbreviation + PLAN] as number;
+    const end = this.#abbreviation + (words[this.#abbreviation + PLAN] as number);
     for (let at = this.#abbreviation + FIRST_ATTRIBUTE; at < end; at += ATTRIBUTE_WORDS) {
       if (words[at + NAME] === name) return at;
     }
@@ -190,10 +185,9 @@ export class Entry implements DwarfEntry {
   /** Where the value at `position` ends. */
   #after(attribute: number, position: number): number {
     const { words } = this.#table;
-    const form = words[attribute + FORM] as number;
     const size = words[attribute + SIZE] as number;
-    if (size === VARIABLE) return endOfValue(this.unit.reader(), position, form, this.unit);
-    return form === Form.DW_FORM_implicit_const ? position : position + size;
+    if (size < 0) return this.unit.forms.endOfValue(this.unit.reader(), position, size);
+    return words[attribute + FORM] === Form.DW_FORM_implicit_const ? position : position + size;
   }
 
   #reader(form: number): Cursor {

@@ -6,15 +6,16 @@ import { lazy } from "../../bytes/lazy.js";
 import { type Limits, resolveLimits } from "../../bytes/limits.js";
 import type { Endian } from "../../bytes/record.js";
 import { checkRange, readAll, type Source, toSource } from "../../bytes/source.js";
-import { stringAt } from "../../bytes/string-table.js";
+import { stringReader } from "../../bytes/string-table.js";
 import { AbbreviationTable } from "./abbreviations.js";
-import type { Dwarf, DwarfEncoding, DwarfOptions, DwarfSections, SplitLink } from "./dwarf.js";
+import type { Dwarf, DwarfOptions, DwarfSections, SplitLink } from "./dwarf.js";
 import type { Entry } from "./entry.js";
-import { readInitialLength } from "./forms.js";
+import { type Forms, readInitialLength } from "./forms.js";
 import { type Contributions, readPackageIndex } from "./package-index.js";
 import { readSupplementaryLink, type SupplementaryLink } from "./supplementary.js";
 import { Unit } from "./unit.js";
 import { MAX_HEADER_SIZE, readUnitHeader } from "./unit-header.js";
+import { WordPool } from "./word-pool.js";
 
 /** Opens debug information, given its sections. Nothing is read until it is asked for. */
 export function openDwarf(sections: DwarfSections, options: DwarfOptions = {}): Dwarf {
@@ -36,6 +37,8 @@ export class DwarfFile implements Dwarf {
   readonly #readers = new Map<string, Cursor>();
   readonly #parsedBytes = new Map<string, number>();
   readonly #abbreviations = new Map<number, AbbreviationTable>();
+  readonly #abbreviationWords = new WordPool();
+  readonly #strings = new Map<string, (offset: number) => string>();
   readonly #unitsByOffset = new Map<number, Unit>();
   readonly #splitFiles = new WeakMap<DwarfSections, DwarfFile>();
   readonly #infoUnits = lazy(() => this.#readUnits(".debug_info"));
@@ -152,20 +155,23 @@ export class DwarfFile implements Dwarf {
   }
 
   stringAt(name: string, offset: number): string {
-    const { data, place } = this.reader(name);
-    return stringAt(data, offset, place);
+    let read = this.#strings.get(name);
+    if (!read) {
+      read = stringReader(readAll(this.#required(name)), this.placeOf(name));
+      this.#strings.set(name, read);
+    }
+    return read(offset);
   }
 
-  abbreviationsAt(offset: number, encoding: DwarfEncoding): AbbreviationTable {
-    const { version, offsetSize, addressSize } = encoding;
-    const key = offset * 64 + addressSize * 4 + (offsetSize === 8 ? 2 : 0) + (version === 2 ? 1 : 0);
+  abbreviationsAt(offset: number, forms: Forms): AbbreviationTable {
+    const key = offset * 64 + forms.key;
     let table = this.#abbreviations.get(key);
     if (!table) {
       const name = ".debug_abbrev";
       this.countParsed(name, 0);
       const cursor = new Cursor(this.reader(name).data.subarray(offset), this.endian, this.placeOf(name, offset));
       try {
-        table = new AbbreviationTable(cursor, encoding);
+        table = new AbbreviationTable(cursor, forms, this.#abbreviationWords);
       } finally {
         this.countParsed(name, cursor.offset);
       }

@@ -1,194 +1,188 @@
-// The state machine that turns a line program into rows (DWARF 5, sections 6.2.2 and 6.2.5).
+// The state machine that turns a line program into rows (DWARF 5, sections 6.2.2 and 6.2.5). A program can have
+// millions of rows, so they are words in a flat array, and an address is a count of operations from a base.
 import type { Cursor } from "../../bytes/cursor.js";
 import { LineExtendedOpcode, LineOpcode } from "../constants.js";
 import type { LineTable } from "./line-table.js";
+import type { WordPool } from "./word-pool.js";
 
-/** A row of a line table. It holds from its address up to that of the next row. */
-export interface DwarfLineRow {
-  readonly address: bigint;
-  /** Which operation of a very long instruction word. 0 on other machines. */
-  readonly operationIndex: number;
-  /** An index for the table's `file` method. */
-  readonly file: number;
-  /** 0 for code that belongs to no line. */
-  readonly line: number;
-  /** 0 if it is not known. */
-  readonly column: number;
-  readonly discriminator: number;
-  readonly isa: number;
-  readonly isStatement: boolean;
-  readonly basicBlock: boolean;
-  readonly prologueEnd: boolean;
-  readonly epilogueBegin: boolean;
-  /** Marks the address just past a sequence of rows. */
-  readonly endSequence: boolean;
+// A row is these words.
+/** How many operations it is past the base of its run. */
+export const POSITION = 0;
+export const FILE = 1;
+export const LINE = 2;
+export const COLUMN = 3;
+export const DISCRIMINATOR = 4;
+/** The bits below, and the instruction set from `ISA_SHIFT` up. */
+export const FLAGS = 5;
+export const ROW_WORDS = 6;
+
+export const IS_STATEMENT = 1;
+export const BASIC_BLOCK = 2;
+export const PROLOGUE_END = 4;
+export const EPILOGUE_BEGIN = 8;
+export const END_SEQUENCE = 16;
+export const ISA_SHIFT = 5;
+const FOR_ONE_ROW = BASIC_BLOCK | PROLOGUE_END | EPILOGUE_BEGIN | END_SEQUENCE;
+
+/** Positions stay small integers: past this, a new run starts. */
+const MAX_POSITION = 2 ** 30;
+
+/** Rows that count from one address, and so never go backwards. `start` and `end` are indices of words. */
+export interface Run {
+  readonly base: bigint;
+  readonly start: number;
+  readonly end: number;
 }
 
-// The flags that last for one row.
-const BASIC_BLOCK = 1;
-const PROLOGUE_END = 2;
-const EPILOGUE_BEGIN = 4;
-const END_SEQUENCE = 8;
+/** The rows of a table, and the runs that they fall into. A sequence is one run or more. */
+export interface LineRows {
+  readonly words: Int32Array;
+  readonly runs: readonly Run[];
+}
 
-/** Steps through the rows of a table. The address is `base + offset`, so that a row costs no `bigint`. */
-export class LineProgram {
-  base = 0n;
-  offset = 0;
-  /** Counts the changes of `base`, which is quicker to compare. */
-  baseChanges = 0;
-  file = 1;
-  line = 1;
-  column = 0;
-  discriminator = 0;
-  #operationIndex = 0;
-  #isa = 0;
-  #isStatement: boolean;
-  #flags = 0;
-  #position: number;
+/** Runs a table's program. Of several rows for one address, a lookup needs only the `last`. */
+export function decodeRows(table: LineTable, pool: WordPool, keep: "all" | "last"): LineRows {
+  const machine = new LineMachine(table, pool, keep === "last");
+  machine.run();
+  return machine.finish();
+}
+
+class LineMachine {
   readonly #table: LineTable;
+  readonly #pool: WordPool;
+  readonly #keepsLast: boolean;
+  readonly #runs: Run[] = [];
+  #base = 0n;
+  /** Where the current run starts in the table's words, and where the next row goes in the pool's. */
+  #runStart = 0;
+  #end = 0;
+  #position = 0;
+  #file = 1;
+  #line = 1;
+  #column = 0;
+  #discriminator = 0;
+  #flags = 0;
 
-  constructor(table: LineTable) {
+  constructor(table: LineTable, pool: WordPool, keepsLast: boolean) {
     this.#table = table;
-    this.#position = table.programStart;
-    this.#isStatement = table.defaultIsStatement;
+    this.#pool = pool;
+    this.#keepsLast = keepsLast;
+    this.#end = pool.start;
+    this.#reset();
   }
 
-  get endSequence(): boolean {
-    return (this.#flags & END_SEQUENCE) !== 0;
-  }
-
-  /** Runs to the next row. False at the end of the program. */
-  next(): boolean {
-    if (this.endSequence) this.#reset();
-    this.#flags = 0;
-    this.discriminator = 0;
+  run(): void {
     const { cursor, opcodeBase, lineBase, lineRange } = this.#table;
-    const { data } = cursor;
-    cursor.offset = this.#position;
-    while (cursor.offset < data.length) {
+    const { DW_LNS_set_column, DW_LNS_negate_stmt, DW_LNS_copy, DW_LNS_advance_line } = LineOpcode;
+    const { data, end } = cursor;
+    cursor.offset = this.#table.programStart;
+    while (cursor.offset < end) {
       const opcode = data[cursor.offset++] as number;
       if (opcode >= opcodeBase) {
         const operations = ((opcode - opcodeBase) / lineRange) | 0;
-        this.#advance(operations);
-        this.line = (this.line + lineBase + opcode - opcodeBase - operations * lineRange) | 0;
-      } else if (!this.#execute(cursor, opcode)) continue;
-      this.#position = cursor.offset;
-      return true;
-    }
-    this.#position = cursor.offset;
-    return false;
-  }
-
-  row(): DwarfLineRow {
-    return {
-      address: this.#address(),
-      operationIndex: this.#operationIndex,
-      file: this.file,
-      line: this.line >>> 0,
-      column: this.column,
-      discriminator: this.discriminator,
-      isa: this.#isa,
-      isStatement: this.#isStatement,
-      basicBlock: (this.#flags & BASIC_BLOCK) !== 0,
-      prologueEnd: (this.#flags & PROLOGUE_END) !== 0,
-      epilogueBegin: (this.#flags & EPILOGUE_BEGIN) !== 0,
-      endSequence: this.endSequence,
-    };
-  }
-
-  /** Runs a standard or extended opcode, and tells whether it makes a row. */
-  #execute(cursor: Cursor, opcode: number): boolean {
-    switch (opcode) {
-      case LineOpcode.DW_LNS_set_column:
-        this.column = cursor.uleb();
-        return false;
-      case LineOpcode.DW_LNS_negate_stmt:
-        this.#isStatement = !this.#isStatement;
-        return false;
-      case LineOpcode.DW_LNS_copy:
-        return true;
-      case LineOpcode.DW_LNS_advance_line:
-        this.line = (this.line + cursor.sleb()) | 0;
-        return false;
-      case 0:
-        return this.#executeExtended(cursor);
-      case LineOpcode.DW_LNS_const_add_pc:
-        this.#advance(((255 - this.#table.opcodeBase) / this.#table.lineRange) | 0);
-        return false;
-      case LineOpcode.DW_LNS_set_file:
-        this.file = cursor.uleb();
-        return false;
-      case LineOpcode.DW_LNS_advance_pc:
-        this.#advanceByOperand(cursor);
-        return false;
-      default:
-        this.#executeRare(cursor, opcode);
-        return false;
+        this.#position += operations;
+        this.#line = (this.#line + lineBase + opcode - opcodeBase - operations * lineRange) | 0;
+        this.#addRow();
+      } else if (opcode === DW_LNS_set_column) this.#column = cursor.uleb();
+      else if (opcode === DW_LNS_negate_stmt) this.#flags ^= IS_STATEMENT;
+      else if (opcode === DW_LNS_advance_line) this.#line = (this.#line + cursor.sleb()) | 0;
+      else if (opcode === DW_LNS_copy) this.#addRow();
+      else this.#execute(cursor, opcode);
     }
   }
 
-  #executeRare(cursor: Cursor, opcode: number): void {
-    if (opcode === LineOpcode.DW_LNS_set_prologue_end) this.#flags |= PROLOGUE_END;
+  finish(): LineRows {
+    this.#moveTo(0n);
+    return { words: this.#pool.take(this.#end), runs: this.#runs };
+  }
+
+  #addRow(): void {
+    const pool = this.#pool;
+    if (this.#position > MAX_POSITION) this.#moveTo(this.#address());
+    if (this.#end + ROW_WORDS > pool.words.length) this.#end = pool.grow(this.#end, ROW_WORDS);
+    const { words } = pool;
+    let at = this.#end;
+    const follows = this.#keepsLast && at > pool.start + this.#runStart;
+    if (follows && words[at - ROW_WORDS + POSITION] === this.#position) at -= ROW_WORDS;
+    words[at + POSITION] = this.#position;
+    words[at + FILE] = this.#file;
+    words[at + LINE] = this.#line;
+    words[at + COLUMN] = this.#column;
+    words[at + DISCRIMINATOR] = this.#discriminator;
+    words[at + FLAGS] = this.#flags;
+    this.#end = at + ROW_WORDS;
+    this.#discriminator = 0;
+    this.#flags &= ~FOR_ONE_ROW;
+  }
+
+  #execute(cursor: Cursor, opcode: number): void {
+    const { opcodeBase, lineRange, operandCounts } = this.#table;
+    if (opcode === LineOpcode.DW_LNS_const_add_pc) this.#position += ((255 - opcodeBase) / lineRange) | 0;
+    else if (opcode === 0) this.#executeExtended(cursor);
+    else if (opcode === LineOpcode.DW_LNS_set_file) this.#file = cursor.uleb();
+    else if (opcode === LineOpcode.DW_LNS_advance_pc) this.#advanceByOperations(cursor);
+    else if (opcode === LineOpcode.DW_LNS_set_prologue_end) this.#flags |= PROLOGUE_END;
     else if (opcode === LineOpcode.DW_LNS_set_epilogue_begin) this.#flags |= EPILOGUE_BEGIN;
     else if (opcode === LineOpcode.DW_LNS_set_basic_block) this.#flags |= BASIC_BLOCK;
-    else if (opcode === LineOpcode.DW_LNS_set_isa) this.#isa = cursor.uleb();
-    else if (opcode === LineOpcode.DW_LNS_fixed_advance_pc) {
-      this.offset += cursor.u16();
-      this.#operationIndex = 0;
-    } else for (let count = this.#table.operandCounts[opcode - 1] ?? 0; count > 0; count--) cursor.bigUleb();
+    else if (opcode === LineOpcode.DW_LNS_fixed_advance_pc) this.#advanceByBytes(cursor.u16());
+    else if (opcode === LineOpcode.DW_LNS_set_isa) {
+      this.#flags = (this.#flags & (FOR_ONE_ROW | IS_STATEMENT)) | (cursor.uleb() << ISA_SHIFT);
+    } else for (let count = operandCounts[opcode - 1] ?? 0; count > 0; count--) cursor.bigUleb();
   }
 
-  #executeExtended(cursor: Cursor): boolean {
+  #executeExtended(cursor: Cursor): void {
     const length = cursor.uleb();
-    if (length === 0) return false;
+    if (length === 0) return;
     const start = cursor.skip(length);
-    cursor.offset = start;
-    const opcode = cursor.u8();
-    if (opcode === LineExtendedOpcode.DW_LNE_set_discriminator) this.discriminator = cursor.uleb();
+    const opcode = cursor.data[start];
+    cursor.offset = start + 1;
+    if (opcode === LineExtendedOpcode.DW_LNE_set_discriminator) this.#discriminator = cursor.uleb();
     else if (opcode === LineExtendedOpcode.DW_LNE_set_address) this.#moveTo(cursor.bigUint(length - 1));
-    else if (opcode === LineExtendedOpcode.DW_LNE_end_sequence) this.#flags |= END_SEQUENCE;
     else if (opcode === LineExtendedOpcode.DW_LNE_define_file) this.#table.defineFile(cursor.offset);
-    cursor.offset = start + length;
-    return this.endSequence;
-  }
-
-  #advance(operations: number): void {
-    const { minimumInstructionLength, operationsPerInstruction } = this.#table;
-    if (operationsPerInstruction === 1) this.offset += operations * minimumInstructionLength;
-    else {
-      const total = this.#operationIndex + operations;
-      this.offset += Math.floor(total / operationsPerInstruction) * minimumInstructionLength;
-      this.#operationIndex = total % operationsPerInstruction;
+    else if (opcode === LineExtendedOpcode.DW_LNE_end_sequence) {
+      this.#flags |= END_SEQUENCE;
+      this.#addRow();
+      this.#reset();
     }
+    cursor.offset = start + length;
   }
 
   /** Some producers go backwards by advancing so far that the address wraps around. */
-  #advanceByOperand(cursor: Cursor): void {
+  #advanceByOperations(cursor: Cursor): void {
     const start = cursor.offset;
     while (cursor.u8() >= 0x80);
-    const isSmall = cursor.offset - start <= 3;
+    const isSmall = cursor.offset - start <= 4;
     cursor.offset = start;
-    if (isSmall) this.#advance(cursor.uleb());
+    if (isSmall) this.#position += cursor.uleb();
     else this.#moveTo(this.#address() + cursor.bigUleb() * BigInt(this.#table.minimumInstructionLength));
+    if (this.#position > MAX_POSITION) this.#moveTo(this.#address());
+  }
+
+  #advanceByBytes(bytes: number): void {
+    const { minimumInstructionLength, operationsPerInstruction } = this.#table;
+    const isWhole = operationsPerInstruction === 1 && bytes % minimumInstructionLength === 0;
+    if (isWhole) this.#position += bytes / minimumInstructionLength;
+    else this.#moveTo(this.#address() + BigInt(bytes));
   }
 
   #address(): bigint {
-    return BigInt.asUintN(this.#table.addressSize * 8, this.base + BigInt(this.offset));
+    return this.#table.addressOf(this.#base, this.#position);
   }
 
+  /** Ends the current run, and starts one at `address`. */
   #moveTo(address: bigint): void {
-    this.base = BigInt.asUintN(this.#table.addressSize * 8, address);
-    this.baseChanges++;
-    this.offset = 0;
-    this.#operationIndex = 0;
+    const end = this.#end - this.#pool.start;
+    if (end > this.#runStart) this.#runs.push({ base: this.#base, start: this.#runStart, end });
+    this.#runStart = end;
+    this.#base = BigInt.asUintN(this.#table.addressSize * 8, address);
+    this.#position = 0;
   }
 
   #reset(): void {
     this.#moveTo(0n);
-    this.file = 1;
-    this.line = 1;
-    this.column = 0;
-    this.#isa = 0;
-    this.#isStatement = this.#table.defaultIsStatement;
+    this.#file = 1;
+    this.#line = 1;
+    this.#column = 0;
+    this.#flags = this.#table.defaultIsStatement ? IS_STATEMENT : 0;
   }
 }

@@ -4,11 +4,11 @@ import { unsupported } from "../../bytes/errors.js";
 import { hexDigits } from "../../bytes/text.js";
 import { Attribute, Form, LineContent } from "../constants.js";
 import type { DwarfEncoding } from "./dwarf.js";
-import { readInitialLength, readInteger, readOffset, skipValue } from "./forms.js";
-import { type DwarfLineRow, LineProgram } from "./line-program.js";
+import { type Forms, formsOf, readInitialLength, readOffset } from "./forms.js";
+import { type DwarfLineRow, rowsOf } from "./line-rows.js";
 import type { Unit } from "./unit.js";
 import { checkAddressSize } from "./unit-header.js";
-import { kindOfForm, readString } from "./values.js";
+import { readString } from "./values.js";
 
 /** A source file of a line table. */
 export interface DwarfSourceFile {
@@ -68,6 +68,7 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
   readonly cursor: Cursor;
   readonly programStart: number;
   readonly #unit: Unit;
+  readonly #forms: Forms;
   readonly #folders: Listing;
   readonly #files: Listing;
   readonly #decodedFolders: (string | undefined)[] = [];
@@ -86,10 +87,11 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
     }
     this.addressSize = this.version === 5 ? cursor.u8() : unit.addressSize;
     checkAddressSize(cursor, this.addressSize);
+    this.#forms = formsOf(this);
     if (this.version === 5 && cursor.u8() !== 0) throw unsupported("addresses have segments", cursor.place);
     this.programStart = readOffset(cursor, this.offsetSize) + cursor.offset;
     if (this.programStart > cursor.end) throw cursor.malformed("a line table's header is longer than the table");
-    this.minimumInstructionLength = cursor.u8();
+    this.minimumInstructionLength = cursor.u8() || 1;
     this.operationsPerInstruction = (this.version >= 4 && cursor.u8()) || 1;
     this.defaultIsStatement = cursor.u8() !== 0;
     this.lineBase = cursor.i8();
@@ -116,8 +118,22 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
     return this.#files.positions.map((_, index) => this.file(index + this.#firstIndex) as DwarfSourceFile);
   }
 
-  *rows(): Generator<DwarfLineRow> {
-    for (const program = new LineProgram(this); program.next(); ) yield program.row();
+  rows(): Iterable<DwarfLineRow> {
+    return rowsOf(this);
+  }
+
+  /** How many bytes past its base a row is, given how many operations. */
+  bytesAt(position: number): number {
+    return Math.floor(position / this.operationsPerInstruction) * this.minimumInstructionLength;
+  }
+
+  /** The position of the last operation of the instruction that is this many bytes past a base. */
+  lastPositionAt(bytes: number): number {
+    return (Math.floor(bytes / this.minimumInstructionLength) + 1) * this.operationsPerInstruction - 1;
+  }
+
+  addressOf(base: bigint, position: number): bigint {
+    return BigInt.asUintN(this.addressSize * 8, base + BigInt(this.bytesAt(position)));
   }
 
   /** Adds the file of a `DW_LNE_define_file`, unless an earlier run of the program has. */
@@ -154,7 +170,7 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
 
   #skipFields(format: Format): void {
     const start = this.cursor.offset;
-    for (const field of format) skipValue(this.cursor, field[1], this);
+    for (const field of format) this.#forms.skip(this.cursor, field[1]);
     if (this.cursor.offset === start) throw this.cursor.malformed("a folder or file has no name");
   }
 
@@ -163,16 +179,16 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
     const fields = { name: "", folder: 0, md5: undefined as string | undefined, source: "" };
     cursor.offset = position;
     for (const [content, form] of format) {
-      const kind = kindOfForm(form);
+      const kind = this.#forms.kindOf(form);
       if (content === LineContent.DW_LNCT_path && kind === "string") {
-        fields.name = readString(cursor, form, this.#unit, this);
+        fields.name = readString(cursor, form, this.#unit, this.#forms);
       } else if (content === LineContent.DW_LNCT_directory_index && kind === "constant") {
-        fields.folder = readInteger(cursor, form, this);
+        fields.folder = this.#forms.readInteger(cursor, form);
       } else if (content === LineContent.DW_LNCT_MD5 && form === Form.DW_FORM_data16) {
         fields.md5 = hexDigits(cursor.bytes(16));
       } else if (content === LineContent.DW_LNCT_LLVM_source && kind === "string") {
-        fields.source = readString(cursor, form, this.#unit, this);
-      } else skipValue(cursor, form, this);
+        fields.source = readString(cursor, form, this.#unit, this.#forms);
+      } else this.#forms.skip(cursor, form);
     }
     return fields;
   }

@@ -8,7 +8,7 @@ import type { DwarfUnit, SplitLink } from "./dwarf.js";
 import { Entry } from "./entry.js";
 import { EntryCursor } from "./entry-cursor.js";
 import type { DwarfFile } from "./file.js";
-import { readOffset } from "./forms.js";
+import { type Forms, formsOf, readOffset } from "./forms.js";
 import { LineTable } from "./line-table.js";
 import type { Contributions } from "./package-index.js";
 import type { UnitHeader } from "./unit-header.js";
@@ -34,6 +34,7 @@ export class Unit implements DwarfUnit {
   readonly addressSize: number;
   readonly isSplit: boolean;
   readonly headerSize: number;
+  readonly forms: Forms;
   /** For a split unit, the skeleton that led to it, which has its addresses and its line table. */
   skeleton: Unit | undefined;
   readonly #header: UnitHeader;
@@ -57,6 +58,7 @@ export class Unit implements DwarfUnit {
     this.addressSize = header.addressSize;
     this.isSplit = dwarf.isSplit;
     this.headerSize = header.headerSize;
+    this.forms = formsOf(header);
     this.#header = header;
     this.#contributions = dwarf.contributionsOf(sectionName, offset);
   }
@@ -176,7 +178,7 @@ export class Unit implements DwarfUnit {
   abbreviations(): AbbreviationTable {
     this.#abbreviations ??= this.dwarf.abbreviationsAt(
       this.#header.abbreviationOffset + this.#startIn(".debug_abbrev"),
-      this,
+      this.forms,
     );
     return this.#abbreviations;
   }

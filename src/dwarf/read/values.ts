@@ -1,8 +1,7 @@
 // What attribute values mean: the indexed and indirect forms are followed to the string, address or list.
 import type { Cursor } from "../../bytes/cursor.js";
 import { Attribute, Form } from "../constants.js";
-import type { DwarfEncoding } from "./dwarf.js";
-import { readBlockLength, readInteger, sizeOfForm, VARIABLE } from "./forms.js";
+import type { Forms } from "./forms.js";
 import type { Unit } from "./unit.js";
 
 /** An attribute's value, by what it is rather than how it is stored. */
@@ -25,69 +24,10 @@ export type DwarfValue =
 /** An attribute: its `DW_AT_*` name, its `DW_FORM_*` form and its value. */
 export type DwarfAttribute = { readonly name: number; readonly form: number } & DwarfValue;
 
-/** The kind of value that a form holds. */
-export function kindOfForm(form: number): Exclude<DwarfValue["kind"], "unresolved"> {
-  switch (form) {
-    case Form.DW_FORM_data1:
-    case Form.DW_FORM_data2:
-    case Form.DW_FORM_data4:
-    case Form.DW_FORM_data8:
-    case Form.DW_FORM_udata:
-    case Form.DW_FORM_sdata:
-    case Form.DW_FORM_implicit_const:
-    case Form.DW_FORM_data16:
-      return "constant";
-    case Form.DW_FORM_addr:
-    case Form.DW_FORM_addrx:
-    case Form.DW_FORM_addrx1:
-    case Form.DW_FORM_addrx2:
-    case Form.DW_FORM_addrx3:
-    case Form.DW_FORM_addrx4:
-    case Form.DW_FORM_GNU_addr_index:
-      return "address";
-    case Form.DW_FORM_ref4:
-    case Form.DW_FORM_ref_addr:
-    case Form.DW_FORM_ref1:
-    case Form.DW_FORM_ref2:
-    case Form.DW_FORM_ref8:
-    case Form.DW_FORM_ref_udata:
-      return "reference";
-    case Form.DW_FORM_strp:
-    case Form.DW_FORM_string:
-    case Form.DW_FORM_line_strp:
-    case Form.DW_FORM_strx:
-    case Form.DW_FORM_strx1:
-    case Form.DW_FORM_strx2:
-    case Form.DW_FORM_strx3:
-    case Form.DW_FORM_strx4:
-    case Form.DW_FORM_GNU_str_index:
-    case Form.DW_FORM_strp_sup:
-    case Form.DW_FORM_GNU_strp_alt:
-      return "string";
-    case Form.DW_FORM_sec_offset:
-    case Form.DW_FORM_loclistx:
-    case Form.DW_FORM_rnglistx:
-      return "offset";
-    case Form.DW_FORM_flag:
-    case Form.DW_FORM_flag_present:
-      return "flag";
-    case Form.DW_FORM_exprloc:
-      return "expression";
-    case Form.DW_FORM_ref_sig8:
-      return "signature";
-    case Form.DW_FORM_ref_sup4:
-    case Form.DW_FORM_ref_sup8:
-    case Form.DW_FORM_GNU_ref_alt:
-      return "supplementary-reference";
-    default:
-      return "block";
-  }
-}
-
 /** Reads the value of an attribute of any form. */
 export function readAttribute(cursor: Cursor, name: number, form: number, unit: Unit): DwarfAttribute {
-  const kind = isOldOffset(name, form, unit) ? "offset" : kindOfForm(form);
-  if (isOutOfReach(form, unit)) return { name, form, kind: "unresolved", value: readInteger(cursor, form, unit) };
+  const kind = isOldOffset(name, form, unit) ? "offset" : unit.forms.kindOf(form);
+  if (isOutOfReach(form, unit)) return { name, form, kind: "unresolved", value: unit.forms.readInteger(cursor, form) };
   switch (kind) {
     case "constant":
       return { name, form, kind, value: readConstant(cursor, form, unit) };
@@ -105,7 +45,7 @@ export function readAttribute(cursor: Cursor, name: number, form: number, unit: 
     case "signature":
       return { name, form, kind, value: cursor.bigUint(8) };
     default:
-      return { name, form, kind, value: cursor.bytes(readBlockLength(cursor, form)) };
+      return { name, form, kind, value: unit.forms.readBlock(cursor, form) };
   }
 }
 
@@ -134,13 +74,13 @@ function isOldOffset(name: number, form: number, { version }: Unit): boolean {
 
 function isOutOfReach(form: number, unit: Unit): boolean {
   if (form === Form.DW_FORM_strp_sup || form === Form.DW_FORM_GNU_strp_alt) return !unit.dwarf.supplementary();
-  return unit.isSplit && !unit.skeleton && form !== Form.DW_FORM_addr && kindOfForm(form) === "address";
+  return unit.isSplit && !unit.skeleton && form !== Form.DW_FORM_addr && unit.forms.kindOf(form) === "address";
 }
 
 function readConstant(cursor: Cursor, form: number, unit: Unit): bigint {
   if (form === Form.DW_FORM_sdata || form === Form.DW_FORM_implicit_const) return cursor.bigSleb();
-  const size = sizeOfForm(form, unit);
-  if (size === VARIABLE) return cursor.bigUleb();
+  const size = unit.forms.sizeOf(form, cursor);
+  if (size < 0) return cursor.bigUleb();
   if (size < 16) return cursor.bigUint(size);
   const [first, second] = [cursor.bigUint(8), cursor.bigUint(8)];
   return cursor.littleEndian ? (second << 64n) | first : (first << 64n) | second;
@@ -148,12 +88,7 @@ function readConstant(cursor: Cursor, form: number, unit: Unit): bigint {
 
 /** Reads a constant or an offset. */
 export function readNumber(cursor: Cursor, form: number, unit: Unit): number {
-  if (form === Form.DW_FORM_data16) {
-    const value = Number(readConstant(cursor, form, unit));
-    if (Number.isSafeInteger(value)) return value;
-    throw cursor.malformed("a value is too large to be an offset, size or count");
-  }
-  const value = readInteger(cursor, form, unit);
+  const value = unit.forms.readInteger(cursor, form);
   if (form === Form.DW_FORM_rnglistx) return unit.listOffset(".debug_rnglists", value);
   return form === Form.DW_FORM_loclistx ? unit.listOffset(".debug_loclists", value) : value;
 }
@@ -162,18 +97,18 @@ export function readNumber(cursor: Cursor, form: number, unit: Unit): number {
 export function readAddress(cursor: Cursor, form: number, unit: Unit): bigint {
   return form === Form.DW_FORM_addr
     ? cursor.bigUint(unit.addressSize)
-    : unit.addressAt(readInteger(cursor, form, unit));
+    : unit.addressAt(unit.forms.readInteger(cursor, form));
 }
 
 /** Reads a reference within the file, as an offset in the section. */
 export function readReference(cursor: Cursor, form: number, unit: Unit): number {
-  return readInteger(cursor, form, unit) + (form === Form.DW_FORM_ref_addr ? unit.sectionStart() : unit.offset);
+  return unit.forms.readInteger(cursor, form) + (form === Form.DW_FORM_ref_addr ? unit.sectionStart() : unit.offset);
 }
 
-/** Reads a string, wherever it is kept. A line table has an `encoding` of its own. */
-export function readString(cursor: Cursor, form: number, unit: Unit, encoding: DwarfEncoding = unit): string {
+/** Reads a string, wherever it is kept. A line table has `forms` of its own. */
+export function readString(cursor: Cursor, form: number, unit: Unit, forms: Forms = unit.forms): string {
   if (form === Form.DW_FORM_string) return cursor.string();
-  const value = readInteger(cursor, form, encoding);
+  const value = forms.readInteger(cursor, form);
   switch (form) {
     case Form.DW_FORM_strp:
       return unit.dwarf.stringAt(".debug_str", value);

@@ -73,8 +73,8 @@ export class AddressIndex {
   #addRanges(intervals: Intervals, number: number, ranges: readonly AddressRange[]): void {
     const { space } = this.#context;
     for (const range of ranges) {
-      const start = Number(range.start - space.origin);
-      const end = Number(range.end - space.origin);
+      const start = space.keyOf(range.start);
+      const end = space.keyOf(range.end);
       if (space.isLive(start, end)) intervals.add(start, end, number);
     }
   }
@@ -97,7 +97,7 @@ export class AddressIndex {
     }
     // A unit need not state its range. A partial unit borrows another's line table, and has no code of its own.
     if (root.tag === Tag.DW_TAG_partial_unit || !unit.lineTable()?.hasProgram) return;
-    const bounds = this.#lookup(number)?.lines?.sequences.bounds ?? [];
+    const bounds = this.#lookup(number)?.lines?.covered.bounds ?? [];
     for (let at = 0; at < bounds.length; at += 2) intervals.add(bounds[at] as number, bounds[at + 1] as number, number);
   }
 }

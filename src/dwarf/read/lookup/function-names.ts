@@ -14,35 +14,35 @@ export class FunctionNames {
 
   /** The name of a scope that holds the address `key`. */
   of(entry: Entry, key: number): string | undefined {
-    if (entry.tag === Tag.DW_TAG_subprogram) {
-      return (isAbridged(entry) ? this.#mangledNameAt(key) : undefined) ?? nameOf(entry);
-    }
-    const origin = entry.reference(Attribute.DW_AT_abstract_origin);
-    if (!origin) return nameOf(entry);
+    const isInlined = entry.tag !== Tag.DW_TAG_subprogram;
+    const origin = isInlined ? entry.reference(Attribute.DW_AT_abstract_origin) : undefined;
+    if (!origin) return this.#read(entry, isInlined ? undefined : key);
     const names = this.#byOrigin.get(origin.unit) ?? new Map<number, string | undefined>();
     if (names.size === 0) this.#byOrigin.set(origin.unit, names);
     let name = names.get(origin.offset);
     if (name === undefined) {
-      name = nameOf(origin);
+      name = this.#read(origin, undefined);
       names.set(origin.offset, name);
     }
     return name;
   }
-}
 
-const { DW_AT_linkage_name, DW_AT_MIPS_linkage_name, DW_AT_name } = Attribute;
-
-function nameOf(entry: Entry): string | undefined {
-  return (
-    entry.holderOf(DW_AT_linkage_name)?.string(DW_AT_linkage_name) ??
-    entry.holderOf(DW_AT_MIPS_linkage_name)?.string(DW_AT_MIPS_linkage_name) ??
-    entry.holderOf(DW_AT_name)?.string(DW_AT_name)
-  );
+  /** The linkage name is often on a declaration, further along the chain than the plain name. */
+  #read(start: Entry, key: number | undefined): string | undefined {
+    let named: Entry | undefined;
+    let steps = 0;
+    for (let entry: Entry | undefined = start; entry; entry = entry.origin(++steps)) {
+      const name = entry.string(Attribute.DW_AT_linkage_name) ?? entry.string(Attribute.DW_AT_MIPS_linkage_name);
+      if (name !== undefined) return name;
+      if (!named && entry.has(Attribute.DW_AT_name)) named = entry;
+    }
+    const fuller = named && key !== undefined && isAbridged(named) ? this.#mangledNameAt(key) : undefined;
+    return fuller ?? named?.string(Attribute.DW_AT_name);
+  }
 }
 
 /** With `-g1`, Clang says nothing of a function but its addresses and its unqualified name. */
 function isAbridged(entry: Entry): boolean {
-  const named = entry.holderOf(DW_AT_name);
-  if (!named || named.has(Attribute.DW_AT_decl_file) || named.has(DW_AT_linkage_name)) return false;
-  return !(named.has(Attribute.DW_AT_external) || named.has(Attribute.DW_AT_artificial));
+  const { DW_AT_decl_file, DW_AT_external, DW_AT_artificial } = Attribute;
+  return !(entry.has(DW_AT_decl_file) || entry.has(DW_AT_external) || entry.has(DW_AT_artificial));
 }

@@ -54,8 +54,8 @@ export class ScopeIndex {
     const before = intervals.values.length;
     if (entry.has(Attribute.DW_AT_low_pc) || entry.has(Attribute.DW_AT_ranges)) {
       for (const range of entry.ranges()) {
-        const start = Number(range.start - space.origin);
-        const end = Number(range.end - space.origin);
+        const start = space.keyOf(range.start);
+        const end = space.keyOf(range.end);
         if (caller !== NONE || space.isLive(start, end)) intervals.add(start, end, scope);
       }
     }

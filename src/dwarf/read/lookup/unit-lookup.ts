@@ -2,12 +2,14 @@
 import { unsupported } from "../../../bytes/errors.js";
 import { Attribute } from "../../constants.js";
 import type { Entry } from "../entry.js";
+import { COLUMN, DISCRIMINATOR, FILE, LINE } from "../line-program.js";
 import type { LineTable } from "../line-table.js";
 import type { Unit } from "../unit.js";
+import type { WordPool } from "../word-pool.js";
 import type { CodeSpace, Guard } from "./code-space.js";
 import type { FunctionNames } from "./function-names.js";
 import { NONE } from "./interval-map.js";
-import { COLUMN, DISCRIMINATOR, FILE, LINE, LineIndex } from "./line-index.js";
+import { LineIndex } from "./line-index.js";
 import { ScopeIndex } from "./scope-index.js";
 
 /** A function, and a place in its source. What the file does not say is `undefined`. */
@@ -26,6 +28,7 @@ export interface LookupContext {
   readonly space: CodeSpace;
   readonly guard: Guard;
   readonly names: FunctionNames;
+  readonly rows: WordPool;
 }
 
 /** A scope that has been hit, with what is the same at all of its addresses. */
@@ -50,7 +53,7 @@ export class UnitLookup {
     const table = guard(() => unit.lineTable());
     this.#context = context;
     this.#table = table;
-    this.lines = table && guard(() => new LineIndex(table, space));
+    this.lines = table && guard(() => new LineIndex(table, space, context.rows));
     // A skeleton may have enough entries of its own to name the inlined calls.
     this.#index = guard(() => new ScopeIndex(guard(() => splitUnitOf(unit)) ?? unit, space));
     this.#scopes = new Array(this.#index?.count ?? 0);
@@ -68,13 +71,13 @@ export class UnitLookup {
     return frames;
   }
 
-  #frameOfRow(name: string | undefined, lines: LineIndex, row: number): Frame {
+  #frameOfRow(name: string | undefined, { words }: LineIndex, row: number): Frame {
     return {
       function: name,
-      file: this.#path(lines.field(row, FILE)),
-      line: lines.field(row, LINE) || undefined,
-      column: lines.field(row, COLUMN) || undefined,
-      discriminator: lines.field(row, DISCRIMINATOR) || undefined,
+      file: this.#path(words[row + FILE] as number),
+      line: (words[row + LINE] as number) >>> 0 || undefined,
+      column: (words[row + COLUMN] as number) >>> 0 || undefined,
+      discriminator: (words[row + DISCRIMINATOR] as number) >>> 0 || undefined,
     };
   }
 
