@@ -13,6 +13,11 @@ import { checkSectionHeaders } from "./section-headers.js";
  * read the source throws. It reads headers and tables, never code, data or debug information.
  */
 export function checkElf(elf: ElfFile): ElfProblem[] {
+  return findProblems(elf, true);
+}
+
+/** The same checks. For a part taken out of a program, which is not meant to run, the loader's can be left out. */
+export function findProblems(elf: ElfFile, mustLoad: boolean): ElfProblem[] {
   const inspection = new Inspection(elf);
   checkHeader(inspection);
   checkExtents(inspection);
@@ -20,7 +25,7 @@ export function checkElf(elf: ElfFile): ElfProblem[] {
   checkContents(inspection);
   checkSymbols(inspection);
   checkRelocations(inspection);
-  if (inspection.loadable) {
+  if (mustLoad && inspection.loadable) {
     checkLoading(inspection);
     checkDynamic(inspection);
   }

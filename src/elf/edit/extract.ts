@@ -1,7 +1,7 @@
 // Filtering and nullifying take a part of a file, for tools to read. Unlike stripping, they may take code away.
 import { FileType, SectionType, SegmentType } from "../constants.js";
 import { stateOf } from "../write/model/model.js";
-import { fitToSections } from "../write/model/remove-notes.js";
+import { closeNotes, describesNotes, fitToSections } from "../write/model/narrow-segments.js";
 import { dropSections, ownerOf } from "../write/model/remove-sections.js";
 import type { ModelState, Section, Segment } from "../write/model/state.js";
 import { dynamicSymbolHomes, fullSymbolTable, symbolReferrers, symbolSection } from "../write/model/symbols.js";
@@ -109,9 +109,12 @@ function reshape(state: ModelState, keepsSegment: NullifyOptions["segments"], ed
     const sections = contents.get(segment) ?? [];
     const lostBytes = sections.some((section) => stored.has(section) && !hasBytes(section));
     const lostSections = sections.length > segment.sections.length;
-    if (lostBytes || lostSections) narrow(segment, lostSections);
+    if (lostBytes || lostSections) narrow(state, segment, lostSections);
     return chosen.has(segment) && (segment.sections.length > 0 || !lostSections);
   });
+  if (before.some(({ coversHeaders }) => coversHeaders) && !state.segments.some(({ coversHeaders }) => coversHeaders)) {
+    state.segments = state.segments.filter(({ type }) => type !== SegmentType.PT_PHDR);
+  }
   const isIntact = (segment: Segment) => state.segments.includes(segment) && segment.body !== undefined;
   const holdsBytes = ({ type, origin, sections }: Segment) =>
     origin && (type === SegmentType.PT_LOAD || (sections.length === 0 && state.header.type === FileType.ET_CORE));
@@ -119,10 +122,16 @@ function reshape(state: ModelState, keepsSegment: NullifyOptions["segments"], ed
 }
 
 /** Leaves a segment no bytes but those of its sections, which the layout then sizes it by. */
-function narrow(segment: Segment, lostSections: boolean): void {
-  // A loadable segment's own address tells tools where the program is based, so only the others close in.
-  const isLoad = segment.type === SegmentType.PT_LOAD;
-  if (lostSections && !isLoad && segment.sections.length > 0) fitToSections(segment);
+function narrow(state: ModelState, segment: Segment, lostSections: boolean): void {
+  const stored = segment.sections.filter(({ body }) => body.kind !== "absent");
   segment.body = undefined;
   segment.fileSize = 0;
+  // A loadable segment's own address tells tools where the program is based, so only the others close in.
+  if (segment.type === SegmentType.PT_LOAD || segment.sections.length === 0) return;
+  if (describesNotes(segment) && stored.length > 0) {
+    segment.sections = stored;
+    closeNotes(state, segment);
+  } else if (lostSections) {
+    fitToSections(segment);
+  }
 }

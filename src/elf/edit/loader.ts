@@ -6,7 +6,7 @@ import { splitSearchPath } from "../read/dynamic.js";
 import type { ElfFile } from "../read/file.js";
 import type { DynamicEntry, LoaderEdits } from "../write/model/loader-edits.js";
 import { stateOf } from "../write/model/model.js";
-import { dropSections } from "../write/model/remove-sections.js";
+import { dropSections, eraseSections } from "../write/model/remove-sections.js";
 import { type ModelState, refusal } from "../write/model/state.js";
 import type { ElfModel } from "../write/model/types.js";
 
@@ -111,8 +111,7 @@ function removeVersionTables(state: ModelState, edits: LoaderEdits): void {
   const tags: number[] = [DynamicTag.DT_VERNEED, DynamicTag.DT_VERNEEDNUM, ...(defines ? [] : [DynamicTag.DT_VERSYM])];
   const sections = state.sections.filter(({ type }) => types.includes(type));
   dropSections(state, new Set(sections));
-  for (const { origin } of sections)
-    if (origin) state.patches.push({ offset: origin.section.offset, size: origin.section.size });
+  eraseSections(state, sections);
   edits.entries = edits.entries.filter(({ tag }) => !tags.includes(tag));
 }
 

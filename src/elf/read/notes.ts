@@ -47,16 +47,16 @@ export function* parseNotes(
 ): Generator<ElfNote> {
   const layout = recordsFor(elf.header).note;
   let at = 0;
-  const padded = (length: number) => {
-    const field = bytesAt(bytes, at, length, place);
-    // Some writers leave the last note unpadded.
-    at = Math.min(alignUp(at + length, align === 8 ? 8 : 4), bytes.length);
-    return field;
-  };
+  const step = align === 8 ? 8 : 4;
   while (at < bytes.length) {
     const { ownerSize, dataSize, type } = recordAt(bytes, at, layout, elf.header.endian, place);
-    at += layout.size;
-    yield { owner: decodePaddedText(padded(ownerSize)), type, data: padded(dataSize), section };
+    const owner = decodePaddedText(bytesAt(bytes, at + layout.size, ownerSize, place));
+    // Some writers leave the last note unpadded.
+    const dataStart = Math.min(at + alignUp(layout.size + ownerSize, step), bytes.length);
+    yield { owner, type, data: bytesAt(bytes, dataStart, dataSize, place), section };
+    at = alignUp(dataStart + dataSize, 4);
+    // mold puts notes padded to 4 bytes into a segment aligned to 8, so only zeros count as padding.
+    if (at % step !== 0 && !bytes.subarray(at, at + 4).some(Boolean)) at += 4;
   }
 }
 

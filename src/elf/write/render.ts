@@ -3,7 +3,7 @@ import type { Sink } from "../../bytes/sink.js";
 import { SinkWriter } from "../../bytes/sink-writer.js";
 import { chunksOf, readAll, type Source, sliceSource } from "../../bytes/source.js";
 import { memorySpool, type Spool } from "../../bytes/spool.js";
-import { checkElf } from "../check/check.js";
+import { checkElf, findProblems } from "../check/check.js";
 import type { ElfProblem } from "../check/problem.js";
 import { openElf } from "../read/open.js";
 import { layout } from "./layout/layout.js";
@@ -63,7 +63,7 @@ async function emit(extents: readonly Extent[], sink: Sink): Promise<void> {
 }
 
 function refuseNewProblems(state: ModelState, output: Source): void {
-  const problems = checkElf(openElf(output));
+  const problems = findProblems(openElf(output), state.pinned || !state.origin);
   if (problems.length === 0) return;
   // Sections may have been renamed, so it is the number of problems of each kind that must not rise.
   const inherited = state.origin ? checkElf(state.origin) : [];

@@ -145,14 +145,15 @@ export function startDraft(state: ModelState, preparations: Preparations): Draft
 
 /** Copies one section into a draft. */
 export function draftSection(state: ModelState, model: Section, prepared?: Prepared): DraftSection {
-  const { name, flags, address, align, link, info, body, origin } = model;
+  const { name, flags, align, link, info, body, origin, shift } = model;
+  const address = model.address + BigInt(shift);
   const stored = body.kind === "source" ? body.source : (model.untouched?.section.raw() ?? nothing);
   const content = body.kind === "absent" ? undefined : (prepared?.content ?? stored);
   const own = origin && origin.file === state.origin ? origin.section : undefined;
   return {
     ...{ model, name, flags, address, align, link, info, ...prepared, content },
     size: body.kind === "absent" ? body.size : (content as Source).size,
-    from: own && { offset: own.offset, size: isStored(own) ? own.size : 0 },
+    from: own && { offset: own.offset + shift, size: isStored(own) ? own.size : 0 },
     nameOffset: origin?.nameOffset ?? 0,
     load: undefined,
     offset: 0,

@@ -2,7 +2,7 @@
 import { constantName } from "../../../bytes/names.js";
 import { DynamicTag, FileType, SectionFlag, SectionType, SegmentType } from "../../constants.js";
 import { relocationKind } from "../../read/relocations.js";
-import { eraseLoadedNote } from "./remove-notes.js";
+import { checkNotesCanClose, closeNotes, describesNotes } from "./narrow-segments.js";
 import { type ModelState, refusal, type Section, type TableSymbol, withoutFlag } from "./state.js";
 import { checkSymbolRemoval, dropSymbols, dynamicSymbolHomes, fullSymbolTable, symbolSection } from "./symbols.js";
 
@@ -15,10 +15,21 @@ export function removeSections(state: ModelState, chosen: ReadonlySet<Section>):
   const doomedLoaded = [...doomed].filter((section) => loaded.has(section) && section.origin);
   checkStillRuns(state, doomed, doomedLoaded);
   const notes = doomedLoaded.filter(({ type }) => type === SectionType.SHT_NOTE);
+  const runs = state.segments.filter((run) => describesNotes(run) && run.sections.some((note) => notes.includes(note)));
+  checkNotesCanClose(state, new Set(notes));
   dropSections(state, doomed);
-  for (const note of notes) eraseLoadedNote(state, note);
+  eraseSections(state, notes);
+  state.segments = state.segments.filter((segment) => !runs.includes(segment) || segment.sections.length > 0);
+  for (const run of runs) if (run.sections.length > 0) closeNotes(state, run);
   for (const { name } of doomedLoaded.filter(({ type }) => type !== SectionType.SHT_NOTE)) {
     state.warnings.push(`${name} is loaded at run time and code may use it, so only its header was removed`);
+  }
+}
+
+/** Zeroes the bytes of loaded sections that have been removed. */
+export function eraseSections(state: ModelState, sections: readonly Section[]): void {
+  for (const { origin, shift } of sections) {
+    if (origin) state.patches.push({ offset: origin.section.offset + shift, size: origin.section.size });
   }
 }
 

@@ -52,6 +52,8 @@ export class Section implements ModelSection {
   info: Section | number;
   body: Body;
   readonly origin: SectionOrigin | undefined;
+  /** How far a loaded note has slid, to close the hole that another left. */
+  shift = 0;
   /** The form to store it in on saving, if that is to change. */
   recompress: CompressionFormat | "none" | undefined;
 
@@ -92,7 +94,7 @@ export class Section implements ModelSection {
       body.kind === "source" ? body.source.size : body.kind === "absent" ? body.size : this.origin?.section.size;
     this.body = { kind: "absent", size: size ?? 0 };
     this.type = SectionType.SHT_NOBITS;
-    this.flags = withoutFlag(this.flags, SectionFlag.SHF_COMPRESSED);
+    this.flags = withoutFlag(this.flags, SectionFlag.SHF_COMPRESSED | SectionFlag.SHF_INFO_LINK);
   }
 
   /** Makes the header describe plain contents, before those take the place of compressed ones. */

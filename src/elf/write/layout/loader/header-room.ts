@@ -7,6 +7,7 @@ import type { ElfFile } from "../../../read/file.js";
 import { NT_GNU_BUILD_ID, parseNotes } from "../../../read/notes.js";
 import { ifIntact } from "../../../read/sections.js";
 import { recordsFor } from "../../../records.js";
+import { isMovableNote } from "../../model/narrow-segments.js";
 import { type Block, type Draft, type DraftSegment, endOf, patchedOrigin, type Range } from "../draft.js";
 import { blocksOf } from "../offsets.js";
 import { isUnused, move } from "./moves.js";
@@ -18,9 +19,6 @@ interface Neighbour extends Range {
   /** `slides`: it may move, but is better left near the start. `stays-near`: it must not leave the first page. */
   readonly role: "fixed" | "leaves" | "slides" | "stays-near";
 }
-
-/** Notes of other owners, such as Crashpad's and the sanitizers', hold distances from themselves to data. */
-const selfContainedOwners = ["", "GNU", "Go", "FDO", "Android", "FreeBSD", "NetBSD", "OpenBSD", "PaX", "SuSE"];
 
 const PT_MIPS_REGINFO = 0x70000000;
 const PT_MIPS_ABIFLAGS = 0x70000003;
@@ -120,7 +118,7 @@ function describedBy(draft: Draft, file: ElfFile, { type, from, address, align, 
   if (!from?.size || (type !== SegmentType.PT_NOTE && !isMipsRecord)) return [];
   const content = sliceSource(patchedOrigin(draft), from.offset, from.size, "a segment");
   const notes = isMipsRecord ? [] : ifIntact(() => [...parseNotes(file, readAll(content), align, undefined, {})]);
-  if (!notes?.every(({ owner }) => selfContainedOwners.includes(owner))) return [];
+  if (!notes?.every(isMovableNote)) return [];
   // The kernel puts only a program's first page in a core dump, and that is where its build id is looked for.
   const hasBuildId = notes.some(({ owner, type }) => owner === "Go" || (owner === "GNU" && type === NT_GNU_BUILD_ID));
   const block = { name: "notes", address, size: from.size, align: Math.max(align, 4), content, from, load, offset: 0 };

@@ -1,0 +1,139 @@
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  addNeeded,
+  addRpath,
+  Machine,
+  openElf,
+  removeNeeded,
+  removeRpath,
+  renderElf,
+  replaceNeeded,
+  setInterpreter,
+  setRpath,
+  shrinkRpath,
+} from "objsmith/elf";
+import { fileProbe } from "objsmith/node";
+import { describe, expect, test } from "vitest";
+import { scratch } from "../../support/files.js";
+import { edited, library, modelOf, object, reopen, sample } from "./models.js";
+
+const at = scratch();
+const dynamicAfter = async (bytes, change) => openElf(await edited(bytes, change)).dynamic();
+
+test("an edit that changes nothing writes the same bytes", async () => {
+  const unchanged = (model) => {
+    setRpath(model, ["/elsewhere"]);
+    setRpath(model, ["/opt/parts/lib"]);
+    addRpath(model, ["/opt/parts/lib"]);
+    removeNeeded(model, ["libabsent.so"]);
+    replaceNeeded(model, "libabsent.so", "libother.so");
+  };
+  expect(await edited(library(), unchanged)).toEqual(library());
+  const sameAgain = (model) => {
+    setInterpreter(model, "/lib64/ld-linux-x86-64.so.2");
+    addNeeded(model, ["libm.so.6"]);
+    removeRpath(model);
+  };
+  expect(await edited(sample(), sameAgain)).toEqual(sample());
+});
+
+test("the tag keeps its kind unless told", async () => {
+  const withRpath = await edited(library(), (model) => setRpath(model, ["/a"], { kind: "rpath" }));
+  expect(await dynamicAfter(withRpath, (model) => addRpath(model, ["/b"]))).toMatchObject({
+    rpath: ["/a", "/b"],
+    runpath: undefined,
+  });
+  expect(await dynamicAfter(sample(), (model) => addRpath(model, ["/b"]))).toMatchObject({
+    rpath: undefined,
+    runpath: ["/b"],
+  });
+});
+
+test("a shorter rpath is written in place, over every byte of the old one", async () => {
+  const bytes = await edited(library(), (model) => setRpath(model, ["/x"]));
+  expect(bytes.length).toBe(library().length);
+  expect(Buffer.from(bytes).includes("parts/")).toBe(false);
+});
+
+test("what cannot work is refused", () => {
+  expect(() => setRpath(modelOf(object()), ["/x"])).toThrow(/no dynamic table/);
+  expect(() => setRpath(modelOf(sample()), ["/a:/b"])).toThrow(/holds a colon/);
+  expect(() => setInterpreter(modelOf(library()), "/x")).toThrow(/it has none/);
+  expect(() => setInterpreter(modelOf(sample()), "/".repeat(4096))).toThrow(/4095 bytes/);
+  expect(() => addNeeded(modelOf(sample()), ["a\0b"])).toThrow(/NUL/);
+});
+
+test("an empty folder earns a warning", async () => {
+  const model = modelOf(sample());
+  setRpath(model, ["/a", ""]);
+  expect((await renderElf(model)).warnings).toEqual([expect.stringMatching(/current one/)]);
+});
+
+describe("shrinking", () => {
+  const native = { bits: 64, endian: "little", machine: Machine.EM_X86_64, needed: [] };
+  async function shrink(folders, files, { kind = "runpath", ...options } = {}) {
+    const model = modelOf(await edited(sample(), (model) => setRpath(model, folders, { kind })));
+    const fates = shrinkRpath(model, { probe: (path) => files[path] && { ...native, ...files[path] }, ...options });
+    expect((await reopen(model)).dynamic()[kind]).toEqual(fates.filter(({ kept }) => kept).map(({ folder }) => folder));
+    return fates.map(({ reason, libraries }) => [reason, ...libraries].join(" "));
+  }
+
+  test("gives each folder's fate", async () => {
+    const folders = ["/none", "$ORIGIN/lib", "lib", "/x/$LIB", "", "/32", "/arm", "/m", "/m", "/shadowed", "/c"];
+    const files = {
+      "/32/libm.so.6": { bits: 32 },
+      "/arm/libm.so.6": { machine: Machine.EM_AARCH64 },
+      "/m/libm.so.6": {},
+      "/shadowed/libm.so.6": {},
+      "/c/glibc-hwcaps/x86-64-v3/libc.so.6": {},
+    };
+    expect(await shrink(folders, files)).toEqual([
+      ...["unused", "token", "relative", "token", "empty", "unused", "unused"],
+      ...["supplies libm.so.6", "unused", "unused", "supplies libc.so.6"],
+    ]);
+  });
+
+  test("matches prefixes by whole components, and looks past a folder that is not allowed", async () => {
+    const folders = ["/tmp/build", "/opt/abc", "/opt/a/../b", "/opt/a/lib", "/opt/a/empty", "/plug/ins", "/plugins"];
+    const files = Object.fromEntries(folders.slice(0, 4).map((folder) => [`${folder}/libm.so.6`, {}]));
+    expect(await shrink(folders, files, { allowedPrefixes: ["/opt/a/", "/plugins"], keep: ["/plug"] })).toEqual([
+      "not-allowed",
+      "not-allowed",
+      "not-allowed",
+      "supplies libm.so.6",
+      "unused",
+      "keep-prefix",
+      "unused",
+    ]);
+  });
+
+  test("follows libraries for DT_RPATH, wherever they are found, unless they have a runpath", async () => {
+    const folders = ["$ORIGIN", "/deep", "/deeper", "/shut-out"];
+    const files = {
+      "/app/libm.so.6": { needed: ["libdeep.so"] },
+      "/deep/libdeep.so": { needed: ["libm.so.6"] },
+      "/usr/lib/libc.so.6": { needed: ["libown.so", "libshut.so"], runpath: ["/own"] },
+      "/own/libown.so": { needed: ["libdeeper.so"] },
+      "/deeper/libdeeper.so": {},
+      "/shut-out/libshut.so": {},
+    };
+    const inherited = await shrink(folders, files, { kind: "rpath", origin: "/app" });
+    expect(inherited).toEqual(["token", "supplies libdeep.so", "supplies libdeeper.so", "unused"]);
+    expect(await shrink(folders, files, { origin: "/app" })).toEqual(["token", "unused", "unused", "unused"]);
+  });
+
+  test("the file probe stays inside its root", () => {
+    mkdirSync(at("opt/real"), { recursive: true });
+    writeFileSync(at("opt/real/liba.so.1"), library("mips"));
+    writeFileSync(at("opt/real/script.so"), "GROUP ( liba.so.1 )");
+    symlinkSync("/opt/real", at("opt/link"));
+    symlinkSync("../../../../opt/real/liba.so.1", at("opt/real/liba.so"));
+    symlinkSync("loop", at("loop"));
+    const probe = fileProbe({ root: at() });
+    expect(probe("/opt/link/liba.so")).toMatchObject({ bits: 32, endian: "big", runpath: ["/opt/parts/lib"] });
+    expect(["/opt/real/script.so", "/loop", "/opt", `/..${process.execPath}`].map(probe)).toEqual(
+      Array(4).fill(undefined),
+    );
+    expect(() => fileProbe({ root: at("absent") })).toThrow(/no such file/);
+  });
+});
