@@ -1,0 +1,26 @@
+// Set OBJSMITH_ALL_FILES=1 to compare every ELF file on the machine in place of a sample.
+import { checkElf, openElf, ReservedIndex, SymbolBinding } from "objsmith/elf";
+import { fileSource } from "objsmith/node";
+import { expect, test } from "vitest";
+import { attempt } from "../../support/process.js";
+import { differences, readelfFlags, tablesOf, tablesOfReadelf } from "../../support/readelf.js";
+import { sampleElfFiles } from "../../support/system-files.js";
+
+test.each(sampleElfFiles(80))("%s agrees with readelf, can be searched, and has no problems", (path) => {
+  const source = fileSource(path);
+  try {
+    const elf = openElf(source);
+    // readelf fails on the emptied tables of a debug file, but prints the rest.
+    const { stdout } = attempt("readelf", [...readelfFlags, path]);
+    expect(differences(tablesOf(elf), tablesOfReadelf(stdout))).toEqual([]);
+    expect(checkElf(elf)).toEqual([]);
+    const exported = [...elf.dynamicSymbols()].filter(
+      ({ binding, reservedIndex }) => binding !== SymbolBinding.STB_LOCAL && reservedIndex !== ReservedIndex.SHN_UNDEF,
+    );
+    const step = Math.ceil(exported.length / 50);
+    const lost = exported.filter(({ name }, index) => index % step === 0 && elf.lookUpSymbol(name)?.name !== name);
+    expect(lost).toEqual([]);
+  } finally {
+    source.close();
+  }
+});
