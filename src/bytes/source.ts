@@ -74,36 +74,6 @@ export function sliceSource(parent: Source, start: number, size: number, what: s
   return slice;
 }
 
-const WINDOW_SIZE = 1 << 12;
-
-/** A source that keeps the last few kilobytes it read, for following records that lie close together. */
-export function windowedSource(parent: Source): Source {
-  let start = 0;
-  let window: Uint8Array = new Uint8Array(0);
-  return {
-    name: parent.name,
-    size: parent.size,
-    read(offset, length) {
-      if (length > WINDOW_SIZE / 2 || !fits(parent.size, offset, length)) return parent.read(offset, length);
-      if (!fits(window.length, offset - start, length)) {
-        const from = offset - (offset % (WINDOW_SIZE / 2));
-        window = parent.read(from, Math.min(WINDOW_SIZE, parent.size - from));
-        start = from;
-      }
-      return window.subarray(offset - start, offset - start + length);
-    },
-  };
-}
-
-/** Makes the array that a read fills, with our own error if the runtime cannot. */
-export function allocate(length: number, file: string | undefined, create = (size: number) => new ArrayBuffer(size)) {
-  try {
-    return new Uint8Array(create(length));
-  } catch (cause) {
-    throw new ObjsmithError("limit", `${length} bytes do not fit in memory at once`, { file }, { cause });
-  }
-}
-
 /** The whole of a source, in memory. */
 export function readAll(source: Source): Uint8Array {
   return source.read(0, source.size);

@@ -3,7 +3,7 @@ import zlib from "node:zlib";
 import { chunksOf, type Source } from "../bytes/source.js";
 import { crc32 as fallbackCrc32 } from "./crc32-fallback.js";
 import { zstdFrame as fallbackZstdFrame } from "./zstd-encoder.js";
-import { unzstdFrame as fallbackUnzstdFrame } from "./zstd-fallback.js";
+import { unzstdFrame as fallbackUnzstdFrame, unzstdSizedFrame } from "./zstd-fallback.js";
 
 export { deflateStream } from "./node-deflate.js";
 
@@ -45,6 +45,7 @@ export function unzstdFrame(
   emit: (part: Uint8Array) => void,
 ): void {
   if (newer.zstdDecompressSync) emit(newer.zstdDecompressSync(frame, { maxOutputLength: maxSize + 1 }));
+  else if (contentSize !== undefined) emit(unzstdSizedFrame(frame));
   else fallbackUnzstdFrame(frame, contentSize, maxSize, emit);
 }
 

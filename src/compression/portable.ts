@@ -1,5 +1,7 @@
 // What `#platform` resolves to outside Node. It has the same exports as node.ts.
 import { Unzlib, unzlibSync, Zlib } from "fflate";
+import { viewOf } from "../bytes/arrays.js";
+import { malformed } from "../bytes/errors.js";
 import { chunksOf, type Source } from "../bytes/source.js";
 
 export { crc32 } from "./crc32-fallback.js";
@@ -8,13 +10,39 @@ export { unzstdFrame } from "./zstd-fallback.js";
 
 /** Expands a zlib stream. The result is longer than `size` if the stream holds more. */
 export function inflate(input: Uint8Array, size: number): Uint8Array {
-  return unzlibSync(input, { out: new Uint8Array(size + 1) });
+  const output = unzlibSync(input, { out: new Uint8Array(size + 1) });
+  if (output.length === size) verify(adler32(output, 1), input);
+  return output;
 }
 
 /** Expands a zlib stream piece by piece. */
 export async function* inflateStream(source: Source): AsyncGenerator<Uint8Array> {
   // Small input pieces bound the output, which can be a thousand times larger.
-  yield* pushThrough((emit) => new Unzlib(emit), chunksOf(source, 1 << 14));
+  let checksum = 1;
+  for (const part of pushThrough((emit) => new Unzlib(emit), chunksOf(source, 1 << 14))) {
+    checksum = adler32(part, checksum);
+    yield part;
+  }
+  const tailSize = Math.min(source.size, 1 << 12);
+  verify(checksum, source.read(source.size - tailSize, tailSize));
+}
+
+/** Extends an Adler-32 over `bytes`. The sums are reduced only as often as keeps them small integers. */
+function adler32(bytes: Uint8Array, previous: number): number {
+  let sum = previous & 0xffff;
+  let sumOfSums = previous >>> 16;
+  for (let index = 0; index < bytes.length; sum %= 65521, sumOfSums %= 65521) {
+    for (const end = Math.min(index + 2048, bytes.length); index < end; sumOfSums += sum)
+      sum += bytes[index++] as number;
+  }
+  return sumOfSums * 0x10000 + sum;
+}
+
+/** fflate skips the checksum that ends a stream. Only zero padding may follow it. */
+function verify(checksum: number, tail: Uint8Array): void {
+  for (let at = tail.length - 4; viewOf(tail).getUint32(at) !== checksum; at--) {
+    if (tail[at + 3] !== 0) throw malformed("its checksum is wrong");
+  }
 }
 
 /** Compresses a source into one zlib stream. */

@@ -4,13 +4,16 @@ import { Decompress, decompress } from "fzstd";
 /** Expands one frame, handing over the output in parts. `emit` throws to stop a frame that grows too large. */
 export function unzstdFrame(
   frame: Uint8Array,
-  contentSize: number | undefined,
+  _contentSize: number | undefined,
   _maxSize: number,
   emit: (part: Uint8Array) => void,
 ): void {
-  // The one-shot decoder is faster, but only a stated size bounds what it allocates.
-  if (contentSize === undefined) new Decompress(emit).push(frame, true);
-  else emit(decompress(frame));
+  new Decompress(emit).push(frame, true);
+}
+
+/** Expands a frame in one step. That is faster, but only a size in the frame's header bounds what it allocates. */
+export function unzstdSizedFrame(frame: Uint8Array): Uint8Array {
+  return decompress(frame);
 }
 
 /** Expands one frame that is too large to hold, yielding output as input is consumed. */

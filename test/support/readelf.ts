@@ -48,7 +48,8 @@ export function tablesOfReadelf(text) {
       row(name, spelled(type), ...[address, offset, size, entrySize, flags].map(number), link, info, align),
     ),
     segments: matches(joined(/^Program Headers/), /^ {2}(\S+) +((?:0x\w+ ){5})(...) (\w+)$/gm).map(
-      ([type, numbers, flags, align]) => row(spelled(type), ...numbers.trim().split(" ").map(number), flags, number(align)),
+      ([type, numbers, flags, align]) =>
+        row(spelled(type), ...numbers.trim().split(" ").map(number), flags, number(align)),
     ),
     mapping: matches(joined(/^ Section to Segment/), /^ {3}\d+ *(.*)$/gm).map(([names]) => names.trim()),
     symbols: symbols("symtab"),
@@ -57,11 +58,16 @@ export function tablesOfReadelf(text) {
     dynamic: matches(joined(/^Dynamic section/), /^ 0x\w+ \((?!NULL)(\w+)\) *(.*)$/gm).map(([tag, value]) =>
       row(tag, /\[(.*)\]/.exec(value)?.[1] ?? dynamicValueOfReadelf(tag, value)),
     ),
-    versions: matches(joined(/^Version (def|needs)/), /(?:Index: (\d+) .*Name: (\S+)|Parent \d+: (\S+)|File: (\S+)|Name: (\S+) .*Version: (\d+))/g).map(
-      (cells) => row(...cells.filter(Boolean)),
-    ),
+    versions: matches(
+      joined(/^Version (def|needs)/),
+      /(?:Index: (\d+) .*Name: (\S+)|Parent \d+: (\S+)|File: (\S+)|Name: (\S+) .*Version: (\d+))/g,
+    ).map((cells) => row(...cells.filter(Boolean))),
     notes: matches(joined(/^Displaying notes/), /^ {2}(\S+).* 0x(\w{8})\t(.*)/gm).map(([owner, size, rest]) =>
-      row(owner.replace(/^GA.*/, "GA"), number(size), /(?:Build ID: |OS: )(.*)/.exec(rest)?.[1].replace(", ABI:", "") ?? ""),
+      row(
+        owner.replace(/^GA.*/, "GA"),
+        number(size),
+        /(?:Build ID: |OS: )(.*)/.exec(rest)?.[1].replace(", ABI:", "") ?? "",
+      ),
     ),
     groups: all(/^(COMDAT )?group section/).map((block) =>
       row(block.startsWith("COMDAT"), /' \[(.*)\] contains/.exec(block)[1], ...matches(block, /^ +\[ *(\d+)\]/gm)),
@@ -70,9 +76,18 @@ export function tablesOfReadelf(text) {
 }
 
 function symbolsOfReadelf(block) {
-  const line = /^ *\d+: (\w+) +(\w+) (<OS specific>: 10|\w+) +(\w+) +(\w+) +(?:\[.*?\] +)?(\w+) ?(.*?)(?: \(\d+\))?$/gm;
+  const line =
+    /^ *\d+: (\w+) +(\w+) (<OS specific>: 10|\w+) +(<OS specific>: 10|\w+) +(\w+) +(?:\[.*?\] +)?(\w+) ?(.*?)(?: \(\d+\))?$/gm;
   return matches(block, line).map(([value, size, type, binding, visibility, section, name]) =>
-    row(number(value), BigInt(size), spelled(type), spelled(binding), visibility, spelled(section), name),
+    row(
+      number(value),
+      BigInt(size),
+      spelled(type),
+      binding.startsWith("<") ? "GNU_UNIQUE" : spelled(binding),
+      visibility,
+      spelled(section),
+      name,
+    ),
   );
 }
 
@@ -83,7 +98,14 @@ function relocationsOfReadelf(block) {
   return matches(block, line).map(([offset, info, unknown, type, rest, type2, type3]) => {
     const [, sign, addend] = hasAddends ? /(-?) ?(\w+) *$/.exec(rest) : [];
     const symbol = number(info) >> (info.length > 8 ? 32n : 8n);
-    return row(number(offset), unknown ? `0x${type}` : type, symbol, hasAddends ? sign + number(addend) : "", type2, type3);
+    return row(
+      number(offset),
+      unknown ? `0x${type}` : type,
+      symbol,
+      hasAddends ? sign + number(addend) : "",
+      type2,
+      type3,
+    );
   });
 }
 
@@ -128,8 +150,9 @@ export function tablesOf(elf) {
       const meaning = { "build-id": decoded?.id, "abi-tag": `${decoded?.system} ${decoded?.version}` }[decoded?.kind];
       return row(note.owner.replace(/^GA.*/s, "GA") || "(NONE)", note.data.length, meaning);
     }),
-    groups:
-elf.groups().map(({ comdat, signature, members }) => row(comdat, signature, ...members.map(({ index }) => index))),
+    groups: elf
+      .groups()
+      .map(({ comdat, signature, members }) => row(comdat, signature, ...members.map(({ index }) => index))),
   };
 }
 
@@ -141,7 +164,13 @@ function symbolsOf(elf, names, table, versionOf) {
     const suffix = version && (version.name !== name || version.library) ? mark + version.name : "";
     const shown = type === SymbolType.STT_SECTION && name === "" ? elf.section(sectionIndex ?? 0).name : name;
     const constants = [names.symbolType(type), names.symbolBinding(binding), names.symbolVisibility(visibility)];
-    return row(value, size, ...constants.map(bare), sectionIndex ?? bare(names.reservedIndex(reservedIndex)), shown + suffix);
+    return row(
+      value,
+      size,
+      ...constants.map(bare),
+      sectionIndex ?? bare(names.reservedIndex(reservedIndex)),
+      shown + suffix,
+    );
   });
 }
 
@@ -162,7 +191,9 @@ function versionsOf(elf) {
     ...versions.map(({ name, index }) => row(name, index)),
   ]);
   const position = (name) => elf.section(name)?.index ?? 0;
-  return position(".gnu.version_d") < position(".gnu.version_r") ? [...defined, ...required] : [...required, ...defined];
+  return position(".gnu.version_d") < position(".gnu.version_r")
+    ? [...defined, ...required]
+    : [...required, ...defined];
 }
 
 /** The first row of each table at which the two differ. Whole tables would make a failure unreadable. */

@@ -1,6 +1,6 @@
 import { malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
-import { readAll, windowedSource } from "../../bytes/source.js";
+import { readAll } from "../../bytes/source.js";
 import { stringAt } from "../../bytes/string-table.js";
 import { DynamicTag, SectionType, SegmentType } from "../constants.js";
 import { recordsFor } from "../records.js";
@@ -85,7 +85,7 @@ type TagValues = Pick<ElfDynamic, "value"> | undefined;
 
 /** Reads dynamic strings one at a time: the table can be megabytes long, and most callers want a few names. */
 export function dynamicStringReader(elf: ElfFile, dynamic: () => TagValues): (offset: number) => string {
-  const table = lazy(() => windowedSource(dynamicStrings(elf, dynamic())));
+  const table = lazy(() => dynamicStrings(elf, dynamic()));
   const charge = stringBudget(elf.source);
   const read = (offset: number) => {
     const start = Math.min(offset, table().size);
@@ -119,7 +119,7 @@ export function readDynamicStrings(elf: ElfFile, dynamic: ElfDynamic): Uint8Arra
 /** The bytes of a table that the loader uses: its section if there is one, else from the address in its tag on. */
 export function dynamicTable(elf: ElfFile, type: number, tag: number, what: string) {
   const section = optionalSection(elf, type);
-  if (section) return { source: windowedSource(section.raw()), section };
+  if (section) return { source: section.raw(), section };
   const address = elf.dynamic()?.value(tag);
-  return address === undefined ? undefined : { source: windowedSource(loadedBytes(elf, address, what)), section };
+  return address === undefined ? undefined : { source: loadedBytes(elf, address, what), section };
 }

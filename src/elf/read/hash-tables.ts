@@ -22,8 +22,10 @@ export function readSysvTable(elf: ElfFile): HashTable | undefined {
   const source = dynamicTable(elf, SectionType.SHT_HASH, DynamicTag.DT_HASH, "the hash table")?.source;
   if (!source) return undefined;
   const { machine, bits, endian } = elf.header;
-  // These two 64-bit machines widened the table's words, against the specification.
-  const width = bits === 64 && (machine === Machine.EM_S390 || machine === Machine.EM_ALPHA) ? 8 : 4;
+  // GNU ld widens the words on these two 64-bit machines, against the specification, and lld does not. The high
+  // half of a wide bucket count is zero, where a narrow table has a count.
+  const mayBeWide = bits === 64 && (machine === Machine.EM_S390 || machine === Machine.EM_ALPHA);
+  const width = mayBeWide && partOf(source, endian === "little" ? 4 : 0, 4).getUint32(0) === 0 ? 8 : 4;
   const word = (index: number) => {
     const view = partOf(source, index * width, width);
     return width === 8 ? Number(view.getBigUint64(0, endian === "little")) : view.getUint32(0, endian === "little");

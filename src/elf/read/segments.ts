@@ -1,4 +1,6 @@
+import { lastAtOrBelow } from "../../bytes/arrays.js";
 import { hex, malformed } from "../../bytes/errors.js";
+import { lazy } from "../../bytes/lazy.js";
 import { readAll, type Source, sliceSource } from "../../bytes/source.js";
 import { decodePaddedText } from "../../bytes/text.js";
 import { SectionFlag, SectionType, SegmentType } from "../constants.js";
@@ -31,6 +33,7 @@ export interface ElfSegment extends ElfSegmentHeader {
 
 /** Reads every program header. */
 export function readSegments(elf: ElfFile): ElfSegment[] {
+  const finders = lazy(() => [true, false].map((stored) => sectionFinder(elf, stored)));
   return readSegmentHeaders(elf.source, elf.header).map((header, index) => {
     const raw = () => sliceSource(elf.source, header.fileSize && header.offset, header.fileSize, `segment ${index}`);
     return {
@@ -38,9 +41,33 @@ export function readSegments(elf: ElfFile): ElfSegment[] {
       ...header,
       raw,
       bytes: () => readAll(raw()),
-      sections: () => elf.sections().filter((section) => holdsSection(header, section)),
+      sections: () =>
+        finders()
+          .flatMap((find) => find(header))
+          .sort((left, right) => left.index - right.index),
     };
   });
+}
+
+/**
+ * Finds a segment's stored sections by offset, or its other ones by address. A core can have a section for each
+ * of 65,000 segments, which is too many to try every pair.
+ */
+function sectionFinder(elf: ElfFile, stored: boolean): (segment: ElfSegmentHeader) => ElfSection[] {
+  const startOf = (part: ElfSection | ElfSegmentHeader) => (stored ? part.offset : Number(part.address));
+  const sections = elf
+    .sections()
+    .filter(({ type }) => (type !== SectionType.SHT_NOBITS) === stored)
+    .sort((left, right) => startOf(left) - startOf(right));
+  const starts = sections.map(startOf);
+  return (segment) => {
+    // High addresses are rounded as numbers, so the range is widened by more than that can move them.
+    const slack = 1 + startOf(segment) / 2 ** 50;
+    const end = startOf(segment) + (stored ? segment.fileSize : segment.memorySize);
+    return sections
+      .slice(lastAtOrBelow(starts, startOf(segment) - slack) + 1, lastAtOrBelow(starts, end + slack) + 1)
+      .filter((section) => holdsSection(segment, section));
+  };
 }
 
 /** Whether a section lies in a segment. The specification is silent, so this gives what readelf shows. */
@@ -59,7 +86,9 @@ export function holdsSection(
   } else if (type === SegmentType.PT_TLS) {
     return false;
   }
-  if (!allocated && (!stored || (type !== SegmentType.PT_NOTE && type !== SegmentType.PT_INTERP))) return false;
+  const { PT_DYNAMIC, PT_GNU_EH_FRAME, PT_GNU_STACK, PT_GNU_SFRAME } = SegmentType;
+  const isInMemory = type === PT_DYNAMIC || type === PT_GNU_EH_FRAME || type === PT_GNU_STACK || type === PT_GNU_SFRAME;
+  if (!allocated && (!stored || describesMemory || isInMemory)) return false;
   // An empty section on the edge of a segment that describes one table belongs to the neighbour.
   const inset = section.size === 0 && (type === SegmentType.PT_DYNAMIC || type === SegmentType.PT_NOTE) ? 1 : 0;
   const within = (start: number, extent: number) =>

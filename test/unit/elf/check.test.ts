@@ -114,7 +114,9 @@ function grown(name, extra, change) {
 }
 
 test("too many program headers for Linux", () => {
-  const { bytes } = grown(PROGRAM, 56 * 1200, (file, start) => file.header({ segmentTableOffset: start, segmentCount: 1200 }));
+  const { bytes } = grown(PROGRAM, 56 * 1200, (file, start) =>
+    file.header({ segmentTableOffset: start, segmentCount: 1200 }),
+  );
   expect(checkElf(openElf(bytes)).map(({ code }) => code)).toContain("too-many-segments");
 });
 

@@ -24,7 +24,14 @@ function failuresIn(bytes) {
   return parts.filter(codeOf).length;
 }
 
-const victims = ["lld-x86_64.so", "lld-mips.so", "lld-s390x.so", "clang-armv7.o", "gcc-x86_64-stripped", "gcc-x86_64-zstd.debug"];
+const victims = [
+  "lld-x86_64.so",
+  "lld-mips.so",
+  "lld-s390x.so",
+  "clang-armv7.o",
+  "gcc-x86_64-stripped",
+  "gcc-x86_64-zstd.debug",
+];
 
 test.each(victims)("any damage to %s gives an answer or our error", (name) => {
   const original = fixture(`elf/${name}`);

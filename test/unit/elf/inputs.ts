@@ -33,9 +33,15 @@ export function patchable(name) {
     header: (fields) => record("fileHeader", 16, fields),
     section: (key, fields) =>
       record("section", elf.header.sectionTableOffset + elf.section(key).index * records.section.size, fields),
-    segment: ({ index }, fields) => record("segment", elf.header.segmentTableOffset + index * records.segment.size, fields),
+    segment: ({ index }, fields) =>
+      record("segment", elf.header.segmentTableOffset + index * records.segment.size, fields),
     tag: (tag, fields) =>
-      row("dynamic", ".dynamic", elf.dynamic().entries.findIndex((entry) => entry.tag === tag), fields),
+      row(
+        "dynamic",
+        ".dynamic",
+        elf.dynamic().entries.findIndex((entry) => entry.tag === tag),
+        fields,
+      ),
     word: (section, index, value) => view.setUint32(elf.section(section).offset + index * 4, value, little),
     open: () => openElf(bytes),
   };

@@ -82,7 +82,12 @@ test("notes of other owners and machines are decoded, left alone or refused", ()
   };
   expect(decode("Go", 4, "a/b")).toEqual({ kind: "go-build-id", id: "a/b" });
   expect(decode("GNU", 4, "gold 1.16")).toEqual({ kind: "text", text: "gold 1.16" });
-  expect(decode("stapsdt", 3, 16, 0, 0, "libc", "setjmp", "")).toEqual({ kind: "probe", provider: "libc", name: "setjmp", address: 16n });
+  expect(decode("stapsdt", 3, 16, 0, 0, "libc", "setjmp", "")).toEqual({
+    kind: "probe",
+    provider: "libc",
+    name: "setjmp",
+    address: 16n,
+  });
   expect(decode("GNU", 5, 0xc0000000, 4, 3, 2, 0).properties).toMatchObject([
     { flags: ["GNU_PROPERTY_AARCH64_FEATURE_1_BTI", "GNU_PROPERTY_AARCH64_FEATURE_1_PAC"] },
     { name: "GNU_PROPERTY_NO_COPY_ON_PROTECTED", value: undefined },

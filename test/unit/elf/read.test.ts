@@ -1,6 +1,16 @@
 import { readFileSync } from "node:fs";
 import { ByteWriter, memorySource } from "objsmith";
-import { checkElf, DynamicTag, elfNames, gnuHash, Machine, openElf, SectionType, SegmentType, sysvHash } from "objsmith/elf";
+import {
+  checkElf,
+  DynamicTag,
+  elfNames,
+  gnuHash,
+  Machine,
+  openElf,
+  SectionType,
+  SegmentType,
+  sysvHash,
+} from "objsmith/elf";
 import { describe, expect, test } from "vitest";
 import { recordsFor } from "../../../src/elf/records.js";
 import { fixture, fixturePath } from "../../support/files.js";
@@ -27,12 +37,19 @@ describe.each(libraries)("%s", (name) => {
     const elf = open(name);
     expect(elf.lookUpSymbol("zeros", style).size).toBe(4096);
     expect(elf.versions().ofSymbol(elf.lookUpSymbol("answer", style).index).name).toBe("LIB_2");
-    expect(["base_value", "hidden", ""].map((absent) => elf.lookUpSymbol(absent, style))).toEqual([undefined, undefined, undefined]);
+    expect(["base_value", "hidden", ""].map((absent) => elf.lookUpSymbol(absent, style))).toEqual([
+      undefined,
+      undefined,
+      undefined,
+    ]);
   });
 
   test("reads the same through its segments alone", () => {
     const loaderView = (elf) => ({
-      symbols: [...elf.dynamicSymbols()].map((symbol) => ({ ...symbol, version: elf.versions().ofSymbol(symbol.index) })),
+      symbols: [...elf.dynamicSymbols()].map((symbol) => ({
+        ...symbol,
+        version: elf.versions().ofSymbol(symbol.index),
+      })),
       relocations: elf.relocationTables().flatMap((table) => [...table.entries()]),
       entries: elf.dynamic().entries,
       buildId: elf.buildId(),
@@ -50,7 +67,9 @@ test.each(described)("%s: the direct decoders agree with the declared records", 
   const declared = (kind, section) => {
     const layout = recordsFor(elf.header)[kind];
     const view = new DataView(section.bytes().slice().buffer);
-    return Array.from({ length: view.byteLength / layout.size }, (_, index) => layout.read(view, index * layout.size, endian === "little"));
+    return Array.from({ length: view.byteLength / layout.size }, (_, index) =>
+      layout.read(view, index * layout.size, endian === "little"),
+    );
   };
   const table = elf.section(".symtab") ?? elf.section(".dynsym");
   const symbols = table.name === ".symtab" ? elf.symbols() : elf.dynamicSymbols();
@@ -61,13 +80,18 @@ test.each(described)("%s: the direct decoders agree with the declared records", 
       section: sectionIndex ?? reservedIndex,
     })),
   ).toEqual(
-    declared("symbol", table).map(({ nameOffset, ...fields }) => ({ name: elf.stringAt(elf.section(table.link), nameOffset), ...fields })),
+    declared("symbol", table).map(({ nameOffset, ...fields }) => ({
+      name: elf.stringAt(elf.section(table.link), nameOffset),
+      ...fields,
+    })),
   );
   // 64-bit MIPS has an `r_info` of its own, which readelf vouches for above.
   if (bits === 64 && machine === Machine.EM_MIPS) return;
   for (const { kind, section, entries } of elf.relocationTables().filter(({ kind }) => kind !== "relr")) {
     const info = ({ symbol, type }) => (BigInt(symbol?.index ?? 0) << (bits === 64 ? 32n : 8n)) | BigInt(type);
-    expect([...entries()].map((entry) => ({ offset: entry.offset, info: info(entry), addend: entry.addend }))).toEqual(declared(kind, section));
+    expect([...entries()].map((entry) => ({ offset: entry.offset, info: info(entry), addend: entry.addend }))).toEqual(
+      declared(kind, section),
+    );
   }
 });
 
@@ -125,7 +149,10 @@ test("addresses are exact to 64 bits, and unknown constants keep their numbers",
   expect(elf.header.entry).toBe(0xffffffff81002280n);
   expect(elf.addressToOffset(elf.header.entry)).toBe(elf.section(".text").offset);
   const names = elfNames(elf.header);
-  expect([names.machine(elf.header.machine), names.sectionType(elf.section(".text").type)]).toEqual(["0x1234", "0x7abcdef0"]);
+  expect([names.machine(elf.header.machine), names.sectionType(elf.section(".text").type)]).toEqual([
+    "0x1234",
+    "0x7abcdef0",
+  ]);
 });
 
 test("opening reads only the header", () => {
@@ -189,7 +216,12 @@ function extendedFile(encoding, count) {
   writer.record(fileHeader, {
     ...zeros(fileHeader),
     ...{ type: 4, version: 1, headerSize: 16 + fileHeader.size, sectionTableOffset, segmentTableOffset },
-    ...{ sectionEntrySize: section.size, segmentEntrySize: segment.size, segmentCount: 0xffff, sectionNamesIndex: 0xffff },
+    ...{
+      sectionEntrySize: section.size,
+      segmentEntrySize: segment.size,
+      segmentCount: 0xffff,
+      sectionNamesIndex: 0xffff,
+    },
   });
   return { bytes: writer.toBytes(), indices };
 }
