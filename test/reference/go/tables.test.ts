@@ -12,7 +12,7 @@ import { attempt, objsmith, root, run } from "../../support/process.js";
 /** What runs a program for each target here, where anything does. */
 const runners: Record<string, string | undefined> = {
   "linux/amd64": "env",
-  "linux/386": "qemu-i386",
+  "linux/386": "env",
   "linux/arm64": "qemu-aarch64",
   "linux/s390x": "qemu-s390x",
   "linux/mips": "qemu-mips",
@@ -24,7 +24,7 @@ targets.push("plan9/amd64", "plan9/386", "plan9/arm");
 const sample = ["1.19 linux/amd64", "1.26 linux/amd64", "1.26 linux/mips"];
 const builds = (["1.19", "1.26"] as const)
   .flatMap((release) => targets.map((target) => [release, target] as const))
-  .filter((build) => process.env.OBJSMITH_FULL || sample.includes(build.join(" ")));
+  .filter((build) => process.env.OBJSMITH_ALL_FILES || sample.includes(build.join(" ")));
 
 const inScratch = scratch();
 const open = (path: string) => openBinary(readFileSync(path));
@@ -60,14 +60,14 @@ describe.each(builds)("Go %s for %s", (release, target) => {
   });
 });
 
-describe.each<Release>(process.env.OBJSMITH_FULL ? ["1.19", "1.26"] : ["1.19"])("Go %s with C code", (release) => {
+describe.each<Release>(process.env.OBJSMITH_ALL_FILES ? ["1.19", "1.26"] : ["1.19"])("Go %s with C code", (release) => {
   const windows = { CC: "x86_64-w64-mingw32-gcc" };
   const kinds = [
     ["linked externally", "linux/amd64", [], "", {}],
     ["as a PIE", "linux/amd64", ["-buildmode=pie"], "", {}],
     ["as a PIE, by lld", "linux/amd64", ["-buildmode=pie"], "-extldflags '-B/usr/lib/llvm-19/bin -fuse-ld=lld'", {}],
     ["linked by MinGW", "windows/amd64", [], "", windows],
-  ].filter(([name]) => process.env.OBJSMITH_FULL || name === "as a PIE, by lld");
+  ].filter(([name]) => process.env.OBJSMITH_ALL_FILES || name === "as a PIE, by lld");
 
   test.each(kinds)("%s, then stripped", (_, target, flags, linkFlags, env) => {
     const allFlags = [...flags, `-ldflags=-linkmode=external ${linkFlags}`];
