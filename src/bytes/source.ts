@@ -74,6 +74,15 @@ export function sliceSource(parent: Source, start: number, size: number, what: s
   return slice;
 }
 
+/** Makes the array that a read fills, with our own error if the runtime cannot. */
+export function allocate(length: number, file: string | undefined, create = (size: number) => new ArrayBuffer(size)) {
+  try {
+    return new Uint8Array(create(length));
+  } catch (cause) {
+    throw new ObjsmithError("limit", `${length} bytes do not fit in memory at once`, { file }, { cause });
+  }
+}
+
 /** The whole of a source, in memory. */
 export function readAll(source: Source): Uint8Array {
   return source.read(0, source.size);
