@@ -47,8 +47,7 @@ export function locationsOf(entry: DwarfEntry, name: number = Attribute.DW_AT_lo
     return expression instanceof Uint8Array ? [{ range: undefined, views: undefined, expression }] : [];
   }
   const { unit } = entry;
-  const viewsAt = name === Attribute.DW_AT_location ? entry.number(Attribute.DW_AT_GNU_locviews) : undefined;
-  const viewList = viewsAt === undefined ? undefined : listCursor(unit, viewsAt);
+  const viewList = name === Attribute.DW_AT_location ? viewCursor(entry) : undefined;
   const discarded = highestAddress(unit) - 1n;
   const locations: DwarfLocation[] = [];
   let base = unit.baseAddress();
@@ -79,6 +78,15 @@ export function locationAt(entry: DwarfEntry, address: bigint, name?: number): U
 
 function listCursor(unit: DwarfUnit, offset: number): Cursor {
   return sectionCursor(unit, unit.version >= 5 ? ".debug_loclists" : ".debug_loc", offset);
+}
+
+/** GCC keeps a list's views apart from it: a pair for each entry that has a range. */
+function viewCursor(entry: DwarfEntry): Cursor | undefined {
+  const { unit } = entry;
+  const offset = entry.number(Attribute.DW_AT_GNU_locviews);
+  // In a version 5 split unit, it counts from the end of the section's header.
+  const headerSize = unit.isSplit && unit.version >= 5 ? (unit.offsetSize === 4 ? 12 : 20) : 0;
+  return offset === undefined ? undefined : listCursor(unit, headerSize + offset);
 }
 
 function rangeOf(unit: DwarfUnit, kind: number, base: bigint, first: bigint, second: bigint): AddressRange | undefined {

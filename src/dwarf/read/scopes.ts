@@ -20,13 +20,21 @@ export function scopesAt(dwarf: Dwarf, address: bigint, options: SearchOptions =
   for (const found of eachUnit(dwarf.units(), (unit) => functionsAround(unit, address), options)) {
     if (!best || found.start > best.start) best = found;
   }
-  const scopes: DwarfScope[] = [];
+  const path: DwarfEntry[] = [];
   for (let entry = best?.entry; entry; ) {
-    const children = childrenOf(entry);
-    scopes.push({ entry, variables: variablesOf(entry, children) });
-    entry = children.find((child) => isInnerScope(child) && startAround(child, address) !== undefined);
+    path.push(entry);
+    entry = childrenOf(entry).find((child) => isInnerScope(child) && startAround(child, address) !== undefined);
   }
-  return scopes.reverse();
+  // GCC moves an inlined function's variables into a block of their own, so one call's scopes are taken together.
+  const described = new Set<number | undefined>();
+  return path.reverse().map((entry) => {
+    const own = variablesOf(entry);
+    for (const variable of own) described.add(variable.reference(Attribute.DW_AT_abstract_origin)?.offset);
+    const origin = entry.reference(Attribute.DW_AT_abstract_origin);
+    const vanished = origin ? variablesOf(origin).filter(({ offset }) => !described.has(offset)) : [];
+    if (entry.tag === Tag.DW_TAG_inlined_subroutine) described.clear();
+    return { entry, variables: [...own, ...vanished] };
+  });
 }
 
 interface Covering {
@@ -60,13 +68,10 @@ function isInnerScope({ tag }: DwarfEntry): boolean {
   );
 }
 
-function variablesOf(scope: DwarfEntry, children: readonly DwarfEntry[]): DwarfEntry[] {
-  const isVariable = (entry: DwarfEntry) =>
-    (entry.tag === Tag.DW_TAG_variable || entry.tag === Tag.DW_TAG_formal_parameter) &&
-    !entry.flag(Attribute.DW_AT_declaration);
-  const own = children.filter(isVariable);
-  const origin = scope.reference(Attribute.DW_AT_abstract_origin);
-  if (!origin) return own;
-  const described = new Set(own.map((entry) => entry.reference(Attribute.DW_AT_abstract_origin)?.offset));
-  return [...own, ...childrenOf(origin).filter((entry) => isVariable(entry) && !described.has(entry.offset))];
+function variablesOf(scope: DwarfEntry): DwarfEntry[] {
+  return childrenOf(scope).filter(
+    (entry) =>
+      (entry.tag === Tag.DW_TAG_variable || entry.tag === Tag.DW_TAG_formal_parameter) &&
+      !entry.flag(Attribute.DW_AT_declaration),
+  );
 }
