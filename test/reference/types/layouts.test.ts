@@ -1,0 +1,92 @@
+// What we read of the system's own types goes back to the compiler as assertions.
+import { writeFileSync } from "node:fs";
+import { dwarfOf } from "objsmith";
+import { findTypes, formatType, Tag, typeOf } from "objsmith/dwarf";
+import { openFile } from "objsmith/node";
+import { expect, test } from "vitest";
+import { scratch } from "../../support/files.js";
+import { objsmith, run } from "../../support/process.js";
+
+const path = scratch();
+const headers = `aio.h dirent.h elf.h fts.h glob.h link.h netdb.h pthread.h regex.h resolv.h signal.h stdio.h termios.h utmp.h
+  arpa/nameser.h net/if.h netinet/ip.h netinet/tcp.h sys/epoll.h sys/procfs.h sys/stat.h sys/timex.h linux/perf_event.h`;
+const includes = `#define _GNU_SOURCE\n${headers.replace(/\S+\s*/g, (header) => `#include <${header.trim()}>\n`)}`;
+
+/** Checks that run in `main`. A bit field has no `offsetof`, so it is filled with ones and looked for. */
+function checksOf(spelling, struct) {
+  const checks = [`sizeof(${spelling}) == ${struct.size()}`];
+  for (const { name, offset, bits, type } of struct.members().filter((member) => member.name)) {
+    if (bits) checks.push(`BITS(${spelling}, ${name}, ${bits.offset}, ${bits.size})`);
+    else checks.push(`__builtin_offsetof(${spelling}, ${name}) == ${offset}`);
+    const text = formatType(type());
+    if (bits || /\{|__int128|__va_list_tag/.test(text)) continue;
+    checks.push(`__builtin_types_compatible_p(__typeof__(((${spelling} *)0)->${name}), ${text})`);
+  }
+  return checks;
+}
+
+test.each([
+  ["gcc", 2],
+  ["gcc", 5],
+  ["clang-19", 4],
+])(
+  "the structs of the C library have the layouts and member types that %s gives them, in DWARF %i",
+  (compiler, version) => {
+    writeFileSync(path("types.c"), `${includes}int anchor;\n`);
+    run(compiler, [
+      `-gdwarf-${version}`,
+      "-fno-eliminate-unused-debug-types",
+      "-c",
+      path("types.c"),
+      "-o",
+      path("types.o"),
+    ]);
+    using binary = openFile(path("types.o"));
+    const checks = [...dwarfOf(binary).units()[0].root().children()].flatMap((entry) => {
+      const type = typeOf(entry);
+      const struct = type.kind === "typedef" && type.target().name === undefined ? type.target() : type;
+      const isWanted = entry.tag !== Tag.DW_TAG_variable && type.name && type.name !== "__va_list_tag";
+      return isWanted && struct.members && !struct.isDeclaration ? checksOf(formatType(type), struct) : [];
+    });
+    // The headers turn some names of members into paths.
+    const names = new Set(checks.flatMap((check) => /offsetof\(.*, (\w+)\)/.exec(check)?.[1] ?? []));
+    const program = `${includes}${[...names].map((name) => `#undef ${name}\n`).join("")}
+    #define BITS(type, member, first, size) ({ static const type probe = {.member = -1}; ones(&probe, sizeof probe, first, size); })
+    static int ones(const void *bytes, int length, int first, int size) {
+      for (int bit = 0; bit < length * 8; bit++)
+        if ((((const char *)bytes)[bit / 8] >> bit % 8 & 1) != (bit >= first && bit < first + size)) return 0;
+      return 1;
+    }
+    int main(void) {\n${checks.map((check) => `if (!(${check})) puts(${JSON.stringify(check)});\n`).join("")}}`;
+    writeFileSync(path("check.c"), program);
+    run(compiler, ["-w", path("check.c"), "-o", path("check")]);
+    expect(run(path("check"))).toBe("");
+    expect(checks.length).toBeGreaterThan(2000);
+    expect(checks.filter((check) => check.startsWith("BITS")).length).toBeGreaterThan(50);
+  },
+);
+
+test("a Rust struct's fields lie where the running program finds them, and an enum has its variants", () => {
+  writeFileSync(
+    path("main.rs"),
+    `struct Mixed { a: u8, b: u64, c: u16, d: &'static str }
+     enum Shape { Dot, Line(u32) }
+     fn main() {
+       let m = Mixed { a: 1, b: 2, c: 3, d: "" };
+       let _shapes = [Shape::Dot, Shape::Line(1)];
+       let base = &m as *const _ as usize;
+       println!("{:?}", [&m.a as *const _ as usize - base, &m.b as *const _ as usize - base, &m.c as *const _ as usize - base, &m.d as *const _ as usize - base]);
+     }`,
+  );
+  run("/usr/bin/rustc", ["-g", "-Awarnings", "-Cprefer-dynamic", "-Crpath", path("main.rs"), "-o", path("main")]);
+  using binary = openFile(path("main"));
+  const [mixed] = findTypes(dwarfOf(binary), "main::Mixed");
+  expect(mixed.members().map(({ offset }) => offset)).toEqual(JSON.parse(run(path("main"))));
+  expect(formatType(mixed.members()[3].type())).toBe("&str");
+  const { types } = JSON.parse(objsmith(["dwarf", "type", "--json", "main::Shape", path("main")]));
+  expect(types[0].layout.map(({ name, variant }) => [name, variant])).toEqual([
+    [null, null],
+    ["Dot", "0"],
+    ["Line", "1"],
+  ]);
+});
