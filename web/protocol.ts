@@ -65,6 +65,10 @@ export interface FileMap {
 /** A box of the treemap, with as many levels inside it as are drawn. */
 export interface SizeBox {
   readonly name: string;
+  /** The part of the name that the boxes around it do not give. */
+  readonly label: string;
+  /** Whether it gathers what is left over, and is no one thing. */
+  readonly isRest: boolean;
   readonly size: number;
   readonly purpose: Purpose;
   readonly zoomable: boolean;

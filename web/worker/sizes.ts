@@ -10,18 +10,21 @@ import { shown } from "./text.js";
 /** A part of the file. Names are made on demand, because demangling all of them takes seconds. */
 export interface SizeNode {
   name(): string;
+  /** How many characters at the start of the name can be left out where there is little room. */
+  readonly skip?: number;
+  readonly isRest?: boolean;
   readonly size: number;
   readonly purpose: Purpose;
-  /** Largest first, and never more than can be drawn. */
+  /** Largest first with what is left over last, and never more than can be drawn. */
   children(): readonly SizeNode[];
 }
 
 /** How many boxes are drawn side by side. The rest go into groups that can be zoomed into. */
-const MAX_BOXES = 120;
-const MAX_GROUPS = 24;
+const MAX_BOXES = 150;
+const GROUP_GROWTH = 5;
 
 /** A box below this share of the picture is too small to show what is in it. */
-const MIN_SHARE = 1 / 4000;
+const MIN_SHARE = 1 / 400;
 
 /** The tree of the whole file. */
 export function sizeTree(subject: Subject): SizeNode {
@@ -33,8 +36,8 @@ export function sizeTree(subject: Subject): SizeNode {
     const symbols = section.index === undefined ? undefined : bySection.get(section.index);
     return node(section.name, section.size, section.purpose, () => (symbols ? contentsOf(section, symbols) : []));
   });
-  const rest = node("Headers and padding", binary.source.size - totalSize(sections), "other");
-  return node(shown(binary.source.name ?? ""), binary.source.size, "other", () => [...sections, rest]);
+  const gaps = rest("Headers and padding", binary.source.size - totalSize(sections), "other");
+  return node(shown(binary.source.name ?? ""), binary.source.size, "other", () => [...sections, gaps]);
 }
 
 /** Follows a path of child indices, and describes the two levels below its end. */
@@ -45,14 +48,19 @@ export function boxAt(root: SizeNode, path: readonly number[]): { trail: string[
     current = current.children()[index] ?? current;
     trail.push(current.name());
   }
-  const describe = ({ name, size, purpose, children }: SizeNode, levels: number): SizeBox => ({
-    name: name(),
-    size,
-    purpose,
-    zoomable: levels > 0 && children().length > 0,
-    children:
-      levels > 0 && size >= current.size * MIN_SHARE ? children().map((child) => describe(child, levels - 1)) : [],
-  });
+  const describe = ({ name, skip, isRest = false, size, purpose, children }: SizeNode, levels: number): SizeBox => {
+    const inside = levels > 0 ? children() : [];
+    const drawn = size >= current.size * MIN_SHARE ? inside.map((child) => describe(child, levels - 1)) : [];
+    return {
+      name: name(),
+      label: name().slice(skip),
+      isRest,
+      size,
+      purpose,
+      zoomable: inside.length > 0,
+      children: drawn,
+    };
+  };
   return { trail, box: describe(current, 2) };
 }
 
@@ -66,14 +74,26 @@ function contentsOf({ address, size, purpose }: StoredSection, symbols: readonly
   const leaves = placed.map(({ symbol, start }, index) => {
     const room = (placed[index + 1]?.start ?? size) - start;
     const taken = Math.min(symbol.size ?? (statesSizes ? 0 : room), room);
-    return { package: symbol.package, name: () => shown(symbol.demangled()), size: taken, purpose, children: none };
+    const prefix = `${symbol.package}.`;
+    const skip = symbol.package !== undefined && symbol.name.startsWith(prefix) ? prefix.length : 0;
+    return {
+      package: symbol.package,
+      name: () => shown(symbol.demangled()),
+      skip,
+      size: taken,
+      purpose,
+      children: none,
+    };
   });
   const covered = totalSize(leaves);
   if (covered === 0) return [];
-  const parts = [...groupBy(leaves, (leaf) => leaf.package)].flatMap(([name, members]): SizeNode[] =>
-    name === undefined ? members : [node(shown(name), totalSize(members), purpose, () => members)],
-  );
-  return [...parts, node("No symbol", size - covered, "other")];
+  const parts = [...groupBy(leaves, (leaf) => leaf.package)].flatMap(([path, members]): SizeNode[] => {
+    if (path === undefined) return members;
+    // A path that starts with a host is long, and its end says the most.
+    const skip = /^[^/]*\./.test(path) ? path.lastIndexOf("/") + 1 : 0;
+    return [{ ...node(shown(path), totalSize(members), purpose, () => members), skip }];
+  });
+  return [...parts, rest("No symbol", size - covered, purpose)];
 }
 
 const none = () => [];
@@ -82,18 +102,22 @@ function node(name: string, size: number, purpose: Purpose, list: () => readonly
   return { name: () => name, size, purpose, children: once(() => drawable(list())) };
 }
 
-/** Sorts parts, and gathers those past the largest few into groups by rank, each twice as many as the last. */
+function rest(...fields: Parameters<typeof node>): SizeNode {
+  return { ...node(...fields), isRest: true };
+}
+
+/** Sorts parts, and gathers those past the largest few into groups by rank, so that a few zooms reach any of them. */
 function drawable(parts: readonly SizeNode[]): SizeNode[] {
-  const sorted = parts.filter(({ size }) => size > 0).sort((left, right) => right.size - left.size);
-  if (sorted.length <= MAX_BOXES + MAX_GROUPS) return sorted;
+  const present = parts.filter(({ size }) => size > 0);
+  const sorted = present.filter(({ isRest }) => !isRest).sort((left, right) => right.size - left.size);
   const boxes = sorted.slice(0, MAX_BOXES);
-  for (let start = MAX_BOXES; start < sorted.length; start *= 2) {
-    const group = sorted.slice(start, start * 2);
-    const { size: largest, purpose } = group[0] as SizeNode;
-    const name = `${formatCount(group.length)} more of up to ${formatSize(largest)}`;
-    boxes.push(node(name, totalSize(group), purpose, () => group));
+  for (let start = MAX_BOXES; start < sorted.length; start *= GROUP_GROWTH) {
+    const group = sorted.slice(start, start * GROUP_GROWTH);
+    const first = group[0] as SizeNode;
+    const name = `${formatCount(group.length)} more, up to ${formatSize(first.size)} each`;
+    boxes.push(group.length === 1 ? first : rest(name, totalSize(group), first.purpose, () => group));
   }
-  return boxes;
+  return [...boxes, ...present.filter(({ isRest }) => isRest)];
 }
 
 function groupBy<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {

@@ -11,12 +11,14 @@ export function SummaryView({ session, summary }: { session: Session; summary: S
     <>
       <Problems messages={summary.problems} />
       <div class="cards">
-        <section class="card">
-          <h2>File</h2>
-          <Facts facts={summary.facts} />
-        </section>
-        <Shares summary={summary} />
-        {go.value && <GoCards go={go.value} />}
+        <div class="column">
+          <FactCard title="File" facts={summary.facts} />
+          {go.value && <Modules modules={go.value.modules} />}
+        </div>
+        <div class="column">
+          <Shares summary={summary} />
+          {go.value && <FactCard title="Go" facts={go.value.facts} />}
+        </div>
       </div>
       {summary.problems.length === 0 && <Status of={go} />}
     </>
@@ -46,39 +48,35 @@ function Shares({ summary: { shares, size: total } }: { summary: Summary }) {
   );
 }
 
-function GoCards({ go: { facts, modules } }: { go: GoSummary }) {
+function Modules({ modules }: Pick<GoSummary, "modules">) {
+  if (modules.length === 0) return null;
   return (
-    <>
-      <section class="card">
-        <h2>Go</h2>
-        <Facts facts={facts} />
-      </section>
-      {modules.length > 0 && (
-        <section class="card">
-          <h2>Modules</h2>
-          <ul class="listing modules">
-            {modules.map(({ path, version }) => (
-              <li key={path}>
-                <code>{path}</code>
-                <code class="quiet">{version}</code>
-              </li>
-            ))}
-          </ul>
-        </section>
-      )}
-    </>
+    <section class="card">
+      <h2>Go modules</h2>
+      <ul class="listing modules">
+        {modules.map(({ path, version }) => (
+          <li key={path}>
+            <code>{path}</code>
+            <code class="quiet">{version}</code>
+          </li>
+        ))}
+      </ul>
+    </section>
   );
 }
 
-function Facts({ facts }: { facts: readonly Fact[] }) {
+function FactCard({ title, facts }: { title: string; facts: readonly Fact[] }) {
   return (
-    <dl class="listing facts">
-      {facts.map(({ label, values }) => (
-        <div key={label}>
-          <dt>{label}</dt>
-          <dd>{values.join("\n")}</dd>
-        </div>
-      ))}
-    </dl>
+    <section class="card">
+      <h2>{title}</h2>
+      <dl class="listing facts">
+        {facts.map(({ label, values }) => (
+          <div key={label}>
+            <dt>{label}</dt>
+            <dd>{values.join("\n")}</dd>
+          </div>
+        ))}
+      </dl>
+    </section>
   );
 }

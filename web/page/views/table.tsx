@@ -58,10 +58,7 @@ export function TableView({ session, table }: { session: Session; table: TableNa
           spellcheck={false}
           onInput={({ currentTarget }) => onSearch(currentTarget.value)}
         />
-        <output class="quiet">
-          {page &&
-            `${page.matches < page.total ? `${formatCount(page.matches)} of ` : ""}${formatCount(page.total)} in all`}
-        </output>
+        <output class="quiet">{page && `${formatCount(page.matches)} of ${formatCount(page.total)}`}</output>
       </div>
       <Status of={answer} />
       <div

@@ -10,6 +10,7 @@ type Tile = HierarchyRectangularNode<SizeBox>;
 
 const TITLE_HEIGHT = 24;
 const INSET = 3;
+const MIN_SIDE = 3;
 
 /** Boxes whose areas are their sizes. Choosing one zooms into it, and Escape zooms out. */
 export function TreemapView({ session }: { session: Session }) {
@@ -88,7 +89,7 @@ function TileButton({ tile, onPoint, onZoom }: { tile: Tile; onPoint(box: SizeBo
   return (
     <button
       type="button"
-      class={`tile ${data.purpose}${data.zoomable ? " zoomable" : ""}${children.length > 0 ? " parent" : ""}`}
+      class={`${classOf(data)}${data.zoomable ? " zoomable" : ""}${children.length > 0 ? " parent" : ""}`}
       style={boundsOf(tile)}
       aria-label={`${data.name}, ${formatSize(data.size)}`}
       onClick={() => (data.zoomable ? onZoom() : onPoint(data))}
@@ -96,7 +97,7 @@ function TileButton({ tile, onPoint, onZoom }: { tile: Tile; onPoint(box: SizeBo
     >
       <Label tile={tile} onPoint={onPoint} />
       {children.map((child, index) => (
-        <span key={index} class={`tile ${child.data.purpose}`} style={boundsOf(child, INSET, TITLE_HEIGHT)}>
+        <span key={index} class={classOf(child.data)} style={boundsOf(child, INSET, TITLE_HEIGHT)}>
           <Label tile={child} onPoint={onPoint} />
         </span>
       ))}
@@ -104,11 +105,12 @@ function TileButton({ tile, onPoint, onZoom }: { tile: Tile; onPoint(box: SizeBo
   );
 }
 
-function Label({ tile: { data, x0, x1, y0, y1 }, onPoint }: { tile: Tile; onPoint(box: SizeBox): void }) {
+function Label({ tile: { data, children, x0, x1, y0, y1 }, onPoint }: { tile: Tile; onPoint(box: SizeBox): void }) {
+  const lines = children?.length ? 1 : Math.min(Math.max(Math.floor((y1 - y0 - 22) / 16), 1), 3);
   const fits = x1 - x0 >= 44 && y1 - y0 >= 20;
   return (
     <span class="label" onPointerEnter={() => onPoint(data)}>
-      {fits && <span>{data.name}</span>}
+      {fits && <span style={{ WebkitLineClamp: lines }}>{data.label}</span>}
       {fits && y1 - y0 >= 38 && <small>{formatSize(data.size)}</small>}
     </span>
   );
@@ -119,21 +121,25 @@ function layOut(box: SizeBox, width: number, height: number): Tile[] {
   const tiles = layOutLevel(box, width, height, 2);
   for (const tile of tiles) {
     const inner = { width: tile.x1 - tile.x0 - 2 * INSET, height: tile.y1 - tile.y0 - TITLE_HEIGHT - INSET };
-    if (inner.width >= 70 && inner.height >= 36) tile.children = layOutLevel(tile.data, inner.width, inner.height, 1);
+    if (inner.width >= 100 && inner.height >= 50) tile.children = layOutLevel(tile.data, inner.width, inner.height, 1);
   }
   return tiles;
 }
 
 function layOutLevel(box: SizeBox, width: number, height: number, gap: number): Tile[] {
-  const root = hierarchy(box, (parent) => (parent === box ? parent.children : undefined))
-    .sum((part) => (part === box ? 0 : part.size))
-    .sort((left, right) => right.data.size - left.data.size);
+  const root = hierarchy(box, (parent) => (parent === box ? parent.children : undefined)).sum((part) =>
+    part === box ? 0 : part.size,
+  );
   const layout = treemap<SizeBox>()
     .tile(treemapSquarify.ratio(1.2))
     .size([width, height])
     .paddingInner(gap)
     .round(true);
-  return layout(root).children?.filter(({ x0, x1, y0, y1 }) => x1 > x0 && y1 > y0) ?? [];
+  return layout(root).children?.filter(({ x0, x1, y0, y1 }) => x1 - x0 >= MIN_SIDE && y1 - y0 >= MIN_SIDE) ?? [];
+}
+
+function classOf({ purpose, isRest }: SizeBox): string {
+  return `tile ${purpose}${isRest ? " rest" : ""}`;
 }
 
 function boundsOf({ x0, x1, y0, y1 }: Tile, left = 0, top = 0) {
