@@ -1,0 +1,293 @@
+import { chmodSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
+import { basename } from "node:path";
+import { pathToFileURL } from "node:url";
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { launchChromium } from "../../support/browser.js";
+import { fixturePath, scratch } from "../../support/files.js";
+import { buildGo, go } from "../../support/go-toolchain.js";
+import { attempt, objsmith, root, run } from "../../support/process.js";
+
+const path = scratch();
+const container = (name) => fixturePath(`containers/${name}`);
+const poll = (read) => expect.poll(read, { timeout: 60_000 });
+let browser;
+let page;
+let faults;
+
+beforeAll(async () => {
+  objsmith(["explore", "-o", path("page.html")]);
+  run("g++", ["-g", "-O1", `${root}test/reference/explorer/server.cpp`, "-o", path("server")]);
+  browser = await launchChromium();
+});
+afterAll(() => browser?.close());
+
+beforeEach(async () => {
+  page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
+  faults = [];
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
+  await page.goto(pathToFileURL(path("page.html")).href);
+});
+afterEach(async () => {
+  await page.close();
+  expect(faults).toEqual([]);
+});
+
+const panel = () => page.getByRole("tabpanel");
+const show = (name) => page.getByRole("tab", { name, exact: true }).click();
+const settled = () => page.locator(".status").first().waitFor({ state: "detached" });
+const rows = () =>
+  panel()
+    .locator("tbody tr")
+    .evaluateAll((all) => all.map((row) => [...row.cells].map((cell) => cell.textContent)));
+const names = async (column = 0) => (await rows()).map((cells) => cells[column]);
+const frames = () =>
+  panel()
+    .locator(".frame")
+    .evaluateAll((all) => all.map((frame) => [frame.firstChild.textContent, frame.lastChild.textContent]));
+const tile = (name) => panel().getByRole("button", { name: new RegExp(`^${name}, `) });
+const facts = () =>
+  panel()
+    .locator("dl > div")
+    .evaluateAll((all) => Object.fromEntries(all.map((row) => [...row.children].map((cell) => cell.textContent))));
+
+async function open(...files) {
+  await page.locator("input[type=file]").first().setInputFiles(files);
+  await page.getByRole("heading", { level: 1, name: basename(files.at(-1)) }).waitFor();
+  await settled();
+}
+
+async function drop(selector, file) {
+  const dataTransfer = await page.evaluateHandle(
+    ([bytes, name]) => {
+      const transfer = new DataTransfer();
+      transfer.items.add(new File([bytes], name));
+      return transfer;
+    },
+    [new Uint8Array(readFileSync(file)), basename(file)],
+  );
+  await page.dispatchEvent(selector, "drop", { dataTransfer });
+}
+
+async function paste(text) {
+  await show("Addresses");
+  await page.getByLabel("Crash log or addresses").fill(text);
+}
+
+/** The frames that LLVM gives for addresses, as pairs of a function and its file and line. */
+function llvmFrames(file, addresses) {
+  const answers = JSON.parse(run("llvm-symbolizer-19", ["--output-style=JSON", `--obj=${file}`, ...addresses]));
+  return answers.flatMap(({ Symbol: found }) =>
+    found.map(({ FunctionName, FileName, Line }) => [FunctionName, `${FileName}:${Line}`]),
+  );
+}
+
+/** The server's real backtrace, and what its first two frames should resolve to. */
+function serverCrash() {
+  const log = attempt(path("server")).stderr;
+  const offsets = [...log.matchAll(/server\(\+(0x\w+)\)/g)].slice(0, 2).map((match) => match[1]);
+  return { log: log.split("\n").slice(0, 3).join("\n"), offsets, expected: llvmFrames(path("server"), offsets) };
+}
+
+test.each([
+  ["ELF", () => path("server")],
+  ["Mach-O", () => container("macho/lld-arm64")],
+  ["PE", () => container("pe/lld-x86_64.exe")],
+  ["COFF", () => container("pe/clang-i686.obj")],
+  ["Plan 9", () => buildGo("probe", "1.26", "plan9/amd64")],
+])("%s: the summary is what info prints, and every view fits both widths", async (_, file) => {
+  await open(file());
+  const shown = Object.entries(await facts()).map(([label, value]) => `${label} ${value}`);
+  const words = (text) => text.replace(/[:,\s]+/g, " ").trim();
+  expect(words(shown.join(" "))).toContain(words(objsmith(["info", file()])));
+  for (const width of [1280, 390]) {
+    await page.setViewportSize({ width, height: 800 });
+    for (const tab of await page.getByRole("tab").all()) {
+      await tab.click();
+      await settled();
+      expect(await page.getByRole("alert").allTextContents()).toEqual([]);
+      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(width);
+    }
+  }
+});
+
+describe("an ELF program", () => {
+  beforeEach(() => open(path("server")));
+
+  test("its map is to scale, with each section under its segment", async () => {
+    await show("Map");
+    const [, offset, size] = / \.data +\w+ +\w+ (\w+) (\w+)/.exec(run("readelf", ["-SW", path("server")]));
+    const whole = panel().locator(".card").first();
+    const lane = await whole.locator(".lane").last().boundingBox();
+    const band = await whole.locator("[title^='.data:']").boundingBox();
+    const scale = lane.width / statSync(path("server")).size;
+    expect(band.x - lane.x).toBeCloseTo(Number.parseInt(offset, 16) * scale, 0);
+    expect(band.width).toBeCloseTo(Number.parseInt(size, 16) * scale, 0);
+    expect(await panel().locator(".region", { hasText: "r-x" }).innerText()).toContain(".text");
+  });
+
+  test("the keyboard alone reaches the treemap, zooms in and zooms out", async () => {
+    await page.getByRole("tab", { name: "Summary" }).focus();
+    for (const key of ["ArrowRight", "ArrowRight"]) await page.keyboard.press(key);
+    await tile("\\.data").waitFor();
+    for (const key of ["Tab", "Enter"]) await page.keyboard.press(key);
+    expect(await tile("shop::catalogue").getAttribute("aria-label")).toBe("shop::catalogue, 50.0 kB");
+    await page.keyboard.press("Escape");
+    await tile("\\.text").waitFor();
+  });
+
+  test("its tables search and sort, and a name that looks like markup stays text", async () => {
+    await show("Symbols");
+    await panel().getByRole("searchbox").fill("SHOP::");
+    await panel().getByRole("button", { name: "Size" }).click();
+    await poll(names).toEqual(["shop::catalogue", "shop::checkout(int)"]);
+    await panel().getByRole("searchbox").fill("onerror");
+    await poll(names).toEqual(["<img src=x onerror=document.title=1>"]);
+    await show("Treemap");
+    await tile("\\.text").click();
+    await tile("<img src=x onerror=document.title=1>").hover();
+    expect([await page.locator("img").count(), await page.title()]).toEqual([0, "server · objsmith explorer"]);
+    await show("Segments");
+    await poll(names).toContain("PT_GNU_STACK");
+    await show("Libraries");
+    await poll(names).toEqual(["libc.so.6"]);
+  });
+
+  test("its own backtrace resolves as LLVM resolves it, and another module's frame is left alone", async () => {
+    const { log, offsets, expected } = serverCrash();
+    expect(expected.map(([name]) => name)).toEqual(["shop::report()", "shop::checkout(int)", "main"]);
+    await paste(log);
+    await poll(frames).toEqual(expected);
+    expect(await panel().locator(".places li").last().innerText()).toContain("In libc.so.6");
+
+    await paste(offsets.map((offset) => (BigInt(offset) + 0x55550000n).toString(16)).join(" "));
+    await poll(frames).toEqual([]);
+    await page.getByLabel("Load address").fill("0x55550000");
+    await page.getByLabel("return addresses").check();
+    await poll(frames).toEqual(
+      llvmFrames(
+        path("server"),
+        offsets.map((offset) => String(BigInt(offset) - 1n)),
+      ),
+    );
+    await page.getByLabel("Load address").fill("here");
+    expect(await page.getByRole("alert").innerText()).toContain("not a hexadecimal number");
+  });
+
+  test("it splits into a program that runs and a debug file that gdb and the page both use", async () => {
+    const saved = [];
+    page.on("download", (download) => saved.push(download.saveAs(path("out", download.suggestedFilename()))));
+    await show("Split");
+    await page.getByRole("button", { name: "Split and download" }).click();
+    await poll(() => saved.length).toBe(2);
+    await Promise.all(saved);
+    chmodSync(path("out/server"), 0o755);
+    expect(run(path("out/server"))).toBe("3 items\n");
+    expect(run("readelf", ["-SW", path("out/server")])).not.toMatch(/\.debug_info|\.symtab/);
+    expect(run("gdb", ["-batch", "-ex", "info line main", path("out/server")])).toMatch(/Line 21 of ".*server.cpp"/);
+
+    const { log, expected } = serverCrash();
+    await open(path("out/server"));
+    await paste(log);
+    await page.getByText("This file has no lines").waitFor();
+    await drop(".debug-file", container("pe/mingw-x86_64.exe"));
+    expect(await page.getByRole("alert").innerText()).toContain("another build");
+    await drop(".debug-file", path("out/server.debug"));
+    await poll(frames).toEqual(expected);
+
+    await open(path("out/server.debug"), path("out/server"));
+    await page.getByText("with server.debug").waitFor();
+    await show("Split");
+    await page.getByRole("button", { name: "Split and download" }).click();
+    expect(await page.getByRole("alert").innerText()).toContain("nothing to split off");
+  });
+});
+
+test.each([
+  ["Mach-O with its dSYM file", ["macho/dsymutil-arm64.dwarf", "macho/lld-arm64"], "_main"],
+  ["PE", ["pe/mingw-x86_64.exe"], "a_function_with_a_long_name"],
+])("%s gives the lines that LLVM gives", async (_, files, name) => {
+  await open(...files.map(container));
+  const [, address] = new RegExp(`^(\\w+) T ${name}$`, "m").exec(run("llvm-nm-19", [container(files.at(-1))]));
+  await paste(address);
+  await poll(frames).toEqual(llvmFrames(container(files[0]), [`0x${address}`]));
+});
+
+test("a stripped Go program shows its modules and packages, and resolves its own panic", async () => {
+  await open(buildGo("probe", "1.26", "linux/amd64", ["-ldflags=-s -w"]));
+  await poll(facts).toMatchObject({ Version: expect.stringMatching(/^go1\.26/), Symbols: "no" });
+  expect(await panel().locator(".modules").innerText()).toMatch(/example.com\/published\s+v1.2.3/);
+  await show("Treemap");
+  await tile("\\.text").click();
+  await tile("runtime").click();
+  await tile("runtime\\.newstack").waitFor();
+
+  writeFileSync(path("panic.go"), 'package main\n\nfunc fail() { panic("no") }\n\nfunc main() {\n\tfail()\n}\n');
+  go("1.26", ["build", "-trimpath", "-ldflags=-s -w", "-o", path("panic"), "panic.go"], path());
+  const log = attempt(path("panic")).stderr;
+  await open(path("panic"));
+  await paste(log);
+  await page.getByLabel("return addresses").check();
+  const printed = [...log.matchAll(/^(main\.\w+)\(.*\n\t(\S+)/gm)].map((match) => match.slice(1));
+  expect(printed).toHaveLength(2);
+  await poll(frames).toEqual(printed);
+});
+
+test("a table of 500,000 rows holds only a screenful, and scrolls to its very end", async () => {
+  const labels = Array.from({ length: 500_000 }, (_, index) => `name${index}: .byte 0\n`);
+  writeFileSync(path("many.s"), labels.join(""));
+  run("as", [path("many.s"), "-o", path("many.o")]);
+  await open(path("many.o"));
+  await show("Symbols");
+  await poll(names).toContain("name0");
+  await panel().locator(".scroller").press("End");
+  const last = panel().getByRole("cell", { name: "name499999" });
+  await poll(async () => (await last.boundingBox()).y).toBeLessThan(800);
+  expect((await last.boundingBox()).y).toBeGreaterThan(700);
+  expect((await rows()).length).toBeLessThan(100);
+  await panel().getByRole("searchbox").fill("name12345");
+  await poll(() => panel().getByRole("status").innerText()).toBe("11 of 500,000");
+});
+
+test("a dropped fat file offers its slices", async () => {
+  await drop(".welcome", container("lipo-64.o"));
+  await poll(facts).toMatchObject({ Architecture: "x86_64" });
+  await page.getByLabel("Member").selectOption("arm64");
+  await poll(facts).toMatchObject({ Architecture: "arm64" });
+});
+
+test("a damaged file shows its error and what is left, and the next file opens", async () => {
+  writeFileSync(path("script"), "#!/bin/sh\n");
+  await open(path("script"));
+  expect(await page.getByRole("alert").innerText()).toContain("script: a script, not an ELF");
+  writeFileSync(path("cut"), readFileSync(path("server")).subarray(0, 20_000));
+  await open(path("cut"));
+  expect(await page.getByRole("alert").innerText()).toContain("truncated");
+  expect(await facts()).toMatchObject({ Architecture: "x86_64", Needs: "libc.so.6" });
+  await show("Sections");
+  expect(await panel().getByRole("alert").innerText()).toContain("section header table");
+  await open(path("server"));
+  expect(await page.getByRole("alert").count()).toBe(0);
+});
+
+test("neither the page nor its worker can reach a server", async () => {
+  const requests = [];
+  const server = createServer((request, response) => response.end(String(requests.push(request.url))));
+  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+  const url = `http://127.0.0.1:${server.address().port}`;
+  const tryFetch = (target) => fetch(target, { mode: "no-cors" }).catch(() => {});
+  try {
+    await open(path("server"));
+    await page.evaluate(tryFetch, `${url}/page`);
+    await page.workers()[0].evaluate(tryFetch, `${url}/worker`);
+    // A page without the policy does get through, so it is the policy that stops ours.
+    writeFileSync(path("plain.html"), "");
+    await page.goto(pathToFileURL(path("plain.html")).href);
+    await page.evaluate(tryFetch, `${url}/plain`);
+  } finally {
+    server.close();
+  }
+  expect(requests).toEqual(["/plain"]);
+  expect(faults.splice(0).join()).toContain("Content Security Policy");
+});
