@@ -48,7 +48,7 @@ test("node runs after a split, and gdb finds its symbols", () => {
   objsmith(["split", process.execPath, "-o", at("node")]);
   expect(run(at("node"), ["-p", "6 * 7"])).toBe("42\n");
   const [address, , name] = run("nm", [process.execPath])
-    .match(/^\w+ t uv__\w+$/m)[0]
+    .match(/^\w+ t [a-z]+_[a-z]+_[a-z]+$/m)[0]
     .split(" ");
   expect(gdb(at("node"), `info symbol 0x${address}`)).toContain(`${name} in section .text`);
 });

@@ -75,7 +75,7 @@ describe("a removal that would leave a reference dangling names the referrer", (
     [".text", sample, /the entry point is in it/],
     [".interp", sample, /PT_INTERP segment points to it/],
     [".data", library, /the dynamic symbol table is defined in it/],
-    [".data", object, /\.rela\.text\.exported refers to the symbol table/],
+    [".data", object, /\.rela\.text\.unused refers to the symbol table/],
     [".symtab", object, /links to it/],
     [".rela.text.exported", object, /\.text\.exported would no longer link/],
   ])("%s", (name, bytes, reason) => {
