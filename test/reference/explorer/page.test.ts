@@ -2,6 +2,7 @@ import { chmodSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
+import type { Browser, Page } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { launchChromium } from "../../support/browser.js";
 import { fixturePath, scratch } from "../../support/files.js";
@@ -11,9 +12,9 @@ import { attempt, objsmith, root, run } from "../../support/process.js";
 const path = scratch();
 const container = (name) => fixturePath(`containers/${name}`);
 const poll = (read) => expect.poll(read, { timeout: 60_000 });
-let browser;
-let page;
-let faults;
+let browser: Browser;
+let page: Page;
+let faults: string[];
 
 beforeAll(async () => {
   objsmith(["explore", "-o", path("page.html")]);
