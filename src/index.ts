@@ -3,6 +3,7 @@
 export type { ArchiveMetadata } from "./archive/member-header.js";
 export { type Archive, type ArchiveMember, type ArchiveSymbol, isArchive, openArchive } from "./archive/read.js";
 export { type NewArchiveMember, writeArchive } from "./archive/write.js";
+export { addDwarf } from "./binary/add-dwarf.js";
 export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/binary.js";
 export { type DebugFiles, type DebugOptions, dwarfOf } from "./binary/debug/dwarf-of.js";
 export { type Frame, type Symbolizer, type SymbolizerOptions, symbolizer } from "./binary/debug/symbolizer.js";

@@ -28,7 +28,7 @@ export function dwarfBuilder(format: DwarfFormat): DwarfBuilder {
   return {
     format,
     addUnit(options) {
-      const unit = new UnitNode(options, format.addressSize);
+      const unit = new UnitNode(options, format);
       units.push(unit);
       return unit;
     },
@@ -77,6 +77,6 @@ function coverageOf(functions: readonly CodeRange[], base: SymbolicAddress, rang
   const extent: Field =
     functions.length === 1
       ? [Attribute.DW_AT_high_pc, first.size]
-      : [Attribute.DW_AT_ranges, { section: ranges.name, offset: writeRangeList(ranges, functions) }];
+      : [Attribute.DW_AT_ranges, { section: ranges.name, offset: writeRangeList(ranges, functions, base) }];
   return [[Attribute.DW_AT_low_pc, { address: base }], extent];
 }

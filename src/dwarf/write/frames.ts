@@ -63,6 +63,7 @@ export class FrameWriter {
     section.uint(section.format.addressSize, size);
     let reached = 0;
     for (const { offset, rules } of frame.changes ?? []) {
+      if (rules.length === 0) continue;
       writeAdvance(section, offset - reached);
       for (const rule of rules) writeRule(section, rule);
       reached = offset;

@@ -43,21 +43,21 @@ export function checkMarks(name: string, size: number, marks: readonly LineMark[
 
 /** The files and line sequences of one unit. */
 export class LineTableBuilder {
-  readonly #name: string;
+  readonly #firstIndex: number;
   readonly #directory: string;
   readonly #files = new Map<string, number>();
   readonly #sequences: LineSequence[] = [];
 
-  constructor(name: string, directory: string) {
-    this.#name = name;
+  constructor(name: string, directory: string, version: number) {
+    this.#firstIndex = version === 5 ? 0 : 1;
     this.#directory = directory;
     this.fileIndex(name);
   }
 
-  /** Files count from 1 in both versions: version 5's file 0 repeats file 1, as in GCC's output. */
+  /** The unit's own file comes first, which is 0 in version 5 and 1 before it. */
   fileIndex(path: string): number {
     if (!path) throw invalidArgument("a source file needs a name");
-    if (!this.#files.has(path)) this.#files.set(path, this.#files.size + 1);
+    if (!this.#files.has(path)) this.#files.set(path, this.#firstIndex + this.#files.size);
     return this.#files.get(path) as number;
   }
 
@@ -93,8 +93,8 @@ export class LineTableBuilder {
     section.uleb(1);
     section.string(this.#directory);
     section.bytes(Uint8Array.of(2, ...path, LineContent.DW_LNCT_directory_index, Form.DW_FORM_udata));
-    section.uleb(this.#files.size + 1);
-    for (const file of [this.#name, ...this.#files.keys()]) {
+    section.uleb(this.#files.size);
+    for (const file of this.#files.keys()) {
       section.string(file);
       section.uleb(0);
     }
@@ -116,9 +116,12 @@ export class LineTableBuilder {
     };
     section.bytes(Uint8Array.of(0, 1 + section.format.addressSize, LineExtendedOpcode.DW_LNE_set_address));
     section.address(sequence.address);
-    let previous = { offset: 0, line: 1, column: 0, file: this.#name, isStatement: true };
-    for (const { offset, line, column = 0, file = sequence.file, isStatement = true, prologueEnd } of sequence.marks) {
-      if (file !== previous.file) standard(LineOpcode.DW_LNS_set_file, this.fileIndex(file));
+    // The first row always names its file, as GNU's addr2line 2.40 starts a version 5 sequence in the wrong one.
+    let previous = { offset: 0, line: 1, column: 0, file: -1, isStatement: true };
+    for (const mark of sequence.marks) {
+      const { offset, line, column = 0, isStatement = true, prologueEnd } = mark;
+      const file = this.fileIndex(mark.file ?? sequence.file);
+      if (file !== previous.file) standard(LineOpcode.DW_LNS_set_file, file);
       if (column !== previous.column) standard(LineOpcode.DW_LNS_set_column, column);
       if (isStatement !== previous.isStatement) section.u8(LineOpcode.DW_LNS_negate_stmt);
       if (prologueEnd) section.u8(LineOpcode.DW_LNS_set_prologue_end);

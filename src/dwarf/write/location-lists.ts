@@ -84,7 +84,7 @@ export class LocationListWriter implements LocationEncoder {
   #baseEntry(address: SymbolicAddress): void {
     const { section } = this;
     if (section.format.version === 5) section.u8(LocationListOpcode.DW_LLE_base_address);
-    else section.baseAddressMark();
+    else section.int(section.format.addressSize, -1);
     section.address(address);
   }
 

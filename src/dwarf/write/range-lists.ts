@@ -1,10 +1,10 @@
 // The code that a unit covers: .debug_ranges or .debug_rnglists, and .debug_aranges.
 import { RangeListOpcode } from "../constants.js";
-import type { CodeRange, SectionWriter } from "./section.js";
+import { advance, type CodeRange, distance, type SectionWriter, type SymbolicAddress } from "./section.js";
 
-/** Writes a range list, and returns its offset. */
-export function writeRangeList(section: SectionWriter, ranges: readonly CodeRange[]): number {
-  const { version, addressSize } = section.format;
+/** Writes a range list, and returns its offset. The unit's `base` is 0, or a known distance before each range. */
+export function writeRangeList(section: SectionWriter, ranges: readonly CodeRange[], base: SymbolicAddress): number {
+  const { version } = section.format;
   const endTable = version === 5 ? section.beginListTable() : undefined;
   const { offset } = section;
   for (const { address, size } of ranges) {
@@ -13,10 +13,10 @@ export function writeRangeList(section: SectionWriter, ranges: readonly CodeRang
       section.address(address);
       section.uleb(size);
     } else {
-      section.baseAddressMark();
-      section.address(address);
-      section.uint(addressSize, 0);
-      section.uint(addressSize, size);
+      // An entry that selects a base would be simpler, but GNU's addr2line misreads those in 32-bit files.
+      const start = base === 0n ? address : BigInt(distance(base, address) as number);
+      section.address(start);
+      section.address(advance(start, size));
     }
   }
   if (version === 5) section.u8(RangeListOpcode.DW_RLE_end_of_list);

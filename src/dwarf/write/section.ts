@@ -12,8 +12,11 @@ export interface DwarfFormat {
   readonly baseEntries?: boolean | undefined;
 }
 
+/** A symbol's name, or whatever stands for it in the container, such as a symbol or a section of an `ObjectBuilder`. */
+type SymbolHandle = string | { readonly name: string };
+
 /** A symbol plus an addend, which becomes a relocation, or an address that is already known, as in a JIT. */
-export type SymbolicAddress = { readonly symbol: string; readonly addend?: number | undefined } | bigint;
+export type SymbolicAddress = { readonly symbol: SymbolHandle; readonly addend?: number | undefined } | bigint;
 
 /** A run of machine code. */
 export interface CodeRange {
@@ -29,7 +32,7 @@ export type EncodedRelocation = {
   readonly offset: number;
   readonly size: 4 | 8;
   readonly addend: number;
-} & ({ readonly symbol: string } | { readonly section: string });
+} & ({ readonly symbol: SymbolHandle } | { readonly section: string });
 
 /** A finished debug section, under its ELF name. */
 export interface EncodedSection {
@@ -76,7 +79,7 @@ export class SectionWriter extends ByteWriter {
       this.uint(size, address);
       return;
     }
-    if (typeof address?.symbol !== "string") {
+    if (!address?.symbol) {
       throw invalidArgument(`an address is a bigint or { symbol, addend }, not ${JSON.stringify(address)}`);
     }
     const { symbol, addend = 0 } = address;
@@ -109,11 +112,6 @@ export class SectionWriter extends ByteWriter {
     this.u8(0); // segment_selector_size
     this.u32(0); // offset_entry_count
     return end;
-  }
-
-  /** The first half of a version 4 entry that selects a base address: an address of all ones. */
-  baseAddressMark(): void {
-    this.int(this.format.addressSize, -1);
   }
 
   /** The two zeros that end a version 4 list, or a table of address ranges. */

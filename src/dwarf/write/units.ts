@@ -6,7 +6,7 @@ import { type EntryBuilder, EntryNode } from "./entries.js";
 import { checkFrame } from "./frames.js";
 import { declaredAt, type FunctionOptions, functionEntry, type ScopeBuilder } from "./functions.js";
 import { checkMarks, LineTableBuilder } from "./lines.js";
-import type { SymbolicAddress } from "./section.js";
+import type { DwarfFormat, SymbolicAddress } from "./section.js";
 
 /** A compile unit. */
 export interface UnitOptions {
@@ -63,14 +63,14 @@ export class UnitNode extends EntryNode implements UnitBuilder {
   readonly #name: string;
   readonly #addressSize: number;
 
-  constructor({ name, directory = ".", language, producer }: UnitOptions, addressSize: number) {
+  constructor({ name, directory = ".", language, producer }: UnitOptions, { version, addressSize }: DwarfFormat) {
     super(Tag.DW_TAG_compile_unit, {
       DW_AT_producer: producer,
       DW_AT_language: language,
       DW_AT_name: name,
       DW_AT_comp_dir: directory,
     });
-    this.lineTable = new LineTableBuilder(name, directory);
+    this.lineTable = new LineTableBuilder(name, directory, version);
     this.#name = name;
     this.#addressSize = addressSize;
   }
