@@ -11,6 +11,9 @@ export interface Selection {
   readonly debugFile?: File | undefined;
 }
 
+/** Whether a file is a program, a program's debug file, or both in one. */
+export type Contents = "program" | "debug" | "both";
+
 /** A labelled value, or several. */
 export interface Fact {
   readonly label: string;
@@ -19,7 +22,7 @@ export interface Fact {
 
 /** What can be told from the headers. */
 export interface Summary {
-  readonly isElf: boolean;
+  readonly canSplit: boolean;
   /** A few words, such as the format and the architecture. */
   readonly tags: readonly string[];
   readonly size: number;
@@ -81,7 +84,7 @@ export type TableName = "sections" | "segments" | "symbols" | "libraries";
 /** A column of a table. `style` decides its width and how it is set. */
 export interface Column {
   readonly title: string;
-  readonly style: "name" | "word" | "index" | "size" | "address";
+  readonly style: "name" | "word" | "flags" | "index" | "size" | "address";
 }
 
 /** Which rows are wanted. */
@@ -107,7 +110,7 @@ export interface LogQuery {
   readonly text: string;
   /** Where the program was loaded, in hexadecimal. Empty if where it was linked for. */
   readonly loadAddress: string;
-  /** Whether to look up the byte before each address, which for a return address is in the call. */
+  /** Whether a plain list is of return addresses, so that the byte before each, which is in the call, is looked up. */
   readonly returnAddresses: boolean;
   /** What the log calls this file. `undefined` to go by its name. */
   readonly module: string | undefined;
@@ -131,6 +134,10 @@ export interface LogAnswer {
   /** The modules that the log names, and the one that was taken for this file. */
   readonly modules: readonly string[];
   readonly module: string | undefined;
+  /** The build id that the log gives for that module, if it is not this file's. */
+  readonly otherBuild: string | undefined;
+  /** Whether some addresses come with no sign of being return addresses or not. */
+  readonly hasList: boolean;
   readonly hasLines: boolean;
   readonly problems: readonly string[];
 }
@@ -141,6 +148,7 @@ export interface Requests {
   members(): readonly string[];
   summary(): Summary;
   go(): GoSummary | undefined;
+  contents(): Contents;
   /** Fails unless `file` is the debug file of the one being explored. */
   checkDebugFile(file: File): undefined;
   map(): FileMap;

@@ -1,19 +1,24 @@
 import { useState } from "preact/hooks";
+import type { Contents } from "../protocol.js";
 import { DropArea, FileButton } from "./controls.js";
 import { Explorer } from "./explorer.js";
-
-const debugName = /\.(debug|dbg|dwarf)$/;
+import { Session } from "./session.js";
 
 /** The whole page. */
 export function App() {
   const [opened, setOpened] = useState<{ count: number; file: File; debugFile: File | undefined }>();
-  // Of two files, the second is the debug file, unless their names say otherwise.
-  const open = (files: File[]) => {
-    const [file, debugFile] = files.sort((left, right) => +debugName.test(left.name) - +debugName.test(right.name));
-    if (file) setOpened({ count: (opened?.count ?? 0) + 1, file, debugFile });
+  const open = async (files: File[]) => {
+    const [file, debugFile] = await programFirst(files);
+    if (file) setOpened((before) => ({ count: (before?.count ?? 0) + 1, file, debugFile }));
+  };
+  const offer = (debugFile: File) => setOpened((before) => before && { ...before, debugFile });
+  const drop = async (files: File[]) => {
+    const [only] = opened && files.length === 1 ? files : [];
+    if (only && (await contentsOf(only)) === "debug") offer(only);
+    else await open(files);
   };
   return (
-    <DropArea class="app" onFiles={open}>
+    <DropArea class="app" onFiles={drop}>
       <header class="masthead">
         <span class="brand">
           <Logo />
@@ -29,12 +34,30 @@ export function App() {
         )}
       </header>
       {opened ? (
-        <Explorer key={opened.count} file={opened.file} debugFile={opened.debugFile} />
+        <Explorer key={opened.count} file={opened.file} debugFile={opened.debugFile} onDebugFile={offer} />
       ) : (
         <Welcome onFiles={open} />
       )}
     </DropArea>
   );
+}
+
+/** Puts a program before its debug file. Names cannot tell them apart: the file in a dSYM bundle has its program's. */
+async function programFirst(files: File[]): Promise<File[]> {
+  const [first, second] = files;
+  if (!first || !second) return files;
+  const order = ["program", "both", "debug"];
+  const [left, right] = await Promise.all([contentsOf(first), contentsOf(second)]);
+  return order.indexOf(left) > order.indexOf(right) ? [second, first] : files;
+}
+
+/** A file that cannot be read counts as a program, so that opening it shows why. */
+function contentsOf(file: File): Promise<Contents> {
+  const session = new Session({ file, member: 0 });
+  return session
+    .ask("contents", undefined)
+    .catch(() => "program" as const)
+    .finally(() => session.close());
 }
 
 function Welcome({ onFiles }: { onFiles(files: File[]): void }) {

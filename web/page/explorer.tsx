@@ -12,27 +12,33 @@ import { SummaryView } from "./views/summary.js";
 import { TableView } from "./views/table.js";
 import { TreemapView } from "./views/treemap.js";
 
+interface Props {
+  readonly file: File;
+  /** What was last offered as its debug file, which is used only if it fits. */
+  readonly debugFile: File | undefined;
+  onDebugFile(file: File): void;
+}
+
 /** Everything about one file, which may hold several members. */
-export function Explorer({ file, debugFile }: { file: File; debugFile: File | undefined }) {
+export function Explorer({ file, debugFile, onDebugFile }: Props) {
   const [selection, select] = useState<Selection>({ file, member: 0 });
   const [refusal, setRefusal] = useState<string>();
   const session = useSession(selection);
   const members = useAnswer(session, "members").value ?? [];
   const summary = useAnswer(session, "summary");
 
-  const attach = (candidate: File) =>
-    session.ask("checkDebugFile", candidate).then(
-      () => choose({ ...selection, debugFile: candidate }),
-      ({ message }: Error) => setRefusal(message),
-    );
-  const choose = (next: Selection) => {
-    setRefusal(undefined);
-    select(next);
-  };
   useEffect(() => {
     document.title = `${file.name} · objsmith explorer`;
-    if (debugFile) attach(debugFile);
   }, []);
+  // Each slice of a fat file has its own part of the debug file, so each is checked anew.
+  useEffect(() => {
+    setRefusal(undefined);
+    if (!debugFile) return;
+    session.ask("checkDebugFile", debugFile).then(
+      () => select({ ...selection, debugFile }),
+      ({ message }: Error) => setRefusal(message),
+    );
+  }, [debugFile, selection.member]);
 
   return (
     <main class="explorer">
@@ -41,7 +47,7 @@ export function Explorer({ file, debugFile }: { file: File; debugFile: File | un
         {members.length > 0 && (
           <select
             aria-label="Member"
-            onChange={({ currentTarget }) => choose({ file, member: currentTarget.selectedIndex })}
+            onChange={({ currentTarget }) => select({ file, member: currentTarget.selectedIndex })}
           >
             {members.map((name, index) => (
               <option key={index}>{name}</option>
@@ -57,12 +63,16 @@ export function Explorer({ file, debugFile }: { file: File; debugFile: File | un
       </div>
       {refusal && <Failure title="That debug file was not used" message={refusal} />}
       {summary.error ? <Failure title="This file cannot be read" message={summary.error} /> : <Status of={summary} />}
-      {summary.value && <Tabs panels={panelsOf(session, summary.value, attach)} />}
+      {summary.value && <Tabs panels={panelsOf(session, summary.value, onDebugFile)} />}
     </main>
   );
 }
 
-function panelsOf(session: Session, summary: Summary, attach: (file: File) => void): Record<string, ComponentChildren> {
+function panelsOf(
+  session: Session,
+  summary: Summary,
+  onDebugFile: Props["onDebugFile"],
+): Record<string, ComponentChildren> {
   // What a view remembers, such as where it is zoomed to, holds only for one set of symbols.
   const { member, debugFile } = session.selection;
   const key = `${member} ${debugFile?.name}`;
@@ -74,8 +84,8 @@ function panelsOf(session: Session, summary: Summary, attach: (file: File) => vo
     Segments: <TableView key={key} session={session} table="segments" />,
     Symbols: <TableView key={key} session={session} table="symbols" />,
     Libraries: <TableView key={key} session={session} table="libraries" />,
-    Addresses: <AddressesView session={session} onDebugFile={attach} />,
-    ...(summary.isElf && { Split: <SplitView key={member} selection={session.selection} size={summary.size} /> }),
+    Addresses: <AddressesView session={session} onDebugFile={onDebugFile} />,
+    ...(summary.canSplit && { Split: <SplitView key={member} selection={session.selection} size={summary.size} /> }),
   };
 }
 

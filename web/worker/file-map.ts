@@ -1,7 +1,7 @@
 import type { Binary } from "objsmith";
 import { hex } from "../format.js";
 import type { FileMap, Region } from "../protocol.js";
-import { storedSections } from "./sections.js";
+import { namedSegments, storedSections } from "./sections.js";
 import { permissions, shown } from "./text.js";
 
 /** An object can have a section for each of its functions, and a core file a segment for each mapping. */
@@ -31,7 +31,7 @@ export function fileMap(binary: Binary): FileMap {
 
 function stretchesOf(binary: Binary): Stretch[] {
   const fileSize = binary.source.size;
-  const segments = binary.segments().map((segment) => ({
+  const segments = namedSegments(binary).map((segment) => ({
     name: shown(segment.name),
     offset: segment.offset,
     size: Math.min(segment.fileSize, fileSize - segment.offset),
@@ -40,7 +40,7 @@ function stretchesOf(binary: Binary): Stretch[] {
   const stretches: Stretch[] = [];
   let end = 0;
   const addGap = (until: number) => {
-    const name = segments.length > 0 ? "Not loaded" : "No segments";
+    const name = segments.length > 0 ? "Not loaded" : "Sections";
     if (until > end) stretches.push({ name, offset: end, size: until - end, mapping: undefined });
   };
   for (const segment of largest(

@@ -2,13 +2,13 @@
 import { ObjsmithError } from "objsmith";
 import type { Question, Reply, Requests, Selection } from "../protocol.js";
 import { fileMap } from "./file-map.js";
+import { logSymbolizer } from "./logs/symbolize.js";
 import { once } from "./once.js";
 import { ProgressReporter } from "./progress.js";
 import { boxAt, sizeTree } from "./sizes.js";
 import { split } from "./split.js";
 import { Subject } from "./subject.js";
-import { goSummary, summarize } from "./summary.js";
-import { logSymbolizer } from "./symbolize.js";
+import { contentsOf, goSummary, summarize } from "./summary.js";
 import { tablePager } from "./tables.js";
 import { shown } from "./text.js";
 
@@ -24,6 +24,7 @@ function serve(selection: Selection): Requests {
     members: () => subject.members()?.map(({ name }) => shown(name)) ?? [],
     summary: () => summarize(subject.binary()),
     go: () => goSummary(subject.binary()),
+    contents: () => contentsOf(subject.binary()),
     checkDebugFile: (file) => void subject.openDebugFile(file),
     map: () => fileMap(subject.binary()),
     sizes: (path) => boxAt(tree(), path),

@@ -1,6 +1,8 @@
-import type { Binary, BinarySection } from "objsmith";
+import type { Binary, BinarySection, BinarySegment } from "objsmith";
+import { FileType, openCore } from "objsmith/elf";
 import { DirectoryIndex } from "objsmith/pe";
 import type { Purpose, SectionSpan } from "../protocol.js";
+import { unlessDamaged } from "./damage.js";
 import { shown } from "./text.js";
 
 /** Bytes of the file that belong together. `index` is the section's, if they are one. */
@@ -9,7 +11,7 @@ export interface StoredSection extends SectionSpan {
   readonly address: bigint;
 }
 
-const debugName = /^(\.|__)(z?debug|apple_|gdb_index|gnu_debug|stab)|^(spsz|pcsz)$/;
+const debugName = /^(\.|__)(z?debug|apple_|gdb_index|gnu_debugdata|stab)|^(spsz|pcsz)$/;
 const linkingName = /^\.(symtab|strtab|shstrtab|dyn|rel|hash|gnu\.(hash|version)|idata|edata|group)|^syms$/;
 
 /** What a section is for, by its name where the flags do not tell. */
@@ -27,12 +29,14 @@ export function sectionLabel(binary: Binary, { index, name }: BinarySection): st
 
 /** What takes room in the file, in file order. No byte is in two of them, whatever the headers claim. */
 export function storedSections(binary: Binary): StoredSection[] {
-  const sections = binary.sections().map((section): StoredSection => {
+  // Without its section table, a file cut short still has its segments to go by.
+  const table = unlessDamaged(binary.sections) ?? [];
+  const sections = table.map((section): StoredSection => {
     const { index, address, offset, fileSize } = section;
     return { index, name: sectionLabel(binary, section), address, offset, size: fileSize, purpose: purposeOf(section) };
   });
   let end = 0;
-  return [...sections, ...unsectioned(binary)]
+  return [...sections, ...unsectioned(binary, table.length > 0)]
     .sort((left, right) => left.offset - right.offset)
     .flatMap((section) => {
       const size = Math.min(section.size, binary.source.size - section.offset);
@@ -42,13 +46,25 @@ export function storedSections(binary: Binary): StoredSection[] {
     });
 }
 
+/** The loaded segments. In a core, each has the name of the file that it maps. */
+export function namedSegments(binary: Binary): readonly BinarySegment[] {
+  if (binary.format !== "elf" || binary.file.header.type !== FileType.ET_CORE) return binary.segments();
+  const files = unlessDamaged(openCore(binary.source).mappedFiles) ?? [];
+  const paths = new Map(files.map(({ address, path }) => [address, path]));
+  return binary
+    .segments()
+    .map((segment) => ({ ...segment, name: paths.get(segment.address)?.replace(/^.*\//, "") ?? "Memory" }));
+}
+
 /** What no section describes, but is too large a part of the file to go unnamed. */
-function unsectioned(binary: Binary): StoredSection[] {
-  const segments = binary.segments().map(({ name, address, offset, fileSize, executable, writable }): StoredSection => {
-    const purpose = name === "__LINKEDIT" ? "linking" : executable ? "code" : writable ? "data" : "constants";
-    return { name: shown(name), address, offset, size: fileSize, purpose };
-  });
-  if (binary.sections().length === 0) return segments;
+function unsectioned(binary: Binary, hasSections: boolean): StoredSection[] {
+  const segments = namedSegments(binary).map(
+    ({ name, address, offset, fileSize, executable, writable }): StoredSection => {
+      const purpose = name === "__LINKEDIT" ? "linking" : executable ? "code" : writable ? "data" : "constants";
+      return { name: shown(name), address, offset, size: fileSize, purpose };
+    },
+  );
+  if (!hasSections) return segments;
   if (binary.format !== "pe" && binary.format !== "coff")
     return segments.filter(({ purpose }) => purpose === "linking");
   const { symbolTableOffset: offset, symbolCount } = binary.file.header;

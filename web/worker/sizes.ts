@@ -1,23 +1,33 @@
-// Where the bytes go: the file, its sections, a Go program's packages, and symbols. Each byte is counted once.
+// Where the bytes go: the file, its sections, packages or namespaces, and symbols. Each byte is counted once.
 import { formatCount, formatSize } from "../format.js";
 import type { Purpose, SizeBox } from "../protocol.js";
+import { unlessDamaged } from "./damage.js";
+import { groupBy } from "./group-by.js";
 import { once } from "./once.js";
+import { scopesOf } from "./scopes.js";
 import { type StoredSection, storedSections, totalSize } from "./sections.js";
-import { type Subject, unlessDamaged } from "./subject.js";
+import type { Subject } from "./subject.js";
 import type { ListedSymbol } from "./symbols.js";
 import { shown } from "./text.js";
 
 /** A part of the file. Names are made on demand, because demangling all of them takes seconds. */
 export interface SizeNode {
   name(): string;
-  /** How many characters at the start of the name can be left out where there is little room. */
-  readonly skip?: number;
+  /** What the boxes around it already say of its name, which its label leaves out. */
+  readonly within?: string | undefined;
   readonly isRest?: boolean;
   readonly size: number;
   readonly purpose: Purpose;
   /** Largest first with what is left over last, and never more than can be drawn. */
   children(): readonly SizeNode[];
 }
+
+interface Leaf extends SizeNode {
+  scopes(): readonly string[];
+}
+
+/** A symbol with this share of its surroundings is never put in a group. */
+const OWN_BOX_SHARE = 1 / 200;
 
 /** How many boxes are drawn side by side. The rest go into groups that can be zoomed into. */
 const MAX_BOXES = 150;
@@ -48,12 +58,15 @@ export function boxAt(root: SizeNode, path: readonly number[]): { trail: string[
     current = current.children()[index] ?? current;
     trail.push(current.name());
   }
-  const describe = ({ name, skip, isRest = false, size, purpose, children }: SizeNode, levels: number): SizeBox => {
+  const describe = (
+    { name, within = "", isRest = false, size, purpose, children }: SizeNode,
+    levels: number,
+  ): SizeBox => {
     const inside = levels > 0 ? children() : [];
     const drawn = size >= current.size * MIN_SHARE ? inside.map((child) => describe(child, levels - 1)) : [];
     return {
       name: name(),
-      label: name().slice(skip),
+      label: name().startsWith(within) ? name().slice(within.length) : name(),
       isRest,
       size,
       purpose,
@@ -74,12 +87,11 @@ function contentsOf({ address, size, purpose }: StoredSection, symbols: readonly
   const leaves = placed.map(({ symbol, start }, index) => {
     const room = (placed[index + 1]?.start ?? size) - start;
     const taken = Math.min(symbol.size ?? (statesSizes ? 0 : room), room);
-    const prefix = `${symbol.package}.`;
-    const skip = symbol.package !== undefined && symbol.name.startsWith(prefix) ? prefix.length : 0;
     return {
       package: symbol.package,
+      scopes: once(() => scopesOf(symbol.name)),
       name: () => shown(symbol.demangled()),
-      skip,
+      within: symbol.package && `${symbol.package}.`,
       size: taken,
       purpose,
       children: none,
@@ -88,12 +100,29 @@ function contentsOf({ address, size, purpose }: StoredSection, symbols: readonly
   const covered = totalSize(leaves);
   if (covered === 0) return [];
   const parts = [...groupBy(leaves, (leaf) => leaf.package)].flatMap(([path, members]): SizeNode[] => {
-    if (path === undefined) return members;
-    // A path that starts with a host is long, and its end says the most.
-    const skip = /^[^/]*\./.test(path) ? path.lastIndexOf("/") + 1 : 0;
-    return [{ ...node(shown(path), totalSize(members), purpose, () => members), skip }];
+    if (path === undefined) return byScope(members, covered);
+    // A path that starts with a host is long, and its end says the most. Go escapes the dots in that end.
+    const within = /^[^/]*\..*\//.exec(path)?.[0];
+    return [{ ...node(shown(path.replaceAll("%2e", ".")), totalSize(members), purpose, () => members), within }];
   });
   return [...parts, rest("No symbol", size - covered, purpose)];
+}
+
+/** Where symbols are too many to draw, gathers those too small to label by their namespace or prefix. */
+function byScope(leaves: readonly Leaf[], whole: number, outer: readonly string[] = []): SizeNode[] {
+  const shortened = (leaf: Leaf) => ({ ...leaf, within: leaf.within ?? outer.join("") });
+  if (leaves.length <= MAX_BOXES) return leaves.map(shortened);
+  const groups = groupBy(leaves, (leaf) =>
+    leaf.size >= whole * OWN_BOX_SHARE ? undefined : leaf.scopes()[outer.length],
+  );
+  return [...groups].flatMap(([scope, members]): SizeNode[] => {
+    const first = members[0] as Leaf;
+    if (scope === undefined || members.length === 1) return members.map(shortened);
+    const path = [...outer, scope];
+    const size = totalSize(members);
+    const group = node(shown(`${path.join("")}*`), size, first.purpose, () => byScope(members, size, path));
+    return [{ ...group, within: outer.join("") }];
+  });
 }
 
 const none = () => [];
@@ -118,15 +147,4 @@ function drawable(parts: readonly SizeNode[]): SizeNode[] {
     boxes.push(group.length === 1 ? first : rest(name, totalSize(group), first.purpose, () => group));
   }
   return [...boxes, ...present.filter(({ isRest }) => isRest)];
-}
-
-function groupBy<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
 }

@@ -4,9 +4,8 @@ import type { Requests } from "../protocol.js";
 import type { Subject } from "./subject.js";
 
 /** Splits an ELF file as `objsmith split` does. */
-export async function split({ binary, members, selection, progress }: Subject): ReturnType<Requests["split"]> {
+export async function split({ binary, name, progress }: Subject): ReturnType<Requests["split"]> {
   const { source } = binary();
-  const name = (members()?.[selection.member] ?? selection.file).name.replace(/^.*\//, "");
   // Nearly every byte is read once, to be compressed or copied, so reading is a fair measure of the work.
   let done = 0;
   const watched: Source = {
@@ -17,9 +16,9 @@ export async function split({ binary, members, selection, progress }: Subject): 
       return source.read(offset, length);
     },
   };
-  const debugName = `${name}.debug`;
+  const debugName = `${name()}.debug`;
   const { program, debug } = await splitDebugInfo(openElf(watched), { debugName });
-  return { program: fileOf(program, name), debug: fileOf(debug, debugName) };
+  return { program: fileOf(program, name()), debug: fileOf(debug, debugName) };
 }
 
 /** Hands each piece to the browser as it comes, which can keep it on disk. */

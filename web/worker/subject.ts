@@ -1,6 +1,7 @@
 import demanglerModule from "gecko-profiler-demangle/index_bg.wasm";
-import { type Binary, blobSource, demangler, goTable, members, ObjsmithError, openBinary } from "objsmith";
+import { type Binary, blobSource, demangler, goTable, isArchive, members, ObjsmithError, openBinary } from "objsmith";
 import type { Selection } from "../protocol.js";
+import { unlessDamaged } from "./damage.js";
 import { once } from "./once.js";
 import type { ProgressReporter } from "./progress.js";
 import { listSymbols } from "./symbols.js";
@@ -22,6 +23,11 @@ export class Subject {
     if (inside?.length === 0) throw new ObjsmithError("wrong-format", "an empty archive", { file: this.source().name });
     return openBinary(inside?.[this.selection.member]?.source ?? this.source());
   });
+  /** The file's base name, or that of the chosen member of an archive. */
+  readonly name = once(() => {
+    const member = isArchive(this.source()) ? this.members()?.[this.selection.member] : undefined;
+    return (member ?? this.selection.file).name.replace(/^.*\//, "");
+  });
   readonly debugFile = once(() => this.selection.debugFile && this.openDebugFile(this.selection.debugFile));
   readonly goTable = once(() => unlessDamaged(() => goTable(this.binary())));
   readonly demangler = once(() => demangler(bytesOf(atob(demanglerModule))));
@@ -38,17 +44,6 @@ export class Subject {
     const reason = mismatch(program, debug);
     if (reason) throw new ObjsmithError("invalid-argument", reason, { file: file.name });
     return debug;
-  }
-}
-
-/** Reads a part that a view can do without, and passes any failure to `onProblem`. */
-export function unlessDamaged<Part>(read: () => Part, onProblem?: (message: string) => void): Part | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (!(error instanceof ObjsmithError)) throw error;
-    onProblem?.(error.message);
-    return undefined;
   }
 }
 

@@ -1,11 +1,12 @@
 import { type Binary, goBuildInfo, goVersion, isGo } from "objsmith";
+import { openCore } from "objsmith/elf";
 import type { GoModule } from "objsmith/go";
 import { detailsOf } from "../../src/cli/look/details.js";
 import { formatTitles } from "../../src/cli/look/format-titles.js";
 import { hex } from "../format.js";
-import type { Fact, GoSummary, Purpose, Summary } from "../protocol.js";
+import type { Contents, Fact, GoSummary, Purpose, Summary } from "../protocol.js";
+import { unlessDamaged } from "./damage.js";
 import { storedSections, totalSize } from "./sections.js";
-import { unlessDamaged } from "./subject.js";
 import { shown } from "./text.js";
 
 /** A cut file loses all its later sections, and a few messages make that plain. */
@@ -17,7 +18,9 @@ export function summarize(binary: Binary): Summary {
   const read = <Part>(part: () => Part) => unlessDamaged(part, (message) => problems.add(shown(message)));
   const yesOrNo = (answer: boolean | undefined) => (answer === undefined ? undefined : answer ? "yes" : "no");
   const { bits, endian, arch, source } = binary;
-  const format = `${formatTitles[binary.format]} ${read(binary.kind) ?? "file"}`;
+  const kind = read(binary.kind);
+  const format = `${formatTitles[binary.format]} ${kind ?? "file"}`;
+  const isElf = binary.format === "elf";
   const details = read(() => detailsOf(binary));
   const entry = read(binary.entry);
   const facts = factsOf({
@@ -37,6 +40,7 @@ export function summarize(binary: Binary): Summary {
     Symbols: yesOrNo(details?.hasSymbols),
     "Debug info": yesOrNo(read(() => binary.debugSection(".debug_info") !== undefined)),
     "Debug file": details?.debugFile,
+    ...(isElf && kind === "core" ? read(() => coreFields(binary)) : {}),
   });
 
   const sections = read(() => storedSections(binary)) ?? [];
@@ -50,13 +54,33 @@ export function summarize(binary: Binary): Summary {
     ({ size }) => size > 0,
   );
   return {
-    isElf: binary.format === "elf",
+    canSplit: isElf && kind !== "core",
     tags: [format, arch],
     size: source.size,
     facts,
     shares,
     problems: [...problems],
   };
+}
+
+function coreFields({ source }: Binary): Record<string, string | undefined> {
+  const core = openCore(source);
+  const { pid, commandLine } = core.process();
+  const threads = core.threads();
+  const signal = threads[0]?.signal;
+  return {
+    Command: commandLine,
+    Process: pid?.toString(),
+    Signal: signal ? String(signal) : undefined,
+    Threads: String(threads.length),
+  };
+}
+
+/** Whether a file is a program, its debug file, or both in one. */
+export function contentsOf(binary: Binary): Contents {
+  const code = binary.sections().filter(({ executable }) => executable);
+  if (code.length > 0 && code.every(({ size, fileSize }) => size > 0 && fileSize === 0)) return "debug";
+  return binary.debugSection(".debug_info") ? "both" : "program";
 }
 
 /** How a Go program was built, or `undefined` if the file is not one. */

@@ -3,6 +3,7 @@ import type { Binary } from "objsmith";
 import { elfNames, SegmentFlag } from "objsmith/elf";
 import { formatCount, hex, purposeTitles } from "../format.js";
 import type { Column, TablePage, TableQuery } from "../protocol.js";
+import { groupBy } from "./group-by.js";
 import { once } from "./once.js";
 import type { ProgressReporter } from "./progress.js";
 import { purposeOf, sectionLabel } from "./sections.js";
@@ -32,7 +33,7 @@ function sections({ binary, progress }: Subject): Pager {
     ["In file", "size", (row) => row.fileSize],
     ["Address", "address", (row) => (row.loaded ? row.address : undefined)],
     ["Offset", "address", (row) => row.offset],
-    ["Access", "index", (row) => (row.loaded ? permissions(row) : undefined)],
+    ["Access", "flags", (row) => (row.loaded ? permissions(row) : undefined)],
     ["Holds", "word", (row) => purposeTitles[purposeOf(row)]],
   ]);
 }
@@ -44,7 +45,7 @@ function segments({ binary, progress }: Subject): Pager {
     ["In file", "size", (row) => row.fileSize],
     ["Address", "address", (row) => row.address],
     ["Offset", "address", (row) => row.offset],
-    ["Access", "index", permissions],
+    ["Access", "flags", permissions],
   ]);
 }
 
@@ -55,6 +56,7 @@ function allSegments(binary: Binary): ReturnType<Binary["segments"]> {
   return binary.file.segments().map((segment) => ({
     ...segment,
     name: names.segmentType(segment.type),
+    readable: (segment.flags & SegmentFlag.PF_R) !== 0,
     writable: (segment.flags & SegmentFlag.PF_W) !== 0,
     executable: (segment.flags & SegmentFlag.PF_X) !== 0,
   }));
@@ -74,15 +76,21 @@ function symbols(subject: Subject): Pager {
 }
 
 function libraries({ binary, progress }: Subject): Pager {
-  const needs = needsOf(binary());
-  return pager(progress, binary().libraries(), [
+  const needs = groupBy(needsOf(binary()), ({ library }) => library);
+  const libraries = binary().libraries();
+  const columns: Definition<string>[] = [
     ["Name", "name", (name) => name],
     [
       binary().format === "elf" ? "Versions needed" : "Symbols imported",
       "name",
-      (name) => needs.flatMap((need) => (need.library === name ? need.name : [])).join(", "),
+      (name) =>
+        needs
+          .get(name)
+          ?.map((need) => need.name)
+          .join(", "),
     ],
-  ]);
+  ];
+  return pager(progress, libraries, libraries.some((name) => needs.has(name)) ? columns : columns.slice(0, 1));
 }
 
 /** What a file takes from its libraries. ELF does not tie a symbol to a library, but does tie a version. */
@@ -91,7 +99,8 @@ function needsOf(binary: Binary): readonly { library: string | undefined; name: 
     case "elf":
       return binary.file
         .versions()
-        .requirements.flatMap(({ library, versions }) => versions.map(({ name }) => ({ library, name })));
+        .requirements.flatMap(({ library, versions }) => versions.map(({ name }) => ({ library, name })))
+        .sort((left, right) => right.name.localeCompare(left.name, "en", { numeric: true }));
     case "macho":
       return binary.file.imports();
     case "pe":

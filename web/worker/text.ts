@@ -2,6 +2,7 @@
 export { printable as shown } from "../../src/cli/terminal/printable.js";
 
 /** What loaded memory may be used for, as `r-x`. */
-export function permissions({ writable, executable }: { writable: boolean; executable: boolean }): string {
-  return `r${writable ? "w" : "-"}${executable ? "x" : "-"}`;
+export function permissions(memory: { readable?: boolean; writable: boolean; executable: boolean }): string {
+  const { readable = true, writable, executable } = memory;
+  return `${readable ? "r" : "-"}${writable ? "w" : "-"}${executable ? "x" : "-"}`;
 }

@@ -1,4 +1,4 @@
-import { chmodSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -11,7 +11,7 @@ import { attempt, objsmith, root, run } from "../../support/process.js";
 
 const path = scratch();
 const container = (name) => fixturePath(`containers/${name}`);
-const poll = (read) => expect.poll(read, { timeout: 60_000 });
+const poll = (read) => expect.poll(read, { timeout: 30_000 });
 let browser: Browser;
 let page: Page;
 let faults: string[];
@@ -88,7 +88,8 @@ function llvmFrames(file, addresses) {
 function serverCrash() {
   const log = attempt(path("server")).stderr;
   const offsets = [...log.matchAll(/server\(\+(0x\w+)\)/g)].slice(0, 2).map((match) => match[1]);
-  return { log: log.split("\n").slice(0, 3).join("\n"), offsets, expected: llvmFrames(path("server"), offsets) };
+  const calls = offsets.map((offset) => String(BigInt(offset) - 1n));
+  return { log: log.split("\n").slice(0, 3).join("\n"), offsets, expected: llvmFrames(path("server"), calls) };
 }
 
 test.each([
@@ -141,8 +142,9 @@ describe("an ELF program", () => {
   test("its tables search and sort, and a name that looks like markup stays text", async () => {
     await show("Symbols");
     await panel().getByRole("searchbox").fill("SHOP::");
-    await panel().getByRole("button", { name: "Size" }).click();
     await poll(names).toEqual(["shop::catalogue", "shop::checkout(int)"]);
+    await panel().getByRole("button", { name: "Size" }).click();
+    await poll(names).toEqual(["shop::checkout(int)", "shop::catalogue"]);
     await panel().getByRole("searchbox").fill("onerror");
     await poll(names).toEqual(["<img src=x onerror=document.title=1>"]);
     await show("Treemap");
@@ -165,13 +167,9 @@ describe("an ELF program", () => {
     await paste(offsets.map((offset) => (BigInt(offset) + 0x55550000n).toString(16)).join(" "));
     await poll(frames).toEqual([]);
     await page.getByLabel("Load address").fill("0x55550000");
+    await poll(frames).toEqual(llvmFrames(path("server"), offsets));
     await page.getByLabel("return addresses").check();
-    await poll(frames).toEqual(
-      llvmFrames(
-        path("server"),
-        offsets.map((offset) => String(BigInt(offset) - 1n)),
-      ),
-    );
+    await poll(frames).toEqual(expected);
     await page.getByLabel("Load address").fill("here");
     expect(await page.getByRole("alert").innerText()).toContain("not a hexadecimal number");
   });
@@ -194,7 +192,7 @@ describe("an ELF program", () => {
     await page.getByText("This file has no lines").waitFor();
     await drop(".debug-file", container("pe/mingw-x86_64.exe"));
     expect(await page.getByRole("alert").innerText()).toContain("another build");
-    await drop(".debug-file", path("out/server.debug"));
+    await drop(".masthead", path("out/server.debug"));
     await poll(frames).toEqual(expected);
 
     await open(path("out/server.debug"), path("out/server"));
@@ -215,6 +213,64 @@ test.each([
   await poll(frames).toEqual(llvmFrames(container(files[0]), [`0x${address}`]));
 });
 
+test("a fault's own address is not stepped back, as the return addresses around it are", async () => {
+  run("gcc", ["-g", "-O1", `${root}test/reference/explorer/fault.c`, "-o", path("fault")]);
+  await open(path("fault"));
+  await paste(attempt(path("fault")).stderr);
+  const lines = async () => (await frames()).map(([name, position]) => `${name} ${basename(position)}`.trim());
+  await poll(lines).toEqual(["report fault.c:8", "load fault.c:14", "main fault.c:19", "_start"]);
+});
+
+test("a sanitizer's report resolves as the sanitizer would, and is known for another build's", async () => {
+  const flags = ["-g", "-O1", "-fsanitize=address", `${root}test/reference/explorer/fault.c`, "-o", path("checked")];
+  run("gcc", flags);
+  const report = (symbolize) =>
+    attempt(path("checked"), [], {
+      env: { ...process.env, ASAN_OPTIONS: `symbolize=${symbolize}:allow_user_segv_handler=0` },
+    }).stderr;
+  const expected = [...report(1).matchAll(/#\d \w+ in (\w+) (\S+fault\.c:\d+)/g)].map((match) => match.slice(1));
+  expect(expected).toHaveLength(2);
+  await open(path("checked"));
+  for (const log of [report(0), report(1)]) {
+    await paste("");
+    await poll(frames).toEqual([]);
+    await paste(log);
+    await poll(async () => (await frames()).slice(0, 2)).toEqual(expected);
+  }
+  await paste("    #0 0x5536  (/bin/checked+0x1136) (BuildId: 12ab)");
+  expect(await page.getByRole("alert").innerText()).toContain("another build");
+});
+
+test("a macOS report finds its module by UUID, and its load address among the images", async () => {
+  const dsym = container("macho/dsymutil-arm64.dwarf");
+  const [, uuid] = /UUID: (\S+)/.exec(run("llvm-dwarfdump-19", ["--uuid", dsym]));
+  const [, main] = /^(\w+) T _main$/m.exec(run("llvm-nm-19", [dsym]));
+  const loaded = BigInt(`0x${main}`) + 0x4a00000n;
+  await open(dsym, container("macho/lld-arm64"));
+  await paste(`Thread 0 Crashed:
+0   My App  \t0x${loaded.toString(16)} demangled::name(int) + 0
+
+Binary Images:
+       0x104a00000 -        0x104a03fff com.example.app (1.0) <${uuid}> /Applications/My App`);
+  await poll(frames).toEqual(llvmFrames(dsym, [`0x${main}`]));
+});
+
+test("a core names its process and its mappings", async () => {
+  run("gdb", ["-batch", "-ex", "break main", "-ex", "run", "-ex", `gcore ${path("core")}`, path("server")]);
+  await open(path("core"));
+  expect(await facts()).toMatchObject({ Command: expect.stringContaining("server"), Threads: "1" });
+  await show("Map");
+  await panel().getByRole("heading", { name: "libc.so.6 rw-" }).waitFor();
+});
+
+test("an archive offers its members", async () => {
+  await open(container("archive/gnu.a"));
+  const listed = run("ar", ["t", container("archive/gnu.a")])
+    .trim()
+    .split("\n");
+  expect(await page.getByLabel("Member").getByRole("option").allTextContents()).toEqual(listed);
+});
+
 test("a stripped Go program shows its modules and packages, and resolves its own panic", async () => {
   await open(buildGo("probe", "1.26", "linux/amd64", ["-ldflags=-s -w"]));
   await poll(facts).toMatchObject({ Version: expect.stringMatching(/^go1\.26/), Symbols: "no" });
@@ -224,15 +280,14 @@ test("a stripped Go program shows its modules and packages, and resolves its own
   await tile("runtime").click();
   await tile("runtime\\.newstack").waitFor();
 
-  writeFileSync(path("panic.go"), 'package main\n\nfunc fail() { panic("no") }\n\nfunc main() {\n\tfail()\n}\n');
+  copyFileSync(`${root}test/reference/explorer/panic.go`, path("panic.go"));
   go("1.26", ["build", "-trimpath", "-ldflags=-s -w", "-o", path("panic"), "panic.go"], path());
   const log = attempt(path("panic")).stderr;
   await open(path("panic"));
   await paste(log);
-  await page.getByLabel("return addresses").check();
-  const printed = [...log.matchAll(/^(main\.\w+)\(.*\n\t(\S+)/gm)].map((match) => match.slice(1));
-  expect(printed).toHaveLength(2);
-  await poll(frames).toEqual(printed);
+  const printed = [...log.matchAll(/^(main\.\w+).*\n\t(\S+)/gm)];
+  expect(printed).toHaveLength(4);
+  await poll(frames).toEqual(printed.map(([, name, position]) => [expect.stringContaining(name), position]));
 });
 
 test("a table of 500,000 rows holds only a screenful, and scrolls to its very end", async () => {
@@ -240,7 +295,9 @@ test("a table of 500,000 rows holds only a screenful, and scrolls to its very en
   writeFileSync(path("many.s"), labels.join(""));
   run("as", [path("many.s"), "-o", path("many.o")]);
   await open(path("many.o"));
+  const progress = page.waitForFunction(() => document.querySelector("progress")?.position > 0);
   await show("Symbols");
+  await progress;
   await poll(names).toContain("name0");
   await panel().locator(".scroller").press("End");
   const last = panel().getByRole("cell", { name: "name499999" });

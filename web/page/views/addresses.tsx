@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
 import { formatCount } from "../../format.js";
 import type { LogAnswer, LogQuery, Place } from "../../protocol.js";
-import { DropArea, FileButton, Problems, Status } from "../controls.js";
+import { DropArea, Failure, FileButton, Problems, Status } from "../controls.js";
 import { useAnswer } from "../hooks.js";
 import type { Session } from "../session.js";
 
@@ -17,7 +17,7 @@ export function AddressesView({ session, onDebugFile }: { session: Session; onDe
   });
   const change = (part: Partial<LogQuery>) => setQuery((before) => ({ ...before, ...part }));
   const answer = useAnswer(session, "symbolize", query);
-  const { modules = [], module, hasLines = true } = answer.value ?? {};
+  const { modules = [], module, hasList, hasLines = true } = answer.value ?? {};
   const { debugFile } = session.selection;
   const onFiles = ([file]: File[]) => file && onDebugFile(file);
   return (
@@ -49,14 +49,20 @@ export function AddressesView({ session, onDebugFile }: { session: Session; onDe
           <input
             type="text"
             spellcheck={false}
-            placeholder="As linked"
+            placeholder="From the log, or as linked"
             onInput={({ currentTarget }) => change({ loadAddress: currentTarget.value })}
           />
         </label>
-        <label class="check">
-          <input type="checkbox" onChange={({ currentTarget }) => change({ returnAddresses: currentTarget.checked })} />
-          These are return addresses: show the calls
-        </label>
+        {hasList && (
+          <label class="check">
+            <input
+              type="checkbox"
+              checked={query.returnAddresses}
+              onChange={({ currentTarget }) => change({ returnAddresses: currentTarget.checked })}
+            />
+            These are return addresses: show the calls
+          </label>
+        )}
         <div class="debug-file">
           <span class="quiet">
             {debugFile
@@ -78,9 +84,15 @@ export function AddressesView({ session, onDebugFile }: { session: Session; onDe
   );
 }
 
-function Places({ answer: { places, omitted, problems }, blank }: { answer: LogAnswer; blank: boolean }) {
+function Places({ answer: { places, omitted, otherBuild, problems }, blank }: { answer: LogAnswer; blank: boolean }) {
   return (
     <>
+      {otherBuild && (
+        <Failure
+          title="The log is from another build"
+          message={`Its build id is ${otherBuild}, so these places may be wrong.`}
+        />
+      )}
       <Problems messages={problems} />
       {places.length === 0 && (
         <p class="empty">{blank ? "Functions, files and lines appear here." : "There is no address in this text."}</p>

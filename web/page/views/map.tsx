@@ -13,8 +13,8 @@ export function MapView({ session }: { session: Session }) {
     <>
       <Status of={map} />
       {map.value && <WholeFile map={map.value} />}
-      {map.value?.regions.map((region, index) => (
-        <RegionCard key={index} region={region} />
+      {map.value?.regions.map((region, index, { length }) => (
+        <RegionCard key={index} region={region} alone={length === 1} />
       ))}
     </>
   );
@@ -29,7 +29,7 @@ function WholeFile({ map: { size, regions } }: { map: FileMap }) {
         <h2>The whole file</h2>
         <Legend purposes={sections.map(({ purpose }) => purpose)} />
       </div>
-      <div class="lane segments">
+      <div class="lane segments" hidden={!regions.some(({ mapping }) => mapping)}>
         {regions.map((region, index) => (
           <Band
             key={index}
@@ -45,8 +45,10 @@ function WholeFile({ map: { size, regions } }: { map: FileMap }) {
   );
 }
 
-function RegionCard({ region }: { region: Region }) {
+function RegionCard({ region, alone }: { region: Region; alone: boolean }) {
   const { name, mapping, size, sections, omitted } = region;
+  // A segment of PE or of a core is its own one section, and there is nothing more to draw.
+  const isPlain = sections.length === 1 && sections[0]?.name === name;
   return (
     <section class="card region">
       <div class="card-head">
@@ -55,16 +57,18 @@ function RegionCard({ region }: { region: Region }) {
         </h2>
         <span class="quiet">{formatSize(size)}</span>
       </div>
-      <Sections sections={sections} range={region} />
-      <ul class="legend">
-        {sections.map((section) => (
-          <li key={section.offset} class={`keyed ${section.purpose}`}>
-            <code>{section.name}</code>
-            <span class="quiet">{formatSize(section.size)}</span>
-          </li>
-        ))}
-        {omitted > 0 && <li class="quiet">and {formatCount(omitted)} smaller</li>}
-      </ul>
+      {!isPlain && !alone && <Sections sections={sections} range={region} />}
+      {!isPlain && (
+        <ul class="legend">
+          {sections.map((section) => (
+            <li key={section.offset} class={`keyed ${section.purpose}`}>
+              <code>{section.name}</code>
+              <span class="quiet">{formatSize(section.size)}</span>
+            </li>
+          ))}
+          {omitted > 0 && <li class="quiet">and {formatCount(omitted)} smaller</li>}
+        </ul>
+      )}
     </section>
   );
 }

@@ -16,10 +16,13 @@ const STEP = 20;
 /** Browsers cap an element's height. Past this, a pixel of scrolling moves the rows by more than one. */
 const MAX_HEIGHT = 12_000_000;
 
+/** A symbol table's own order puts its least telling rows first. */
+const largestFirst = { column: 1, descending: true };
+
 /** A table of any length. Only the rows in sight exist on the page. */
 export function TableView({ session, table }: { session: Session; table: TableName }) {
   const [search, setSearch] = useState("");
-  const [sort, setSort] = useState<Sort>();
+  const [sort, setSort] = useState<Sort>(table === "symbols" ? largestFirst : undefined);
   const [scroll, setScroll] = useState({ top: 0, rowsTop: 0 });
   const [scroller, { height }] = useSize();
   const start = Math.max(Math.floor(scroll.rowsTop / ROW_HEIGHT / STEP) - 1, 0) * STEP;
@@ -58,11 +61,12 @@ export function TableView({ session, table }: { session: Session; table: TableNa
           spellcheck={false}
           onInput={({ currentTarget }) => onSearch(currentTarget.value)}
         />
-        <output class="quiet">{page && `${formatCount(page.matches)} of ${formatCount(page.total)}`}</output>
+        <output class="quiet">{page && countOf(page, table)}</output>
       </div>
       <Status of={answer} />
       <div
         class="scroller"
+        style={{ "--content": page?.matches ? `${Math.min(fullHeight, MAX_HEIGHT)}px` : undefined }}
         ref={scroller}
         // biome-ignore lint/a11y/noNoninteractiveTabindex: the keyboard scrolls only what has the focus.
         tabIndex={0}
@@ -84,6 +88,11 @@ export function TableView({ session, table }: { session: Session; table: TableNa
       </div>
     </>
   );
+}
+
+function countOf({ matches, total }: TablePage, table: TableName): string {
+  if (matches < total) return `${formatCount(matches)} of ${formatCount(total)}`;
+  return total < 2 ? "" : `${formatCount(total)} ${table}`;
 }
 
 function Head({ columns, sort, onSort }: { columns: readonly Column[]; sort: Sort; onSort(sort: Sort): void }) {

@@ -106,7 +106,11 @@ function TileButton({ tile, onPoint, onZoom }: { tile: Tile; onPoint(box: SizeBo
 }
 
 function Label({ tile: { data, children, x0, x1, y0, y1 }, onPoint }: { tile: Tile; onPoint(box: SizeBox): void }) {
-  const lines = children?.length ? 1 : Math.min(Math.max(Math.floor((y1 - y0 - 22) / 16), 1), 3);
+  // Names have no spaces to break at, and a narrow column of their pieces cannot be read.
+  const lines =
+    children?.length || x1 - x0 < (data.isRest ? 70 : 110)
+      ? 1
+      : Math.min(Math.max(Math.floor((y1 - y0 - 22) / 16), 1), 3);
   const fits = x1 - x0 >= 44 && y1 - y0 >= 20;
   return (
     <span class="label" onPointerEnter={() => onPoint(data)}>
@@ -121,7 +125,8 @@ function layOut(box: SizeBox, width: number, height: number): Tile[] {
   const tiles = layOutLevel(box, width, height, 2);
   for (const tile of tiles) {
     const inner = { width: tile.x1 - tile.x0 - 2 * INSET, height: tile.y1 - tile.y0 - TITLE_HEIGHT - INSET };
-    if (inner.width >= 100 && inner.height >= 50) tile.children = layOutLevel(tile.data, inner.width, inner.height, 1);
+    const inside = inner.width >= 140 && inner.height >= 80 ? layOutLevel(tile.data, inner.width, inner.height, 1) : [];
+    if (inside.some(({ data }) => !data.isRest)) tile.children = inside;
   }
   return tiles;
 }
