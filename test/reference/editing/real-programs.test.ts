@@ -27,10 +27,11 @@ test("a plain copy of the machine's ELF files is identical", { timeout: 3_600_00
     const source = fileSource(path);
     const output = await renderElf(editElf(openElf(source)));
     let offset = 0;
-    const isSame = (chunk) =>
-      Buffer.compare(chunk, source.read((offset += chunk.length) - chunk.length, chunk.length)) === 0;
     let same = output.size === source.size;
-    for (const chunk of output.chunks()) same &&= isSame(chunk);
+    for (const chunk of output.chunks()) {
+      same &&= Buffer.compare(chunk, source.read(offset, chunk.length)) === 0;
+      offset += chunk.length;
+    }
     if (!same) different.push(path);
     source.close();
   }

@@ -96,6 +96,18 @@ export function isLoad({ type }: { type: number }): boolean {
   return type === SegmentType.PT_LOAD;
 }
 
+/** Whether a segment has bytes of its own, rather than describing another's or its sections'. */
+export function isRoot(segment: DraftSegment): boolean {
+  if (isLoad(segment)) return true;
+  const hasBytes = segment.content !== undefined || Boolean(segment.from?.size);
+  return hasBytes && !segment.load && segment.sections.length === 0 && segment.type !== SegmentType.PT_PHDR;
+}
+
+/** Every block of a draft. */
+export function blocksOf(draft: Draft): Block[] {
+  return [...draft.bareTables, ...draft.sections, draft.segmentTable, draft.sectionTable];
+}
+
 /** One past the last byte of a range. */
 export function endOf({ offset, size }: Range): number {
   return offset + size;

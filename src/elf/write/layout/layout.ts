@@ -6,9 +6,18 @@ import { readSectionHeaders } from "../../read/header.js";
 import { IDENTITY_SIZE, recordsFor } from "../../records.js";
 import { countFields, encodeFileHeader, encodeRecords, initialHeader, nullSection } from "../headers.js";
 import { type ModelState, refusal } from "../model/state.js";
-import { type Draft, fill, type Numbering, type Preparations, patchedOrigin, startDraft } from "./draft.js";
+import {
+  blocksOf,
+  type Draft,
+  fill,
+  isRoot,
+  type Numbering,
+  type Preparations,
+  patchedOrigin,
+  startDraft,
+} from "./draft.js";
 import { placeLoaderTables } from "./loader/place.js";
-import { assignOffsets, blocksOf, isRoot, type Placement } from "./offsets.js";
+import { assignOffsets, type Placement } from "./offsets.js";
 import { encodeTables, parseStaleSymbols } from "./tables.js";
 
 /** A file as a run of new bytes, ranges of sources, and zeros. */
@@ -97,9 +106,7 @@ function trailingBytes(state: ModelState, { originalEnd, end }: Placement): Sour
   if (!source || source.size === originalEnd || state.trailingBytes === "drop") return undefined;
   const trailer = sliceSource(source, originalEnd, source.size - originalEnd, "the trailing bytes");
   if (end === originalEnd || state.trailingBytes === "keep") return trailer;
-  if (trailer.size <= MAX_PADDING && !readAll(trailer).some(Boolean)) {
-    return undefined;
-  }
+  if (trailer.size <= MAX_PADDING && !readAll(trailer).some(Boolean)) return undefined;
   throw refusal(
     state,
     `${trailer.size} bytes follow the ELF data (a packaged application or a signature), and this edit would move ` +

@@ -8,8 +8,7 @@ import { NT_GNU_BUILD_ID, parseNotes } from "../../../read/notes.js";
 import { ifIntact } from "../../../read/sections.js";
 import { recordsFor } from "../../../records.js";
 import { isMovableNote } from "../../model/narrow-segments.js";
-import { type Block, type Draft, type DraftSegment, endOf, patchedOrigin, type Range } from "../draft.js";
-import { blocksOf } from "../offsets.js";
+import { type Block, blocksOf, type Draft, type DraftSegment, endOf, patchedOrigin, type Range } from "../draft.js";
 import { isUnused, move } from "./moves.js";
 import type { LoaderTables } from "./tables.js";
 

@@ -1,8 +1,7 @@
 // The cheapest room: the zeros between the first loadable segment and the next page. Using it adds no segment,
 // keeps the file's length, and suits ldconfig before glibc 2.31, which finds strings only through that segment.
 import { SegmentFlag } from "../../../constants.js";
-import { type Block, type Draft, endOf } from "../draft.js";
-import { blocksOf, isRoot } from "../offsets.js";
+import { type Block, blocksOf, type Draft, endOf, isRoot } from "../draft.js";
 import { alignAddress, isZero, loadsOf, pack, pageSizeOf } from "./moves.js";
 
 /** Moves read-only blocks into the first segment's padding, if all of them fit. */

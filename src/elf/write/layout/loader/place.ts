@@ -9,7 +9,7 @@ import { encodeDynamic, rewriteTables, type SettledEntry } from "./contents.js";
 import { growHeaderTable } from "./header-room.js";
 import { describersOf } from "./moves.js";
 import { placeInPadding } from "./padding.js";
-import { addTableSegment, fillTableSegment, findTableSegment, reopen } from "./table-segment.js";
+import { addTableSegment, fillTableSegment, findTableSegment, reopen, type TableSegment } from "./table-segment.js";
 import { findLoaderTables, inStableOrder, type LoaderTables } from "./tables.js";
 
 /** What it is worth for a library to stay readable by ldconfig before glibc 2.31. */
@@ -29,50 +29,55 @@ export function placeLoaderTables(draft: Draft): void {
     for (const segment of describersOf(draft, block))
       Object.assign(segment, { fileSize: block.size, memorySize: block.size });
   }
-  const oldDynamic = tables.dynamic && { ...tables.dynamic };
-  const isLinkersDynamic = findRoom(draft, file, tables, resized);
-  if (!tables.dynamic || !oldDynamic) return;
-  if (isLinkersDynamic && tables.dynamic.relocated) keepReadable(draft, file, tables, entries, oldDynamic);
-  fill(tables.dynamic, encodeDynamic(file, tables, entries, tables.dynamic));
+  const { dynamic } = tables;
+  const earlier = findTableSegment(draft, tables);
+  const linkersDynamic = dynamic && !earlier?.blocks.includes(dynamic) ? { ...dynamic } : undefined;
+  const moving = chooseMoving(draft, file, tables, resized, earlier);
+  if (moving) moveToTableSegment(draft, file, tables, moving, earlier);
+  if (linkersDynamic && dynamic?.relocated) keepReadable(draft, file, tables, entries, linkersDynamic);
+  if (dynamic) fill(dynamic, encodeDynamic(file, tables, entries, dynamic));
 }
 
-/** Moves what has to move. Returns whether the dynamic table was still where the linker had put it. */
-function findRoom(draft: Draft, file: ElfFile, tables: LoaderTables, resized: readonly Block[]): boolean {
+/** Tries the cheap places. Returns what still has to go to the segment of tables, if that is needed at all. */
+function chooseMoving(
+  draft: Draft,
+  file: ElfFile,
+  tables: LoaderTables,
+  resized: readonly Block[],
+  earlier: TableSegment | undefined,
+): Set<Block> | undefined {
   const { segmentTable, segments } = draft;
-  const earlier = findTableSegment(draft, tables);
   const grown = resized.filter(({ size, from }) => size > (from?.size ?? 0));
   const movesDynamic = grown.some((block) => block === tables.dynamic);
   const needsSegment = grown.length > 0 && (earlier !== undefined || movesDynamic || !placeInPadding(draft, grown));
   const moving = new Set(needsSegment ? grown : []);
-  const countWith = (added: boolean) => segments.length + (added && !earlier ? 1 : 0);
   // What leaves to make room for headers needs the new segment, and so a header, even if nothing else does.
-  const isGrowing = countWith(needsSegment) > file.segments().length;
-  const evicted = isGrowing ? growHeaderTable(draft, file, tables, moving, countWith(true)) : [];
+  const headerCount = () => segments.length + (earlier ? 0 : 1);
+  const isGrowing = (needsSegment ? headerCount() : segments.length) > file.segments().length;
+  const evicted = isGrowing ? growHeaderTable(draft, file, tables, moving, headerCount()) : [];
   for (const block of evicted ?? []) moving.add(block);
-  const movesHeaders = evicted === undefined;
-  const isRepacked =
-    earlier && (movesHeaders || moving.size > 0 || resized.some((block) => block.load === earlier.load));
-  if (isRepacked) for (const block of earlier.blocks) moving.add(block);
-  const isLinkersDynamic = !earlier?.blocks.some((block) => block === tables.dynamic);
-  if (moving.size === 0 && !movesHeaders) return isLinkersDynamic;
-
-  const isWritable =
-    tables.dynamic && moving.has(tables.dynamic) && (tables.dynamic.load?.flags ?? 0) & SegmentFlag.PF_W;
-  segmentTable.size = countWith(true) * recordsFor(file.header).segment.size;
-  if (movesHeaders) {
+  if (!evicted) {
+    segmentTable.size = headerCount() * recordsFor(file.header).segment.size;
     if (earlier || !placeInPadding(draft, [segmentTable])) moving.add(segmentTable);
     draft.warnings.push("code follows the program headers, so they had to move; strip the result only with objsmith");
   }
+  const isNeeded = !evicted || moving.size > 0 || resized.some(({ load }) => earlier && load === earlier.load);
+  return isNeeded ? new Set([...moving, ...(earlier?.blocks ?? [])]) : undefined;
+}
+
+function moveToTableSegment(
+  draft: Draft,
+  file: ElfFile,
+  tables: LoaderTables,
+  moving: ReadonlySet<Block>,
+  earlier: TableSegment | undefined,
+): void {
+  const { dynamic } = tables;
   if (earlier) reopen(draft, earlier.load);
-  const load = earlier?.load ?? addTableSegment(draft, paddingWorth(file, moving.has(segmentTable)));
-  if (isWritable) load.flags |= SegmentFlag.PF_W;
-  const order = new Set([segmentTable, ...inStableOrder(tables), ...moving]);
-  fillTableSegment(
-    draft,
-    load,
-    [...order].filter((block) => moving.has(block)),
-  );
-  return isLinkersDynamic;
+  const load = earlier?.load ?? addTableSegment(draft, paddingWorth(file, moving.has(draft.segmentTable)));
+  if (dynamic?.load && moving.has(dynamic)) load.flags |= dynamic.load.flags & SegmentFlag.PF_W;
+  const stable = [draft.segmentTable, ...inStableOrder(tables)].filter((block) => moving.has(block));
+  fillTableSegment(draft, load, [...new Set([...stable, ...moving])]);
 }
 
 /** Linux before 5.18 and qemu-user find a program's headers by the first segment's distance, so that comes at any price. */

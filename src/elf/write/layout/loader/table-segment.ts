@@ -2,8 +2,8 @@
 import { alignUp } from "../../../../bytes/arrays.js";
 import { SegmentFlag, SegmentType } from "../../../constants.js";
 import { refusal } from "../../model/state.js";
-import { type Block, type Draft, type DraftSegment, endOf } from "../draft.js";
-import { blocksOf, endOfImage, lateLoads } from "../offsets.js";
+import { type Block, blocksOf, type Draft, type DraftSegment, endOf } from "../draft.js";
+import { endOfImage, lateLoads } from "../original.js";
 import { alignAddress, describersOf, isUnused, loadsOf, pack, pageSizeOf } from "./moves.js";
 import { inStableOrder, type LoaderTables } from "./tables.js";
 

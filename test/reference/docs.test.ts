@@ -1,0 +1,61 @@
+// Runs the examples of the README and the docs, each in a new folder that holds `server` and `hello-go`.
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { fixture, scratch } from "../support/files.js";
+import { attempt, cliPath, root } from "../support/process.js";
+
+const at = scratch();
+const pages = [
+  "README.md",
+  ...readdirSync(`${root}docs`).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
+];
+const textOf = (path) => readFileSync(path, "utf8");
+
+const examples = pages.flatMap((page) =>
+  [...textOf(root + page).matchAll(/^```(js|console)\n(.*?)^```$/gms)].map(([, language, code], index) => ({
+    name: `${page}, example ${index + 1}`,
+    language,
+    code,
+  })),
+);
+
+beforeAll(() => {
+  mkdirSync(at("node_modules/.bin"), { recursive: true });
+  symlinkSync(root, at("node_modules/objsmith"));
+  symlinkSync(cliPath, at("node_modules/.bin/objsmith"));
+});
+
+test.each(examples)("$name runs", ({ name, language, code }) => {
+  const cwd = at(name.replace(/\W+/g, "-"));
+  mkdirSync(cwd);
+  copyFileSync(`${root}examples/sample/hello`, join(cwd, "server"));
+  writeFileSync(join(cwd, "hello-go"), fixture("go/go1.19-lld-pie-linux-amd64"), { mode: 0o755 });
+  const commands = [...code.matchAll(/^\$ (.*)$/gm)].map(([, command]) => command);
+  const { status, stderr } =
+    language === "js"
+      ? attempt(process.execPath, ["--input-type=module", "-e", code], { cwd })
+      : attempt("bash", ["-ec", commands.join("\n")], {
+          cwd,
+          env: { PATH: `${at("node_modules/.bin")}:${process.env.PATH}` },
+        });
+  expect({ status, stderr }).toMatchObject({ status: 0, stderr: expect.not.stringMatching(/objsmith:|Error/) });
+});
+
+describe.each(pages)("%s", (page) => {
+  test("has no broken link", () => {
+    const anchorsOf = (path) =>
+      [...textOf(path).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
+        title
+          .toLowerCase()
+          .replace(/[^\w -]/g, "")
+          .replaceAll(" ", "-"),
+      );
+    const links = [...textOf(root + page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g)];
+    const broken = links.filter(([, file, anchor]) => {
+      const path = file ? join(root, dirname(page), file) : root + page;
+      return !existsSync(path) || (anchor && !anchorsOf(path).includes(anchor));
+    });
+    expect(broken.map(([link]) => link)).toEqual([]);
+  });
+});
