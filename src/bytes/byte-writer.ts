@@ -50,9 +50,10 @@ export class ByteWriter implements Sink {
   u8(value: number): void {
     const { offset } = this;
     // Most of what is written goes a byte at a time, so the usual case skips the general checks.
-    if (value === (value & 0xff) && offset === this.#size && offset < this.#data.length) {
+    if (value === (value & 0xff) && this.#data[offset] !== undefined) {
       this.#data[offset] = value;
-      this.#size = this.offset = offset + 1;
+      this.offset = offset + 1;
+      if (offset >= this.#size) this.#size = offset + 1;
     } else {
       this.uint(1, value);
     }
@@ -83,6 +84,12 @@ export class ByteWriter implements Sink {
 
   /** An unsigned LEB128 value. */
   uleb(value: number | bigint): void {
+    if (typeof value === "number" && value === value >>> 0) {
+      let rest = value;
+      for (; rest >= 0x80; rest >>>= 7) this.u8((rest & 0x7f) | 0x80);
+      this.u8(rest);
+      return;
+    }
     if (value < 0) throw invalidArgument(`${value} is negative, so it has no unsigned LEB128 form`);
     this.#leb(value, 0, 0x80);
   }

@@ -22,15 +22,15 @@ export class Contents {
   }
 
   put(place: number, set: number): void {
+    const { held } = this;
     const sets = this.#sets;
-    this.held[place] = set;
+    held[place] = set;
     for (let rest = set; rest !== EMPTY; rest = sets.rest(rest)) {
       const piece = sets.first(rest);
       const places = this.candidates[piece] as number[];
+      if (places.includes(place)) continue;
       let slot = 0;
-      while (slot < places.length && places[slot] !== place) slot++;
-      if (slot < places.length) continue;
-      for (slot = 0; slot < places.length && this.holds(places[slot] as number, piece); ) slot++;
+      while (slot < places.length && sets.has(held[places[slot] as number] as number, piece)) slot++;
       places[slot] = place;
     }
   }

@@ -14,16 +14,18 @@ export class IntList {
 
   /** Adds a record of three values. */
   push(first: number, second: number, third: number): void {
-    const start = this.extend(3);
-    const { values } = this;
+    const start = this.length;
+    this.length = start + 3;
+    const values = start + 3 > this.values.length ? this.#grow() : this.values;
     values[start] = first;
     values[start + 1] = second;
     values[start + 2] = third;
   }
 
-  #grow(): void {
+  #grow(): Int32Array {
     const larger = new Int32Array(this.length * 4);
     larger.set(this.values);
     this.values = larger;
+    return larger;
   }
 }

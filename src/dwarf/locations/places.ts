@@ -16,11 +16,9 @@ export class PlaceTable {
 
   /** The number of a place. Refuses what is not one. */
   numberOf(place: Place): number {
-    if (typeof place !== "object" || place === null) throw notAPlace(place);
-    if ("register" in place) {
-      if (!isCount(place.register)) throw notAPlace(place);
-      return this.#registers[place.register] ?? this.#addRegister(place.register);
-    }
+    const register = (place as { register?: unknown } | undefined)?.register;
+    if (typeof register === "number") return this.#registers[register] ?? this.#addRegister(register);
+    if (typeof place !== "object" || place === null || "register" in place) throw notAPlace(place);
     const known = this.#slots.get(place.stack);
     if (known) {
       for (let at = 0; at < known.length; at++) {
@@ -30,8 +28,8 @@ export class PlaceTable {
     return this.#addSlot(place.stack, place.size);
   }
 
-  /** For each place, the other slots that share a byte with it. */
-  overlaps(): number[][] {
+  /** For each place, the other slots that share a byte with it, if any do. */
+  overlaps(): (number[] | undefined)[] {
     const overlaps = this.places.map((): number[] => []);
     let open: { number: number; end: number }[] = [];
     for (const start of Float64Array.from(this.#slots.keys()).sort()) {
@@ -44,10 +42,11 @@ export class PlaceTable {
         open.push({ number, end: start + (this.capacities[number] as number) });
       }
     }
-    return overlaps;
+    return overlaps.map((others) => (others.length > 0 ? others : undefined));
   }
 
   #addRegister(register: number): number {
+    if (!isCount(register)) throw notAPlace({ register });
     this.#registers[register] = this.places.length;
     return this.#add({ register }, Number.POSITIVE_INFINITY);
   }

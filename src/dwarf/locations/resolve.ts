@@ -6,8 +6,8 @@ import type { LocationRange, Place } from "./machine.js";
 import { EMPTY } from "./piece-sets.js";
 import { isCount } from "./pieces.js";
 import { NOWHERE } from "./places.js";
-import { ownersOf } from "./program.js";
 import { CHANGE_SIZE } from "./state.js";
+import { ownersOf } from "./steps.js";
 import type { LocationPlan, Plan } from "./track.js";
 
 /**
@@ -26,6 +26,9 @@ export function resolveLocations(
   return resolver.finish();
 }
 
+/** Later than any moment. */
+const NEVER = 2 ** 31 - 1;
+
 class Resolver {
   readonly #plan: Plan;
   readonly #owners: Int32Array;
@@ -40,6 +43,8 @@ class Resolver {
   readonly #isStale: Uint8Array;
   #offset = 0;
   #nextChange = 0;
+  /** When the next change happens. */
+  #nextMoment = 0;
 
   constructor(plan: Plan) {
     const length = plan.firstPieces.length - 1;
@@ -61,9 +66,10 @@ class Resolver {
       const moment = (first + instruction) * 2;
       if (offset > this.#offset) {
         if (instruction === 0) this.#skipTo(offset);
-        else this.#runTo(offset, moment - 1);
+        else if (this.#nextMoment === moment - 1) this.#runCall(offset, moment - 1);
+        else this.#settle(offset);
       }
-      this.#applyThrough(moment);
+      if (this.#nextMoment <= moment) this.#applyThrough(moment);
     }
   }
 
@@ -72,12 +78,10 @@ class Resolver {
     return this.#lists;
   }
 
-  /** Passes over the bytes of one instruction, which ends at `offset`. */
-  #runTo(offset: number, lastByteMoment: number): void {
-    if (this.#plan.changes[this.#nextChange] === lastByteMoment) {
-      if (offset - 1 > this.#offset) this.#settle(offset - 1);
-      this.#applyThrough(lastByteMoment);
-    }
+  /** Passes over the bytes of a call, which ends at `offset`. */
+  #runCall(offset: number, lastByteMoment: number): void {
+    if (offset - 1 > this.#offset) this.#settle(offset - 1);
+    this.#applyThrough(lastByteMoment);
     this.#settle(offset);
   }
 
@@ -95,15 +99,18 @@ class Resolver {
 
   #applyThrough(moment: number): void {
     const { changes } = this.#plan;
+    const contents = this.#contents;
     let next = this.#nextChange;
     for (; next < changes.length && (changes[next] as number) <= moment; next += CHANGE_SIZE) {
       const place = changes[next + 1] as number;
       const set = changes[next + 2] as number;
-      this.#reconsider(this.#contents.held[place] as number, place);
-      this.#reconsider(set, NOWHERE);
-      this.#contents.put(place, set);
+      const old = contents.held[place] as number;
+      if (old !== EMPTY) this.#reconsider(old, place);
+      if (set !== EMPTY) this.#reconsider(set, NOWHERE);
+      contents.put(place, set);
     }
     this.#nextChange = next;
+    this.#nextMoment = next < changes.length ? (changes[next] as number) : NEVER;
   }
 
   /** Marks the variables of those pieces in `set` whose chosen place is `chosen`. */
@@ -150,12 +157,14 @@ class Resolver {
 
   /** Stays in a place while it is good. Otherwise prefers the stack, where values last longer. */
   #choose(piece: number): number {
-    const candidates = this.#contents.candidates[piece] as number[];
+    const contents = this.#contents;
+    const chosen = this.#chosen[piece] as number;
+    if (chosen !== NOWHERE && contents.holds(chosen, piece)) return chosen;
+    const candidates = contents.candidates[piece] as number[];
     let best = NOWHERE;
     for (let index = 0; index < candidates.length; index++) {
       const place = candidates[index] as number;
-      if (!this.#contents.holds(place, piece)) continue;
-      if (place === this.#chosen[piece]) return place;
+      if (place === chosen || !contents.holds(place, piece)) continue;
       if (best === NOWHERE || "stack" in (this.#plan.places[place] as Place)) best = place;
     }
     return best;

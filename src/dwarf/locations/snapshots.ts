@@ -42,14 +42,18 @@ export class Snapshots {
 
   /** A snapshot like this one, but for one place. */
   with(snapshot: number, place: number, set: number): number {
-    const root = this.#writable(snapshot);
+    const nodes = this.#nodes;
+    const sealed = this.#sealed;
+    const root = snapshot < sealed ? this.#copy(snapshot) : snapshot;
     let node = root;
     for (let shift = this.#rootShift; shift > 0; shift -= BITS) {
       const branch = node + ((place >> shift) & (WIDTH - 1));
-      node = this.#writable(this.#nodes.values[branch] as number);
-      this.#nodes.values[branch] = node;
+      node = nodes.values[branch] as number;
+      if (node >= sealed) continue;
+      node = this.#copy(node);
+      nodes.values[branch] = node;
     }
-    this.#nodes.values[node + (place & (WIDTH - 1))] = set;
+    nodes.values[node + (place & (WIDTH - 1))] = set;
     return root;
   }
 
@@ -82,27 +86,27 @@ export class Snapshots {
   }
 
   #intersect(left: number, right: number, shift: number): number {
+    // A node never changes once it is sealed, so these two can still be read from here if the list grows.
+    const nodes = this.#nodes.values;
     let joined = left;
     let equalsRight = true;
     for (let branch = 0; branch < WIDTH; branch++) {
-      const ours = this.#nodes.values[left + branch] as number;
-      const theirs = this.#nodes.values[right + branch] as number;
+      const ours = nodes[left + branch] as number;
+      const theirs = nodes[right + branch] as number;
       if (ours === theirs) continue;
       const both = shift === 0 ? this.#sets.intersection(ours, theirs) : this.#intersect(ours, theirs, shift - BITS);
       if (both !== theirs) equalsRight = false;
       if (both === ours) continue;
-      joined = this.#writable(joined);
+      if (joined === left) joined = this.#copy(left);
       this.#nodes.values[joined + branch] = both;
     }
     // Using `right` in place of an equal copy keeps a block's snapshot shared with its predecessor's.
     return equalsRight && joined !== left ? right : joined;
   }
 
-  #writable(node: number): number {
-    if (node >= this.#sealed) return node;
+  #copy(node: number): number {
     const copy = this.#nodes.extend(WIDTH);
-    const nodes = this.#nodes.values;
-    for (let branch = 0; branch < WIDTH; branch++) nodes[copy + branch] = nodes[node + branch] as number;
+    this.#nodes.values.copyWithin(copy, node, node + WIDTH);
     return copy;
   }
 }

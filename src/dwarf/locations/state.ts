@@ -2,8 +2,9 @@ import { Contents } from "./contents.js";
 import { IntList } from "./int-list.js";
 import { EMPTY, PieceSets } from "./piece-sets.js";
 import { NOWHERE } from "./places.js";
-import { BIND, COPY, type Program, STEP_SIZE } from "./program.js";
+import type { Program } from "./program.js";
 import { type Assignable, BLANK, Snapshots } from "./snapshots.js";
+import { BIND, CLOBBER, COPY, SAVE, STEP_SIZE } from "./steps.js";
 
 /** A change is three integers: the moment that it happens, a place, and the set of pieces that the place then holds. */
 export const CHANGE_SIZE = 3;
@@ -18,7 +19,7 @@ export class State implements Assignable {
   /** What new changes are stamped with. */
   moment = 0;
   readonly #program: Program;
-  readonly #overlaps: readonly number[][];
+  readonly #overlaps: readonly (readonly number[] | undefined)[];
   /** The snapshot last loaded or taken, and where the changes made since then start. */
   #base = BLANK;
   #sinceBase = 0;
@@ -36,51 +37,64 @@ export class State implements Assignable {
   /** Runs the steps from `start` up to `end`. */
   run(start: number, end: number): void {
     const { steps } = this.#program;
+    const { held } = this.contents;
+    const overlaps = this.#overlaps;
+    let saved = BLANK;
     for (let step = start; step < end; step += STEP_SIZE) {
       const operation = steps[step];
       const place = steps[step + 1] as number;
       const operand = steps[step + 2] as number;
-      if (operation === BIND) this.#bind(operand, place);
-      else this.overwrite(place, operation === COPY ? this.#carried(operand, place) : EMPTY);
+      this.moment = steps[step + 3] as number;
+      if (operation === CLOBBER || operation === COPY) {
+        const set = operation === COPY && held[operand] !== EMPTY ? this.#carried(operand, place) : EMPTY;
+        const others = overlaps[place];
+        if (others !== undefined) for (const other of others) this.assign(other, EMPTY);
+        // Most writes replace one temporary with another, which is not worth a call.
+        if (held[place] !== set) this.assign(place, set);
+      } else if (operation === BIND) {
+        this.#bind(operand, place);
+      } else if (operation === SAVE) {
+        saved = this.snapshot();
+      } else {
+        this.load(saved);
+      }
     }
   }
 
-  /** Writes to a place, which empties every slot that overlaps it. */
-  overwrite(place: number, set: number): void {
-    const overlaps = this.#overlaps[place] as number[];
-    for (let index = 0; index < overlaps.length; index++) this.assign(overlaps[index] as number, EMPTY);
-    this.assign(place, set);
-  }
-
   assign(place: number, set: number): void {
-    if (this.contents.held[place] === set) return;
-    this.contents.put(place, set);
+    const { contents } = this;
+    if (contents.held[place] === set) return;
+    if (set === EMPTY) contents.held[place] = set;
+    else contents.put(place, set);
     this.changes.push(this.moment, place, set);
   }
 
   /** The state as a snapshot. The cost is in the changes since the last one. */
   snapshot(): number {
     const { values, length } = this.changes;
+    const { snapshots } = this;
+    const { held } = this.contents;
+    let snapshot = this.#base;
     for (let change = this.#sinceBase; change < length; change += CHANGE_SIZE) {
       const place = values[change + 1] as number;
       const set = values[change + 2] as number;
-      if (this.contents.held[place] === set) this.#base = this.snapshots.with(this.#base, place, set);
+      if (held[place] === set) snapshot = snapshots.with(snapshot, place, set);
     }
-    this.snapshots.seal();
-    this.#sinceBase = length;
-    return this.#base;
+    snapshots.seal();
+    this.recognize(snapshot);
+    return snapshot;
+  }
+
+  /** Spares the cost of `snapshot`, for a caller that already has one of this very state. */
+  recognize(snapshot: number): void {
+    this.#base = snapshot;
+    this.#sinceBase = this.changes.length;
   }
 
   /** Takes on the state in a snapshot. The cost is in the places that differ, and in the changes since the last one. */
   load(snapshot: number): void {
-    const { values, length } = this.changes;
-    for (let change = this.#sinceBase; change < length; change += CHANGE_SIZE) {
-      const place = values[change + 1] as number;
-      this.assign(place, this.snapshots.get(snapshot, place));
-    }
-    this.snapshots.compare(this.#base, snapshot, this);
-    this.#base = snapshot;
-    this.#sinceBase = this.changes.length;
+    this.snapshots.compare(this.snapshot(), snapshot, this);
+    this.recognize(snapshot);
   }
 
   /** Empties the list of changes. Call it only straight after `snapshot` or `load`, which read that list. */
@@ -94,7 +108,8 @@ export class State implements Assignable {
     const candidates = contents.candidates[piece] as number[];
     for (let index = 0; index < candidates.length; index++) {
       const old = candidates[index] as number;
-      if (contents.holds(old, piece)) this.assign(old, sets.toggle(contents.held[old] as number, piece));
+      const set = contents.held[old] as number;
+      if (sets.has(set, piece)) this.assign(old, sets.toggle(set, piece));
     }
     if (place === NOWHERE || !this.#fits(piece, place)) return;
     this.assign(place, sets.toggle(contents.held[place] as number, piece));

@@ -1,9 +1,10 @@
 // Replays a function a step at a time to explain it. Tracking itself pays nothing for this.
-import { runBlock, solveBlockStarts, UNREACHED } from "./flow.js";
+import { solveBoundaries, UNREACHED } from "./flow.js";
 import type { MachineFunction, Place, Variable } from "./machine.js";
 import { NOWHERE } from "./places.js";
-import { BIND, CLOBBER, COPY, flatten, ownersOf, type Program, STEP_SIZE } from "./program.js";
+import { flatten, type Program } from "./program.js";
 import { State } from "./state.js";
+import { BIND, CLOBBER, COPY, ownersOf, RESTORE, SAVE, STEP_SIZE } from "./steps.js";
 
 /** A piece of a variable losing one place. */
 export interface LocationLoss {
@@ -40,37 +41,35 @@ interface Arrival {
 type Site = Pick<LocationLoss, "block" | "instruction">;
 
 class Tracer {
-  readonly #variables: readonly Variable[];
+  readonly #fn: MachineFunction;
   readonly #program: Program;
   readonly #state: State;
   readonly #owners: Int32Array;
   readonly #losses: LocationLoss[] = [];
 
   constructor(fn: MachineFunction) {
-    this.#variables = fn.variables;
+    this.#fn = fn;
     this.#program = flatten(fn);
     this.#state = new State(this.#program);
     this.#owners = ownersOf(this.#program.firstPieces);
   }
 
   trace(): LocationLoss[] {
-    const { blocks, firstPositions, firstSteps } = this.#program;
-    this.#steps({ block: 0, instruction: undefined }, 0, firstSteps[0] as number);
+    const { blocks } = this.#fn;
+    const { firstSteps } = this.#program;
+    this.#steps(0, 0, firstSteps[0] as number);
     const arrivals = blocks.map((): Arrival[] => []);
     arrivals[0]?.push({ from: "the function's entry", snapshot: this.#state.snapshot() });
-    const starts = solveBlockStarts(this.#program, this.#state);
+    const { starts, ends } = solveBoundaries(this.#program, this.#state);
     const reached = [...starts.entries()].filter(([, start]) => start !== UNREACHED);
-    for (const [block, start] of reached) {
-      const arrival = { from: `block ${block}`, snapshot: runBlock(this.#program, this.#state, block, start) };
+    for (const [block] of reached) {
+      const arrival = { from: `block ${block}`, snapshot: ends[block] as number };
       for (const successor of new Set(blocks[block]?.successors)) arrivals[successor]?.push(arrival);
     }
     for (const [block, start] of reached) {
       this.#state.load(start);
       this.#join({ block, instruction: undefined }, start, arrivals[block] ?? []);
-      const bounds = firstSteps.subarray(firstPositions[block], firstPositions[block + 1]);
-      for (let instruction = 0; instruction < bounds.length - 1; instruction++) {
-        this.#steps({ block, instruction }, bounds[instruction] as number, bounds[instruction + 1] as number);
-      }
+      this.#steps(block, firstSteps[block] as number, firstSteps[block + 1] as number);
     }
     return this.#losses;
   }
@@ -90,24 +89,32 @@ class Tracer {
     }
   }
 
-  #steps(site: Site, start: number, end: number): void {
+  #steps(block: number, start: number, end: number): void {
+    const { steps, firstPositions } = this.#program;
+    let isUndone = false;
+    for (let step = start; step < end; step += STEP_SIZE) {
+      const index = Math.ceil((steps[step + 3] as number) / 2) - 1 - (firstPositions[block] as number);
+      if (steps[step] === SAVE || steps[step] === RESTORE) isUndone = steps[step] === SAVE;
+      else if (!isUndone) this.#step({ block, instruction: index < 0 ? undefined : index }, step);
+    }
+  }
+
+  #step(site: Site, step: number): void {
     const state = this.#state;
     const { sets, snapshots, contents } = state;
     const { steps } = this.#program;
-    for (let step = start; step < end; step += STEP_SIZE) {
-      const before = state.snapshot();
-      state.run(step, step + STEP_SIZE);
-      const assign = (place: number) => {
-        for (const piece of sets.toArray(snapshots.get(before, place))) {
-          if (!contents.holds(place, piece)) this.#lose(site, piece, place, ...this.#explain(step, place));
-        }
-      };
-      snapshots.compare(before, state.snapshot(), { assign });
-      const [operation, target, operand] = [steps[step], steps[step + 1] as number, steps[step + 2] as number];
-      if (operation === CLOBBER || target === NOWHERE) continue;
-      for (const piece of operation === COPY ? sets.toArray(snapshots.get(before, operand)) : [operand]) {
-        if (!contents.holds(target, piece)) this.#lose(site, piece, target, "size", "the slot is too small");
+    const before = state.snapshot();
+    state.run(step, step + STEP_SIZE);
+    const assign = (place: number) => {
+      for (const piece of sets.toArray(snapshots.get(before, place))) {
+        if (!contents.holds(place, piece)) this.#lose(site, piece, place, ...this.#explain(step, place));
       }
+    };
+    snapshots.compare(before, state.snapshot(), { assign });
+    const [operation, target, operand] = [steps[step], steps[step + 1] as number, steps[step + 2] as number];
+    if (operation === CLOBBER || target === NOWHERE) return;
+    for (const piece of operation === COPY ? sets.toArray(snapshots.get(before, operand)) : [operand]) {
+      if (!contents.holds(target, piece)) this.#lose(site, piece, target, "size", "the slot is too small");
     }
   }
 
@@ -123,7 +130,7 @@ class Tracer {
   #lose(site: Site, number: number, place: number, cause: LocationLoss["cause"], reason: string): void {
     const variable = this.#owners[number] as number;
     const piece = number - (this.#program.firstPieces[variable] as number);
-    const { name, pieces } = this.#variables[variable] as Variable;
+    const { name, pieces } = this.#fn.variables[variable] as Variable;
     const { contents } = this.#state;
     const remaining = contents.candidates[number]?.filter((other) => contents.holds(other, number)) ?? [];
     const where = `block ${site.block}, ${site.instruction === undefined ? "start" : `instruction ${site.instruction}`}`;

@@ -1,8 +1,8 @@
 // Phase two: walks the blocks in text order, and starts a new range for a place wherever what it holds changes.
-import { solveBlockStarts, UNREACHED } from "./flow.js";
+import { solveBoundaries, UNREACHED } from "./flow.js";
 import type { MachineFunction, Place } from "./machine.js";
-import { EMPTY, type PieceSets } from "./piece-sets.js";
-import { BIND, COPY, flatten, type Program, STEP_SIZE } from "./program.js";
+import type { PieceSets } from "./piece-sets.js";
+import { flatten, type Program } from "./program.js";
 import { BLANK } from "./snapshots.js";
 import { State } from "./state.js";
 
@@ -11,14 +11,11 @@ export interface LocationPlan {
   readonly [Symbol.toStringTag]: "LocationPlan";
 }
 
-/** What a plan holds. Pieces and positions are numbered as in `Program`. */
+/** What a plan holds. Pieces, positions and moments are numbered as in `Program`. */
 export interface Plan extends LocationPlan, Pick<Program, "firstPieces" | "firstPositions"> {
   readonly places: readonly Place[];
   readonly sets: PieceSets;
-  /**
-   * In text order. Each starts a range, which lasts until the next change to its place.
-   * A moment is twice a position, or one more for the last byte of the call there.
-   */
+  /** In text order. Each starts a range, which lasts until the next change to its place. */
   readonly changes: Int32Array;
 }
 
@@ -28,51 +25,26 @@ export interface Plan extends LocationPlan, Pick<Program, "firstPieces" | "first
  */
 export function trackLocations(fn: MachineFunction): LocationPlan {
   const program = flatten(fn);
+  const { firstPieces, firstPositions, firstSteps } = program;
   const state = new State(program);
-  const starts = solveBlockStarts(program, state);
+  const { starts, ends } = solveBoundaries(program, state);
   state.load(BLANK);
   state.forgetChanges();
-  for (let block = 0; block < starts.length; block++) walkBlock(program, state, block, starts[block] as number);
+  for (let block = 0; block < starts.length; block++) {
+    // The block before this one in the text need not lead to it, so pieces can both appear and vanish here.
+    state.moment = (firstPositions[block] as number) * 2;
+    state.load(starts[block] === UNREACHED ? BLANK : (starts[block] as number));
+    if (starts[block] === UNREACHED) continue;
+    state.run(firstSteps[block] as number, firstSteps[block + 1] as number);
+    state.recognize(ends[block] as number);
+  }
   const plan: Plan = {
     [Symbol.toStringTag]: "LocationPlan",
-    firstPieces: program.firstPieces,
-    firstPositions: program.firstPositions,
+    firstPieces,
+    firstPositions,
     places: program.places.places,
     sets: state.sets,
     changes: state.changes.values.subarray(0, state.changes.length),
   };
   return plan;
-}
-
-function walkBlock(program: Program, state: State, block: number, start: number): void {
-  const { firstPositions, firstSteps, calls } = program;
-  const first = firstPositions[block] as number;
-  const last = (firstPositions[block + 1] as number) - 1;
-  // The block before this one in the text need not lead to it, so pieces can both appear and vanish here.
-  state.moment = first * 2;
-  state.load(start === UNREACHED ? BLANK : start);
-  if (start === UNREACHED) return;
-  for (let position = first; position < last; position++) {
-    const from = firstSteps[position] as number;
-    const to = firstSteps[position + 1] as number;
-    state.moment++;
-    const before = calls[position] === 1 ? enterCallee(program, state, from, to) : undefined;
-    state.moment++;
-    if (before !== undefined) state.load(before);
-    state.run(from, to);
-  }
-}
-
-/**
- * While a callee runs, what the call overwrites is gone, and what it yields is not there yet. A copy in the call may
- * read what has gone, so if there is one, this returns the state to go back to.
- */
-function enterCallee({ steps }: Program, state: State, from: number, to: number): number | undefined {
-  let copies = false;
-  for (let step = from; step < to; step += STEP_SIZE) copies ||= steps[step] === COPY;
-  const before = copies ? state.snapshot() : undefined;
-  for (let step = from; step < to; step += STEP_SIZE) {
-    if (steps[step] !== BIND) state.overwrite(steps[step + 1] as number, EMPTY);
-  }
-  return before;
 }
