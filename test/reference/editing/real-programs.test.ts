@@ -38,6 +38,14 @@ test("a plain copy of the machine's ELF files is identical", { timeout: 3_600_00
   expect([files.length > 300, different]).toEqual([true, []]);
 });
 
+test("a segment of thread-local zeros that no PT_LOAD covers keeps its offset", () => {
+  const program = compile(at("tls"), "__thread int zero;\nint main(void) { return zero; }", [], { linker: "lld" });
+  objsmith(["objcopy", program, at("tls.copy")]);
+  expect(readFileSync(at("tls.copy")).equals(readFileSync(program))).toBe(true);
+  objsmith(["strip", at("tls.copy")]);
+  expect(inventory(at("tls.copy")).segments).toEqual(inventory(program).segments);
+});
+
 test.each(["zlib", "zstd"])("python3.11d runs after a %s split, and gdb finds its lines", (format) => {
   objsmith(["split", "/usr/bin/python3.11d", "-o", at("python"), "--compress", format]);
   expect(run(at("python"), ["-c", "print(6 * 7)"])).toBe("42\n");

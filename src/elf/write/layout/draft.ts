@@ -113,6 +113,11 @@ export function endOf({ offset, size }: Range): number {
   return offset + size;
 }
 
+/** How many bytes a block takes in the file. */
+export function fileSizeOf({ content, size }: Block): number {
+  return content ? size : 0;
+}
+
 /** Gives a block new contents. */
 export function fill(block: Block, bytes: Uint8Array): void {
   block.content = memorySource(bytes);

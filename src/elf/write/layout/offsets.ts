@@ -1,7 +1,7 @@
 // Gives everything its offset. The image, which is what segments load, stays where it is. What is loose stays too,
 // gaps included, up to the first thing that changed size; from there on it is packed anew.
 import { alignUp } from "../../../bytes/arrays.js";
-import { type Block, type Draft, type DraftSegment, endOf, isLoad, isRoot, type Range } from "./draft.js";
+import { type Block, type Draft, type DraftSegment, endOf, fileSizeOf, isLoad, isRoot, type Range } from "./draft.js";
 import { checkDisjoint, endOfElfData, endOfImage, lateLoads, removedRanges } from "./original.js";
 import { followLoads, growSegments } from "./segments.js";
 
@@ -36,8 +36,8 @@ export function assignOffsets(draft: Draft): Placement {
   return { keptSize, originalEnd, end };
 }
 
-function isChanged({ from, content, size, relocated }: Block): boolean {
-  return from !== undefined && (relocated || from.size !== (content ? size : 0));
+function isChanged(block: Block): boolean {
+  return block.from !== undefined && (block.relocated || block.from.size !== fileSizeOf(block));
 }
 
 function oldRanges(blocks: readonly Block[]): Range[] {
@@ -90,7 +90,7 @@ function packFrom(draft: Draft, start: number, blocks: readonly Block[]): number
 
 /** Puts a block at the first aligned offset from `position`, and returns the new position. */
 function placeBlock(block: Block, position: number): number {
-  const size = block.content ? block.size : 0;
+  const size = fileSizeOf(block);
   block.offset = alignUp(position, size > 0 ? Math.min(block.align, MAX_FILE_ALIGNMENT) : 1);
   return block.offset + size;
 }

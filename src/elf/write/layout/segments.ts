@@ -2,7 +2,7 @@
 import { SegmentType } from "../../constants.js";
 import { fileHeaderSize } from "../headers.js";
 import { refusal } from "../model/state.js";
-import { type Block, blocksOf, type Draft, type DraftSegment, endOf, isLoad, isRoot } from "./draft.js";
+import { type Block, blocksOf, type Draft, type DraftSegment, endOf, fileSizeOf, isLoad, isRoot } from "./draft.js";
 
 /** Makes each segment that is not copied as it was large enough for what it holds. */
 export function growSegments(draft: Draft): void {
@@ -50,8 +50,8 @@ function isUnmoved({ pinned, from }: DraftSegment): boolean {
   return pinned && from !== undefined;
 }
 
-function isAsItWas({ offset, size, from }: Block): boolean {
-  return offset === from?.offset && size === from.size;
+function isAsItWas(block: Block): boolean {
+  return block.offset === block.from?.offset && fileSizeOf(block) === block.from.size;
 }
 
 /** The offset of an address. What has no bytes, as `.bss`, is put no further than the end of the segment's. */
