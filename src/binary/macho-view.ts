@@ -1,3 +1,4 @@
+import { ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { lazyTable } from "../bytes/table.js";
 import { FileType, Protection, SectionFlag, SymbolFlag, SymbolType } from "../macho/constants.js";
@@ -14,6 +15,7 @@ export function machOView(file: MachOFile): Binary {
     file.segments().flatMap((segment) => segment.sections.map((s) => viewSection(s, segment))),
   );
   const section = (name: string) => sections()[(file.section(name)?.index ?? 0) - 1];
+  const functionEnds = lazy(() => findFunctionEnds(file));
   const isDsym = header.type === FileType.MH_DSYM;
   return {
     format: "macho",
@@ -44,7 +46,7 @@ export function machOView(file: MachOFile): Binary {
       const indices: number[] = [];
       for (const { index, stab } of table) if (!stab) indices.push(index);
       return lazyTable(indices.length, (row) =>
-        viewSymbol(table.get(indices[row] as number) as MachOSymbol, sections()),
+        viewSymbol(table.get(indices[row] as number) as MachOSymbol, sections(), functionEnds()),
       );
     }),
     libraries: () => file.libraries().map(({ name }) => name),
@@ -63,7 +65,7 @@ function kindOf(file: MachOFile): ReturnType<BinaryView["kind"]> {
       return "executable";
     // Like an ELF debug file, it has the kind of what it describes. Only programs guard page zero.
     case FileType.MH_DSYM:
-      return file.segments().some(({ name }) => name === "__PAGEZERO") ? "executable" : "library";
+      return file.segment("__PAGEZERO") ? "executable" : "library";
     default:
       return "library";
   }
@@ -98,21 +100,45 @@ function viewSection(section: MachOSection, parent: MachOSegment): BinarySection
   return { index, name, address, offset, size, fileSize, loaded, writable, executable, raw, bytes };
 }
 
-function viewSymbol(symbol: MachOSymbol, sections: readonly BinarySection[]): BinarySymbol {
+/** For each function's address, the next one's. Symbols do not depend on this list, so damage to it costs only sizes. */
+function findFunctionEnds(file: MachOFile): Map<bigint, bigint | undefined> {
+  try {
+    return new Map(file.functionStarts().map((start, index, all) => [start, all[index + 1]]));
+  } catch (error) {
+    if (error instanceof ObjsmithError) return new Map();
+    throw error;
+  }
+}
+
+function functionSize(start: bigint, section: BinarySection, ends: ReadonlyMap<bigint, bigint | undefined>) {
+  const room = section.size - Number(start - section.address);
+  const next = ends.get(start);
+  if (room <= 0 || !ends.has(start)) return undefined;
+  return next === undefined ? room : Math.min(Number(next - start), room);
+}
+
+function viewSymbol(
+  symbol: MachOSymbol,
+  sections: readonly BinarySection[],
+  functionEnds: ReadonlyMap<bigint, bigint | undefined>,
+): BinarySymbol {
   const { name, value, type, external, flags, sectionIndex } = symbol;
   const defined = !isImported(symbol);
   const common = defined && type === SymbolType.N_UNDF;
-  const section = sections[(sectionIndex ?? 0) - 1];
-  // The header's own symbol claims the first section, and the assembler labels the start of each.
-  const isContent = section && value >= section.address && !/^ltmp\d+$/.test(name);
+  const claimed = sections[(sectionIndex ?? 0) - 1];
+  // The header's own symbol claims the first section, and would be taken for the nameless functions there.
+  const section = claimed && value >= claimed.address ? claimed : undefined;
+  // The assembler labels the start of each section.
+  const isContent = section !== undefined && !/^ltmp\d+$/.test(name);
+  const isFunction = isContent && section.executable;
   const weak = flags & (defined ? SymbolFlag.N_WEAK_DEF : SymbolFlag.N_WEAK_REF);
   return {
     name,
     address: common ? 0n : value,
-    size: common ? Number(value) : undefined,
-    kind: isContent && section.executable ? "function" : isContent || common ? "data" : "other",
+    size: common ? Number(value) : isFunction ? functionSize(value, section, functionEnds) : undefined,
+    kind: isFunction ? "function" : isContent || common ? "data" : "other",
     binding: external ? (weak ? "weak" : "global") : "local",
     defined,
-    sectionIndex,
+    sectionIndex: section?.index,
   };
 }

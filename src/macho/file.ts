@@ -4,7 +4,7 @@ import type { Table } from "../bytes/table.js";
 import type { MachOHeader } from "./header.js";
 import type { MachOBuildVersion, MachOLibrary, MachOLoadCommand } from "./load-commands.js";
 import type { MachOSection, MachOSegment } from "./segments.js";
-import type { MachOImport, MachOSymbol } from "./symbols.js";
+import type { MachOImport, MachOSymbol, MachOSymbolRanges } from "./symbols.js";
 
 /**
  * A Mach-O file of either class and byte order, or one slice of a fat file. Only the header has been read: each
@@ -17,6 +17,8 @@ export interface MachOFile {
   readonly header: MachOHeader;
   loadCommands(): readonly MachOLoadCommand[];
   segments(): readonly MachOSegment[];
+  /** The first segment with a name, such as `__TEXT`. */
+  segment(name: string): MachOSegment | undefined;
   sections(): readonly MachOSection[];
   /** The section with an index, which counts from 1, or the first with a name such as `__text` or `__DATA,__const`. */
   section(nameOrIndex: string | number): MachOSection | undefined;
@@ -29,6 +31,10 @@ export interface MachOFile {
    */
   pointerAt(address: bigint): bigint | undefined;
   symbols(): Table<MachOSymbol>;
+  /** Where each kind of symbol is in `symbols()`, if the file has them sorted. */
+  symbolRanges(): MachOSymbolRanges | undefined;
+  /** The address of every function, named or not, lowest first. Empty if the linker did not list them. */
+  functionStarts(): readonly bigint[];
   /** The index of the symbol behind each stub and symbol pointer. 0x40000000 and up mark a local or absolute one. */
   indirectSymbols(): Table<number>;
   imports(): readonly MachOImport[];

@@ -21,13 +21,8 @@ export interface MachOHeader {
 type Encoding = Pick<MachOHeader, "bits" | "endian">;
 type Processor = Pick<MachOHeader, "cpuType" | "cpuSubtype">;
 
-/** What each magic number, read as big-endian, says about the rest. */
-const encodings: Readonly<Record<number, Encoding>> = {
-  4277009102: { bits: 32, endian: "big" },
-  4277009103: { bits: 64, endian: "big" },
-  3472551422: { bits: 32, endian: "little" },
-  3489328638: { bits: 64, endian: "little" },
-};
+const MH_MAGIC = 0xfeedface;
+const MH_MAGIC_64 = 0xfeedfacf;
 
 const headerRecord = /* @__PURE__ */ defineRecord({
   cpuType: "u32",
@@ -40,7 +35,13 @@ const headerRecord = /* @__PURE__ */ defineRecord({
 
 /** The class and byte order of a file, or `undefined` if it is not a thin Mach-O file. */
 export function machOEncoding(source: Source): Encoding | undefined {
-  return source.size < 4 ? undefined : encodings[viewOf(source.read(0, 4)).getUint32(0)];
+  if (source.size < 4) return undefined;
+  const view = viewOf(source.read(0, 4));
+  for (const endian of ["little", "big"] as const) {
+    const magic = view.getUint32(0, endian === "little");
+    if (magic === MH_MAGIC || magic === MH_MAGIC_64) return { bits: magic === MH_MAGIC ? 32 : 64, endian };
+  }
+  return undefined;
 }
 
 /** Reads and checks the file header. */

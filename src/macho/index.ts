@@ -20,4 +20,4 @@ export { openMachO } from "./open.js";
 export { relocationTypeName } from "./relocation-names.js";
 export type { MachORelocation } from "./relocations.js";
 export type { MachOSection, MachOSegment } from "./segments.js";
-export type { MachOImport, MachOSymbol } from "./symbols.js";
+export type { MachOImport, MachOSymbol, MachOSymbolRanges } from "./symbols.js";

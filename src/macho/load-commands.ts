@@ -20,6 +20,8 @@ export interface MachOLibrary {
   readonly name: string;
   /** The type of the command, which tells a weak or re-exported library from a plain one. */
   readonly type: number;
+  /** Nothing checks it, so linkers write a constant. */
+  readonly timestamp: number;
   /** As `1.2.3`. */
   readonly currentVersion: string;
   readonly compatibilityVersion: string;
@@ -82,8 +84,8 @@ export function readLibraries(file: MachOFile): MachOLibrary[] {
   const types = [LC_LOAD_DYLIB, LC_LOAD_WEAK_DYLIB, LC_REEXPORT_DYLIB, LC_LAZY_LOAD_DYLIB, LC_LOAD_UPWARD_DYLIB];
   return commandsOfType(file, ...types).map(({ type, cursor }) => {
     const name = stringField(cursor);
-    cursor.skip(4); // A timestamp that nothing uses.
-    return { name, type, currentVersion: versionField(cursor), compatibilityVersion: versionField(cursor) };
+    const timestamp = cursor.u32();
+    return { name, type, timestamp, currentVersion: versionField(cursor), compatibilityVersion: versionField(cursor) };
   });
 }
 

@@ -4,11 +4,12 @@ import { type Source, toSource } from "../bytes/source.js";
 import { LoadCommandType } from "./constants.js";
 import { chooseSlice, fatSlices } from "./fat.js";
 import type { MachOFile } from "./file.js";
+import { readFunctionStarts } from "./function-starts.js";
 import { readHeader } from "./header.js";
 import { readBuildVersion, readEntry, readLibraries, readLoadCommands, readPaths, readUuid } from "./load-commands.js";
 import { pointerReader } from "./pointers.js";
 import { addressToOffset, readSegments } from "./segments.js";
-import { readImports, readIndirectSymbols, readSymbols } from "./symbols.js";
+import { readImports, readIndirectSymbols, readSymbolRanges, readSymbols } from "./symbols.js";
 
 /** The options of the `open` functions that can meet a fat file. */
 export interface SliceOptions extends OpenOptions {
@@ -28,6 +29,7 @@ export function openMachO(input: Source | Uint8Array, options: SliceOptions = {}
     header: readHeader(source),
     loadCommands: lazy(() => readLoadCommands(file)),
     segments: lazy(() => readSegments(file)),
+    segment: (name) => file.segments().find((segment) => segment.name === name),
     sections: lazy(() => file.segments().flatMap(({ sections }) => sections)),
     section: (key) =>
       typeof key === "number"
@@ -36,6 +38,8 @@ export function openMachO(input: Source | Uint8Array, options: SliceOptions = {}
     addressToOffset: (address) => addressToOffset(file, address),
     pointerAt: (address) => pointers()(address),
     symbols: lazy(() => readSymbols(file)),
+    symbolRanges: () => readSymbolRanges(file),
+    functionStarts: lazy(() => readFunctionStarts(file)),
     indirectSymbols: lazy(() => readIndirectSymbols(file)),
     imports: lazy(() => readImports(file)),
     libraries: lazy(() => readLibraries(file)),

@@ -24,6 +24,10 @@ export interface MachOSegment {
   readonly maxProtection: number;
   readonly flags: number;
   readonly sections: readonly MachOSection[];
+  /** The bytes as stored, without reading them. */
+  raw(): Source;
+  /** The bytes as stored. Each call reads them anew. */
+  bytes(): Uint8Array;
 }
 
 /** A section header, and the way to its bytes. */
@@ -99,7 +103,9 @@ export function readSegments(file: MachOFile): MachOSegment[] {
       const { sectionCount, ...fields } = cursor.record((wide ? wideRecords : narrowRecords)().segment);
       const sections: MachOSection[] = [];
       while (sections.length < sectionCount) sections.push(readSection(file, cursor, wide, fields, sectionIndex++));
-      return { index, name, ...fields, sections };
+      const raw = () =>
+        sliceSource(file.source, fields.fileSize && fields.offset, fields.fileSize, name || "the segment");
+      return { index, name, ...fields, sections, raw, bytes: () => readAll(raw()) };
     },
   );
 }

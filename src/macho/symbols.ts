@@ -36,12 +36,17 @@ export interface MachOImport {
   readonly weak: boolean;
 }
 
+/** The three runs that a linker sorts the symbols into, as `LC_DYSYMTAB` gives them. */
+export type MachOSymbolRanges = Readonly<
+  Record<"local" | "defined" | "undefined", { readonly start: number; readonly count: number }>
+>;
+
 const N_STAB = 0xe0;
 const N_PEXT = 0x10;
 const N_TYPE = 0x0e;
 const N_EXT = 0x01;
 
-/** How many bytes of `LC_DYSYMTAB`, about tables that linkers no longer write, precede the indirect symbols. */
+/** How many bytes of `LC_DYSYMTAB` precede the indirect symbols: the ranges, and tables that are no longer written. */
 const BEFORE_INDIRECT_SYMBOLS = 48;
 
 const symbolsCommand = /* @__PURE__ */ defineRecord({
@@ -75,7 +80,8 @@ export function readSymbols(file: MachOFile): Table<MachOSymbol> {
       stab,
       external: !stab && (packed & N_EXT) !== 0,
       privateExternal: !stab && (packed & N_PEXT) !== 0,
-      sectionIndex: view.getUint8(at + 5) || undefined,
+      // The stab that names an object file keeps a processor's subtype there.
+      sectionIndex: (packed !== SymbolType.N_OSO && view.getUint8(at + 5)) || undefined,
       flags: view.getUint16(at + 6, little),
     };
   });
@@ -96,6 +102,14 @@ export function readImports(file: MachOFile): MachOImport[] {
     imports.push({ name, library: libraries[(flags >> 8) - 1]?.name, weak: (flags & SymbolFlag.N_WEAK_REF) !== 0 });
   }
   return imports;
+}
+
+/** Reads the ranges that `LC_DYSYMTAB` starts with. */
+export function readSymbolRanges(file: MachOFile): MachOSymbolRanges | undefined {
+  const cursor = commandsOfType(file, LoadCommandType.LC_DYSYMTAB)[0]?.cursor;
+  if (!cursor) return undefined;
+  const range = () => ({ start: cursor.u32(), count: cursor.u32() });
+  return { local: range(), defined: range(), undefined: range() };
 }
 
 /** Reads the table of symbol indices that `LC_DYSYMTAB` points to. */

@@ -17,7 +17,7 @@ import { type Closeable, closeable, fileSource } from "./file-source.js";
 
 /** Options for `findDebugFiles`. */
 export interface DebugSearchOptions {
-  /** Where the program is. The default is the name of its source, which is right unless it is part of another file. */
+  /** Where the program is. The default is the name of its source, which is right unless it is in an archive. */
   readonly path?: string | undefined;
   /** Folders of debug files, to be searched before `/usr/lib/debug`. */
   readonly debugDirectories?: readonly string[] | undefined;
@@ -72,7 +72,7 @@ class Search {
     );
   });
 
-  constructor(binary: Binary, { path = binary.source.name, debugDirectories = [] }: DebugSearchOptions) {
+  constructor(binary: Binary, { path = pathOf(binary), debugDirectories = [] }: DebugSearchOptions) {
     this.#binary = binary;
     this.#paths = spellingsOf(path);
     this.#folders = [...debugDirectories.map((folder) => resolve(folder)), SYSTEM_FOLDER];
@@ -215,6 +215,13 @@ class Search {
     this.#opened.get(file)?.close();
     this.#opened.delete(file);
   }
+}
+
+/** A slice of a fat file is named `FILE(ARCH)`, and its dSYM is that of the whole file. */
+function pathOf(binary: Binary): string | undefined {
+  const { name } = binary.source;
+  const suffix = binary.format === "macho" && `(${processorNames(binary.file.header).variant})`;
+  return suffix && name?.endsWith(suffix) ? name.slice(0, -suffix.length) : name;
 }
 
 function lacksDwarf(file: Binary): string | undefined {

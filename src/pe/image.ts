@@ -1,4 +1,5 @@
 // An image's tables point to each other by RVA, so they are read through the map that the loader would make.
+import { lastAtOrBelow } from "../bytes/arrays.js";
 import type { Cursor } from "../bytes/cursor.js";
 import { hex, malformed } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
@@ -18,6 +19,7 @@ interface Extent {
 export class Image {
   readonly file: PeFile;
   readonly #extents: () => readonly Extent[];
+  readonly #starts = lazy(() => this.#extents().map(({ rva }) => rva));
   /** Entries that all point to the same long table would take quadratic time, so a walk may read only so much. */
   #allowance: number;
 
@@ -47,14 +49,7 @@ export class Image {
 
   /** Where in the file the byte at `rva` is, and how many bytes its section has from there. */
   locate(rva: number): { offset: number; room: number } | undefined {
-    const extents = this.#extents();
-    let low = 0;
-    for (let high = extents.length; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if ((extents[middle] as Extent).rva <= rva) low = middle + 1;
-      else high = middle;
-    }
-    const extent = extents[low - 1];
+    const extent = this.#extents()[lastAtOrBelow(this.#starts(), rva)];
     if (!extent || rva >= extent.rva + extent.fileSize) return undefined;
     return { offset: extent.offset + rva - extent.rva, room: extent.rva + extent.fileSize - rva };
   }

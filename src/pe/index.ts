@@ -2,6 +2,7 @@
 export type { PeCodeView } from "./code-view.js";
 export {
   BaseRelocationType,
+  ComdatSelection,
   DirectoryIndex,
   DllFlag,
   HeaderFlag,
@@ -19,4 +20,4 @@ export { openPe } from "./open.js";
 export { relocationTypeName } from "./relocation-names.js";
 export type { PeBaseRelocation, PeRelocation } from "./relocations.js";
 export type { PeSection } from "./sections.js";
-export type { PeSymbol, PeSymbolTable } from "./symbols.js";
+export type { PeSectionDefinition, PeSymbol, PeSymbolTable } from "./symbols.js";

@@ -1,8 +1,11 @@
+import { viewOf } from "../bytes/arrays.js";
 import { lazy } from "../bytes/lazy.js";
+import { defineRecord } from "../bytes/record.js";
 import { readAll } from "../bytes/source.js";
 import { stringAt } from "../bytes/string-table.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { decodePaddedText } from "../bytes/text.js";
+import { StorageClass } from "./constants.js";
 import type { PeFile } from "./file.js";
 import { cursorAt } from "./header.js";
 import { NAME_SIZE, stringTable, symbolSize } from "./strings.js";
@@ -25,11 +28,36 @@ export interface PeSymbol {
   readonly auxiliary: Uint8Array;
 }
 
+/** What the symbol of an object's section says about that section. */
+export interface PeSectionDefinition {
+  readonly size: number;
+  readonly relocationCount: number;
+  readonly lineNumberCount: number;
+  readonly checksum: number;
+  /** For an associative COMDAT section, the index of the section that it is kept or dropped with. */
+  readonly associatedIndex: number;
+  /** A `ComdatSelection`, or 0. */
+  readonly selection: number;
+}
+
 /** The symbols, which can also be found by the index that a relocation gives. */
 export interface PeSymbolTable extends Table<PeSymbol> {
   /** The symbol whose `index` this is. `get` counts without the gaps. */
   withIndex(index: number): PeSymbol | undefined;
+  /** Decodes the auxiliary record of a section's own symbol. `undefined` for any other symbol. */
+  sectionDefinition(symbol: PeSymbol): PeSectionDefinition | undefined;
 }
+
+const definitionRecord = /* @__PURE__ */ defineRecord({
+  size: "u32",
+  relocationCount: "u16",
+  lineNumberCount: "u16",
+  checksum: "u32",
+  indexLow: "u16",
+  selection: "u8",
+  unused: "u8",
+  indexHigh: "u16",
+});
 
 /** From here up, a 16-bit section number is a negative, reserved one. */
 const FIRST_RESERVED = 0xff00;
@@ -73,5 +101,14 @@ export function readSymbols({ source, header }: PeFile): PeSymbolTable {
   return {
     ...lazyTable(indices.length, (position) => decode(indices[position] as number)),
     withIndex: (index) => (isSymbol[index] ? decode(index) : undefined),
+    sectionDefinition: (symbol) => readSectionDefinition(symbol, header.bigObject),
   };
+}
+
+function readSectionDefinition(symbol: PeSymbol, bigObject: boolean): PeSectionDefinition | undefined {
+  const { storageClass, type, auxiliary } = symbol;
+  // A static function has an auxiliary record too, of another kind.
+  if (storageClass !== StorageClass.IMAGE_SYM_CLASS_STATIC || type !== 0 || auxiliary.length === 0) return undefined;
+  const { indexLow, indexHigh, unused: _, ...fields } = definitionRecord.read(viewOf(auxiliary), 0, true);
+  return { ...fields, associatedIndex: indexLow + (bigObject ? indexHigh * 2 ** 16 : 0) };
 }

@@ -122,7 +122,7 @@ export function expectMachOToMatch(file, description) {
       stab: block.name("Type") === "SymDebugTable",
       external: block.lines.includes("Extern"),
       privateExternal: block.lines.includes("PrivateExtern"),
-      sectionIndex: block.number("Section") || undefined,
+      sectionIndex: (block.number("Type") !== macho.SymbolType.N_OSO && block.number("Section")) || undefined,
       flags: block.number("RefType") + block.number("Flags"),
     })),
   );
@@ -190,6 +190,7 @@ export function expectPeToMatch(file, description) {
       ...block.numbers({ value: "Value", storageClass: "StorageClass" }),
     })),
   );
+  expectSectionDefinitionsToMatch(file, root);
   expectRows(
     file.sections().flatMap((section) =>
       [...section.relocations()].map(({ offset, type, symbolIndex }) => ({
@@ -207,6 +208,27 @@ export function expectPeToMatch(file, description) {
     ),
   );
   expectLoaderTablesToMatch(file, root, base);
+}
+
+function expectSectionDefinitionsToMatch(file, root) {
+  const symbols = file.symbols();
+  // LLVM takes the record of a static function for one too.
+  const blocks = root.all("Symbols", "Symbol").filter((block) => block.number("ComplexType") === 0);
+  expectRows(
+    [...symbols].flatMap((symbol) => symbols.sectionDefinition(symbol) ?? []),
+    blocks
+      .flatMap((block) => block.all("AuxSectionDef"))
+      .map((block) =>
+        block.numbers({
+          size: "Length",
+          relocationCount: "RelocationCount",
+          lineNumberCount: "LineNumberCount",
+          checksum: "Checksum",
+          associatedIndex: "Number",
+          selection: "Selection",
+        }),
+      ),
+  );
 }
 
 function expectLoaderTablesToMatch(file, root, base) {

@@ -38,7 +38,7 @@ function machODetails(file: macho.MachOFile): Details {
   const { type, cpuType, flags } = file.header;
   const build = file.buildVersion();
   return {
-    hasSymbols: file.symbols().length > 0,
+    hasSymbols: definesSymbols(file),
     interpreter: file.interpreter(),
     soname: file.installName(),
     rpath: file.rpaths(),
@@ -51,12 +51,26 @@ function machODetails(file: macho.MachOFile): Details {
   };
 }
 
+/** A stripped program keeps its imports, and the symbol of its header. */
+function definesSymbols(file: macho.MachOFile): boolean {
+  for (const { type, name } of file.symbols()) {
+    if (type === macho.SymbolType.N_SECT && !name.startsWith("__mh_")) return true;
+  }
+  return false;
+}
+
+/** MinGW's objcopy links an image to its debug file with the section that ELF has, which starts with the name. */
+function debugLinkName(file: pe.PeFile): string | undefined {
+  const link = file.section(".gnu_debuglink")?.bytes();
+  return link && new TextDecoder().decode(link).split("\0", 1)[0];
+}
+
 function peDetails(file: pe.PeFile): Details {
   const { header, optionalHeader: image } = file;
   return {
     hasSymbols: header.symbolCount > 0,
     soname: file.dllName(),
-    debugFile: file.codeView()?.pdbPath || undefined,
+    debugFile: file.codeView()?.pdbPath || debugLinkName(file),
     header: {
       machine: constantName(pe.Machine, header.machine),
       subsystem: image && constantName(pe.Subsystem, image.subsystem),

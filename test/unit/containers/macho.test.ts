@@ -21,6 +21,15 @@ describe.each(["macho/lld-arm64", "macho/lld-x86_64"])("%s", (name) => {
     expect(file.rpaths()).toEqual(printed("path"));
     expect(file.uuid()).toBe(printed("uuid")[0].replaceAll("-", "").toLowerCase());
     expect(file.addressToOffset(file.entry())).toBe(Number(printed("entryoff")));
+    const range = (kind) => ({ start: Number(printed(`i${kind}sym`)), count: Number(printed(`n${kind}sym`)) });
+    expect(file.symbolRanges()).toEqual({ local: range("local"), defined: range("extdef"), undefined: range("undef") });
+  });
+
+  test("gives its segments' bytes", () => {
+    const { offset, fileSize, bytes } = file.segment("__DATA");
+    expect(bytes()).toEqual(load(name).subarray(offset, offset + fileSize));
+    expect(file.segment("__PAGEZERO").bytes()).toHaveLength(0);
+    expect(file.segment("__ABSENT")).toBeUndefined();
   });
 
   test("says what it was linked with", () => {
