@@ -8,6 +8,7 @@ export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } f
 export { type DebugFiles, type DebugOptions, dwarfOf } from "./binary/debug/dwarf-of.js";
 export { type Frame, type Symbolizer, type SymbolizerOptions, symbolizer } from "./binary/debug/symbolizer.js";
 export { type Demangler, demangler } from "./binary/demangle.js";
+export { type BinaryDetails, detailsOf } from "./binary/details.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
 export { type Member, members, openBinary } from "./binary/open.js";
 export { blobSource } from "./bytes/blob-source.js";
@@ -15,6 +16,7 @@ export { ByteWriter } from "./bytes/byte-writer.js";
 export { type ErrorCode, type ErrorPlace, ObjsmithError } from "./bytes/errors.js";
 export { defaultLimits, type Limits, type OpenOptions } from "./bytes/limits.js";
 export { constantName, flagNames } from "./bytes/names.js";
+export { printable } from "./bytes/printable.js";
 export { defineRecord, type Endian, type FieldType, type RecordLayout } from "./bytes/record.js";
 export type { ByteStream, Sink } from "./bytes/sink.js";
 export { memorySource, type Source } from "./bytes/source.js";

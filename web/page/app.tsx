@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { formatTitles } from "../format.js";
 import type { Contents } from "../protocol.js";
 import { DropArea, FileButton } from "./controls.js";
 import { Explorer } from "./explorer.js";
@@ -73,7 +74,7 @@ function Welcome({ onFiles }: { onFiles(files: File[]): void }) {
           Choose a file
         </FileButton>
         <ul class="tags">
-          {["ELF", "Mach-O", "PE", "COFF", "Plan 9", "Archives"].map((format) => (
+          {[...Object.values(formatTitles), "Archives"].map((format) => (
             <li key={format}>{format}</li>
           ))}
         </ul>

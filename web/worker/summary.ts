@@ -1,9 +1,7 @@
-import { type Binary, goBuildInfo, goVersion, isGo } from "objsmith";
+import { type Binary, detailsOf, goBuildInfo, goVersion, isGo } from "objsmith";
 import { openCore } from "objsmith/elf";
 import type { GoModule } from "objsmith/go";
-import { detailsOf } from "../../src/cli/look/details.js";
-import { formatTitles } from "../../src/cli/look/format-titles.js";
-import { hex } from "../format.js";
+import { formatTitles, hex } from "../format.js";
 import type { Contents, Fact, GoSummary, Purpose, Summary } from "../protocol.js";
 import { unlessDamaged } from "./damage.js";
 import { storedSections, totalSize } from "./sections.js";

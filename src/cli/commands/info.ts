@@ -1,7 +1,6 @@
 import type { Command } from "commander";
-import { type Binary, goVersion } from "objsmith";
+import { type Binary, detailsOf, goVersion } from "objsmith";
 import { addExamples } from "../help.js";
-import { detailsOf } from "../look/details.js";
 import { lookAtFiles, type Report } from "../look/files.js";
 import { formatTitles } from "../look/format-titles.js";
 import { hex, printFields } from "../terminal/table.js";

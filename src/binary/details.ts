@@ -1,11 +1,18 @@
-// What `info` says that the neutral view does not know.
-import { type Binary, constantName, flagNames } from "objsmith";
-import { type ElfFile, elfNames, SectionType } from "objsmith/elf";
-import * as macho from "objsmith/macho";
-import * as pe from "objsmith/pe";
+// What `objsmith info` says that the neutral view does not know.
+import { constantName, flagNames } from "../bytes/names.js";
+import { decodePaddedText } from "../bytes/text.js";
+import { SectionType } from "../elf/constants.js";
+import { elfNames } from "../elf/names/names.js";
+import { DEBUG_LINK } from "../elf/read/debug-link.js";
+import type { ElfFile } from "../elf/read/file.js";
+import * as macho from "../macho/constants.js";
+import type { MachOFile } from "../macho/file.js";
+import * as pe from "../pe/constants.js";
+import type { PeFile } from "../pe/file.js";
+import type { Binary } from "./binary.js";
 
-/** A format leaves out what it has no notion of. */
-export interface Details {
+/** What a file needs to run, and where its debug information is. A format leaves out what it has no notion of. */
+export interface BinaryDetails {
   readonly hasSymbols: boolean;
   readonly interpreter?: string | undefined;
   readonly soname?: string | undefined;
@@ -19,8 +26,8 @@ export interface Details {
   readonly header?: { readonly flags: readonly string[]; readonly [field: string]: unknown };
 }
 
-/** The details of a file of any format. */
-export function detailsOf(binary: Binary): Details {
+/** The details of a file of any format. Only headers and small tables are read. */
+export function detailsOf(binary: Binary): BinaryDetails {
   switch (binary.format) {
     case "elf":
       return elfDetails(binary.file);
@@ -34,7 +41,7 @@ export function detailsOf(binary: Binary): Details {
   }
 }
 
-function machODetails(file: macho.MachOFile): Details {
+function machODetails(file: MachOFile): BinaryDetails {
   const { type, cpuType, flags } = file.header;
   const build = file.buildVersion();
   return {
@@ -52,7 +59,7 @@ function machODetails(file: macho.MachOFile): Details {
 }
 
 /** A stripped program keeps its imports, and the symbol of its header. */
-function definesSymbols(file: macho.MachOFile): boolean {
+function definesSymbols(file: MachOFile): boolean {
   for (const { type, name } of file.symbols()) {
     if (type === macho.SymbolType.N_SECT && !name.startsWith("__mh_")) return true;
   }
@@ -60,12 +67,12 @@ function definesSymbols(file: macho.MachOFile): boolean {
 }
 
 /** MinGW's objcopy links an image to its debug file with the section that ELF has, which starts with the name. */
-function debugLinkName(file: pe.PeFile): string | undefined {
-  const link = file.section(".gnu_debuglink")?.bytes();
-  return link && new TextDecoder().decode(link).split("\0", 1)[0];
+function debugLinkName(file: PeFile): string | undefined {
+  const link = file.section(DEBUG_LINK)?.bytes();
+  return link && decodePaddedText(link);
 }
 
-function peDetails(file: pe.PeFile): Details {
+function peDetails(file: PeFile): BinaryDetails {
   const { header, optionalHeader: image } = file;
   return {
     hasSymbols: header.symbolCount > 0,
@@ -80,7 +87,7 @@ function peDetails(file: pe.PeFile): Details {
   };
 }
 
-function elfDetails(elf: ElfFile): Details {
+function elfDetails(elf: ElfFile): BinaryDetails {
   const { type, machine, osAbi, abiVersion, flags } = elf.header;
   const names = elfNames(elf.header);
   const dynamic = elf.dynamic();
