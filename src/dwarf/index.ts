@@ -42,18 +42,17 @@ export type { SearchOptions } from "./read/search.js";
 export type { SupplementaryLink } from "./read/supplementary.js";
 export { formatType } from "./read/types/format.js";
 export { findTypes, typeOf } from "./read/types/read.js";
-export type { ArrayDimension, CompositeType, DwarfMember, DwarfType } from "./read/types/type.js";
+export type { CompositeType, DwarfMember, DwarfType } from "./read/types/type.js";
 export type { DwarfAttribute, DwarfValue } from "./read/values.js";
 export { type DwarfBuilder, dwarfBuilder } from "./write/builder.js";
-export type { EntryAttributes, EntryBuilder, EntryValue } from "./write/entries.js";
+export type { EntryAttributes, EntryBuilder } from "./write/entries.js";
 export type { CallFrame, FrameRule } from "./write/frames.js";
-export type { FunctionOptions, LocalOptions, ScopeBuilder } from "./write/functions.js";
+export type { ScopeBuilder } from "./write/functions.js";
 export type { LineMark } from "./write/lines.js";
 export {
   type EncodedLocation,
-  type LocatedFunction,
   type LocationEncoder,
   locationEncoder,
 } from "./write/location-lists.js";
-export type { CodeRange, DwarfFormat, EncodedRelocation, EncodedSection, SymbolicAddress } from "./write/section.js";
-export type { GlobalOptions, MemberOptions, StructBuilder, UnitBuilder, UnitOptions } from "./write/units.js";
+export type { DwarfFormat, EncodedRelocation, EncodedSection, SymbolicAddress } from "./write/section.js";
+export type { StructBuilder, UnitBuilder } from "./write/units.js";

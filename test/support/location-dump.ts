@@ -12,7 +12,7 @@ function normalize(expression) {
     .replace(/0x0+(?=[0-9a-f])/g, "0x");
 }
 
-/** The locations in the output of `llvm-dwarfdump --debug-info`, but for empty ranges. */
+/** The locations in the output of `llvm-dwarfdump --debug-info`, but for ranges that cover nothing. */
 function dumpedLocations(dump) {
   const lines = [];
   let entry = 0;
@@ -22,7 +22,7 @@ function dumpedLocations(dump) {
     if (line.includes(" DW_AT_")) isLocation = line.includes("DW_AT_location");
     const [, start, end, text] =
       /^\s+(?:\[(\w+), (\w+)\)(?: "[^"]*")?: |DW_AT_location\s+\()((?:DW_OP|<decoding).*)$/.exec(line) ?? [];
-    if (!isLocation || text === undefined || (start !== undefined && start === end)) continue;
+    if (!isLocation || text === undefined || (start !== undefined && BigInt(start) >= BigInt(end))) continue;
     const isLast = text.split(")").length > text.split("(").length;
     const range = start === undefined ? "" : `${BigInt(start)} ${BigInt(end)}`;
     lines.push(`${entry} ${range}: ${normalize(isLast ? text.slice(0, -1) : text)}`);

@@ -52,10 +52,18 @@ function describeAll({ dwarf, onDamage, fromUnits }: DwarfSubject, name: string)
     const description = describe(type, define);
     distinct.set(toJson(description), description);
   }
-  if (distinct.size > 0) return [...distinct.values()];
+  if (distinct.size > 0) return withoutAliases([...distinct.values()]);
   // Going through the units warns of any split file that is missing, which may be the cause.
   Array.from(fromUnits(() => []));
   throw new ObjsmithError("invalid-argument", `it defines no type named "${name}"`);
+}
+
+/** A typedef with its struct's own name, as Go writes for every struct, would only repeat the layout. */
+function withoutAliases(types: readonly Description[]): Description[] {
+  const bodyOf = ({ size, layout, enumerators }: Description) => toJson([size, layout, enumerators]);
+  const defined = types.filter(({ kind, layout, enumerators }) => kind !== "typedef" && (layout ?? enumerators));
+  const bodies = new Set(defined.map(bodyOf));
+  return types.filter((type) => type.kind !== "typedef" || !bodies.has(bodyOf(type)));
 }
 
 function firstLike(types: Iterable<DwarfType>, declaration: string): DwarfType | undefined {

@@ -38,7 +38,7 @@ export function rawLocationsOf(entry: DwarfEntry, name: number = Attribute.DW_AT
 
 /**
  * The locations in an attribute, with real addresses. A plain expression gives one, with no range. Ranges of discarded
- * code are left out, and so are empty ones, unless they span views.
+ * code are left out. So are those that run backwards, as some of Go's do, and empty ones, unless they span views.
  */
 export function locationsOf(entry: DwarfEntry, name: number = Attribute.DW_AT_location): DwarfLocation[] {
   const list = rawLocationsOf(entry, name);

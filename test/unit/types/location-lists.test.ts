@@ -1,5 +1,16 @@
 import { dwarfOf, openBinary } from "objsmith";
-import { Attribute, locationAt, locationsOf, rawLocationsOf, scopesAt, Tag } from "objsmith/dwarf";
+import {
+  Attribute,
+  dwarfBuilder,
+  findTypes,
+  Language,
+  locationAt,
+  locationsOf,
+  openDwarf,
+  rawLocationsOf,
+  scopesAt,
+  Tag,
+} from "objsmith/dwarf";
 import { expect, test } from "vitest";
 import { builtDwarf, entryNamed } from "../../support/built-dwarf.js";
 import { fixture } from "../../support/files.js";
@@ -60,6 +71,11 @@ test("a new list has views, a default, and pairs of zeros that do not end it", (
   expect([0x3001n, 0x1000n].map((address) => locationAt(entry, address)[0])).toEqual([0x52, 0x55]);
 });
 
+test("a range that runs backwards covers nothing, and does not end its list", () => {
+  const entry = variableWith(4, "00000009 00000004 0001 50  00000004 00000006 0001 51  00000000 00000000");
+  expect(locationsOf(entry).map(summary)).toEqual([[0x1004n, 0x1006n, undefined, 0x51]]);
+});
+
 test("a damaged list says where", () => {
   expect(() => locationsOf(variableWith(5, "04 00 01 01 50 33"))).toThrow(
     ".debug_loclists at offset 0x12: a location list has an entry of the unknown kind 0x33",
@@ -86,4 +102,23 @@ test("scopes run from the innermost out, and a real function wins over a discard
   const names = (address) =>
     scopesAt(dwarf, address).map(({ variables }) => variables.map((entry) => entry.string(Attribute.DW_AT_name)));
   expect([0x1010n, 0x1020n, 0x1030n, 0x2000n].map(names)).toEqual([[["c"], ["a"]], [["a"]], [["gone"], ["a"]], []]);
+});
+
+test("a damaged unit costs a search only its own answers, for a caller that asks to be told", () => {
+  const format = { version: 5, addressSize: 8, endian: "little" };
+  const builder = dwarfBuilder(format);
+  for (const address of [0x1000n, 0x2000n]) {
+    const unit = builder.addUnit({ name: "a.c", language: Language.DW_LANG_C11 });
+    unit.addStructType({ name: "s", size: 1 });
+    unit.addFunction({ name: "f", address, size: 8 });
+  }
+  const sections = new Map(builder.finish().map(({ name, bytes }) => [name, bytes]));
+  sections.get(".debug_info")[12] = 0x7f; // the abbreviation of the first root
+  const dwarf = openDwarf({ ...format, section: (name) => sections.get(name) });
+  const damage = [];
+  const options = { onDamage: ({ code }) => damage.push(code) };
+  expect([...findTypes(dwarf, "s", options)]).toHaveLength(1);
+  expect(scopesAt(dwarf, 0x2000n, options)).toHaveLength(1);
+  expect(damage).toEqual(["malformed", "malformed"]);
+  expect(() => scopesAt(dwarf, 0x2000n)).toThrow("abbreviation");
 });
