@@ -25,7 +25,7 @@ const separateCommands: Plugin = {
 const loadOnUse: Plugin = {
   name: "load-on-use",
   setup(bundler) {
-    const filter = /^(node:(child_process|crypto|module|os|readline|stream|util|worker_threads|zlib)|fflate|fzstd)$/;
+    const filter = /^(node:(child_process|crypto|module|os|readline|stream|util|v8|worker_threads|zlib)|fflate|fzstd)$/;
     bundler.onResolve({ filter }, ({ path, namespace }) =>
       namespace === "on-use" ? { path, external: true } : { path, namespace: "on-use", sideEffects: false },
     );

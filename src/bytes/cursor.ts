@@ -40,7 +40,10 @@ export class Cursor {
   }
 
   u8(): number {
-    return this.data[this.skip(1)] as number;
+    const byte = this.data[this.offset];
+    if (byte === undefined || this.offset >= this.end) throw this.#cutShort(1);
+    this.offset++;
+    return byte;
   }
 
   i8(): number {
@@ -106,8 +109,15 @@ export class Cursor {
 
   /** An unsigned LEB128 value of up to 128 bits. */
   bigUleb(): bigint {
-    let value = 0n;
-    for (let shift = 0n; shift < 133n; shift += 7n) {
+    // Most fit in four bytes, which need no `bigint` arithmetic.
+    let low = 0;
+    for (let shift = 0; shift < 28; shift += 7) {
+      const byte = this.u8();
+      low |= (byte & 0x7f) << shift;
+      if (byte < 0x80) return BigInt(low);
+    }
+    let value = BigInt(low);
+    for (let shift = 28n; shift < 133n; shift += 7n) {
       const byte = this.u8();
       value |= BigInt(byte & 0x7f) << shift;
       if (byte < 0x80) return value;

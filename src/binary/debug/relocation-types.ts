@@ -132,6 +132,17 @@ export function debugRelocationTypes(machine: number): Readonly<Record<string, R
         R_LARCH_SUB_ULEB128: [108, "subtract", "leb"],
         R_LARCH_64_PCREL: [109, "relative", 64],
       };
+    case Machine.EM_SPARC:
+    case Machine.EM_SPARCV9:
+      return {
+        R_SPARC_32: [3, "set", 32],
+        R_SPARC_DISP32: [6, "relative", 32],
+        R_SPARC_UA32: [23, "set", 32],
+        R_SPARC_64: [32, "set", 64],
+        R_SPARC_UA64: [54, "set", 64],
+        R_SPARC_TLS_DTPOFF32: [76, "set", 32],
+        R_SPARC_TLS_DTPOFF64: [77, "set", 64],
+      };
     case Machine.EM_BPF:
       return { R_BPF_64_ABS64: [2, "set", 64], R_BPF_64_ABS32: [3, "set", 32] };
     default:

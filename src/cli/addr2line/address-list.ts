@@ -2,8 +2,6 @@
 import { parseAddress } from "../dwarf/address.js";
 
 const LINE_FEED = 0x0a;
-/** Addresses within this many bits of each other count as neighbours. */
-const NEIGHBOURHOOD_BITS = 8;
 
 /** The addresses on some lines. */
 export class AddressList {
@@ -24,25 +22,21 @@ export class AddressList {
 
   /** The address at an index, or `undefined` for a line that is none. */
   get(index: number): bigint | undefined {
-    return this.rejected.size > 0 && this.rejected.has(index) ? undefined : this.bytes.getBigUint64(index * 8);
+    if (this.rejected.size > 0 && this.rejected.has(index)) return undefined;
+    const { bytes } = this;
+    return bytes.getInt32(index * 8) === 0 ? BigInt(bytes.getUint32(index * 8 + 4)) : bytes.getBigUint64(index * 8);
   }
 
   /**
-   * The indices, ordered so that neighbouring addresses come together. Looking them up in that order finds their
-   * tables in the processor's cache, which is several times faster than a scattered order.
+   * The indices, ordered by the low halves of their addresses. Looking neighbours up together finds their tables in
+   * the processor's cache, which is several times faster than a scattered order.
    */
-  byNeighbourhood(): Int32Array {
-    const mask = 0xffffffff >>> Math.clz32(this.length);
-    const bucketOf = (index: number) => (this.bytes.getUint32(index * 8 + 4) >>> NEIGHBOURHOOD_BITS) & mask;
-    // Each bucket is a list, linked through `earlier`. Both count indices from 1.
-    const latest = new Int32Array(mask + 1);
-    const earlier = new Int32Array(this.length + 1);
-    for (let index = 0; index < this.length; index++) {
-      const bucket = bucketOf(index);
-      earlier[index + 1] = latest[bucket] as number;
-      latest[bucket] = index + 1;
-    }
-    return flatten(latest, earlier);
+  order(): Float64Array {
+    const { length, bytes } = this;
+    // Each index rides below its address, so that the runtime's own sort of numbers does the work.
+    const keys = new Float64Array(length);
+    for (let index = 0; index < length; index++) keys[index] = bytes.getUint32(index * 8 + 4) * length + index;
+    return keys.sort().map((key) => key % length);
   }
 
   /** Parses a line that is only hexadecimal digits, after any `0x`. Returns where it ends, or -1 if it is not. */
@@ -71,12 +65,4 @@ export class AddressList {
     else this.bytes.setBigUint64(this.length * 8, address);
     return end;
   }
-}
-
-function flatten(latest: Int32Array, earlier: Int32Array): Int32Array {
-  const order = new Int32Array(earlier.length - 1);
-  for (let bucket = 0, count = 0; count < order.length; bucket++) {
-    for (let link = latest[bucket] as number; link !== 0; link = earlier[link] as number) order[count++] = link - 1;
-  }
-  return order;
 }

@@ -50,9 +50,9 @@ export class AnswerPrinter {
 
   #lookUp(list: AddressList, framesAt: (address: bigint) => readonly Frame[]): Int32Array {
     const starts = new Int32Array(list.length);
-    const order = list.byNeighbourhood();
+    const order = list.order();
     for (let turn = 0, end = 0; turn < order.length; turn++) {
-      const index = order[turn] as number;
+      const index = (order[turn] as number) | 0;
       const address = list.get(index);
       starts[index] = end;
       end = this.#keep(address === undefined ? [] : framesAt(address), end);

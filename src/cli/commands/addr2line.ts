@@ -3,6 +3,7 @@ import { type Binary, type BinarySection, type Frame, ObjsmithError, symbolizer 
 import { loadDemangler, openFile } from "objsmith/node";
 import { AddressList } from "../addr2line/address-list.js";
 import { type AnswerFlags, AnswerPrinter } from "../addr2line/answers.js";
+import { hurryCompiler } from "../addr2line/warm-up.js";
 import { parseAddress } from "../dwarf/address.js";
 import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles } from "../dwarf/debug-search.js";
 import { addExamples } from "../help.js";
@@ -48,6 +49,7 @@ function run(command: Command, addresses: string[], flags: Flags): void {
   const given = Buffer.from(addresses.map((address) => `${address.replaceAll("\n", " ")}\n`).join(""));
   let before = 0;
   for (const lines of given.length > 0 ? [given] : inputBlocks()) {
+    hurryCompiler(lines);
     const list = new AddressList(lines);
     for (const [index, text] of list.rejected) {
       const shown = text.length > 80 ? `${text.slice(0, 80)}...` : text;

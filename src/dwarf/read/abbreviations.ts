@@ -1,15 +1,20 @@
 // `.debug_abbrev`. A library can have thousands of tables, so each is one flat array and no abbreviation is an object.
 import type { Cursor } from "../../bytes/cursor.js";
-import { Form } from "../constants.js";
+import { Attribute, Form, Tag } from "../constants.js";
 import type { Forms } from "./forms.js";
 import type { WordPool } from "./word-pool.js";
 
 // An abbreviation is these words, then its attributes, then its plan.
 export const TAG = 0;
-export const HAS_CHILDREN = 1;
+export const TRAITS = 1;
 /** How far from the abbreviation its plan is, which is where its attributes end. */
 export const PLAN = 2;
 export const FIRST_ATTRIBUTE = 3;
+
+// The traits are these bits.
+export const HAS_CHILDREN = 1;
+/** It is an inlined call, or a function that has addresses. */
+export const IS_SCOPE = 2;
 
 // An attribute is these words.
 export const NAME = 0;
@@ -56,13 +61,20 @@ export class AbbreviationTable {
 
 function readAbbreviation(cursor: Cursor, forms: Forms, words: Int32Array, start: number): number {
   const { DW_FORM_implicit_const } = Form;
-  words[start + TAG] = readConstant(cursor);
-  words[start + HAS_CHILDREN] = cursor.u8();
+  const { DW_AT_low_pc, DW_AT_ranges } = Attribute;
+  const tag = readConstant(cursor);
+  const isFunction = tag === Tag.DW_TAG_subprogram;
+  let traits = (cursor.u8() === 0 ? 0 : HAS_CHILDREN) | (tag === Tag.DW_TAG_inlined_subroutine ? IS_SCOPE : 0);
   const limit = start + FIRST_ATTRIBUTE + MAX_ATTRIBUTES * ATTRIBUTE_WORDS;
   for (let at = start + FIRST_ATTRIBUTE; at <= limit; at += ATTRIBUTE_WORDS) {
     const name = readConstant(cursor);
     const form = readConstant(cursor);
-    if (name === 0 && form === 0) return at;
+    if (name === 0 && form === 0) {
+      words[start + TAG] = tag;
+      words[start + TRAITS] = traits;
+      return at;
+    }
+    if (isFunction && (name === DW_AT_low_pc || name === DW_AT_ranges)) traits |= IS_SCOPE;
     words[at + NAME] = name;
     words[at + FORM] = form;
     if (form === DW_FORM_implicit_const) {

@@ -3,7 +3,7 @@ import type { Cursor } from "../../bytes/cursor.js";
 import { invalidArgument, malformed } from "../../bytes/errors.js";
 import { limitPassed } from "../../bytes/limits.js";
 import { Attribute } from "../constants.js";
-import { type AbbreviationTable, HAS_CHILDREN, PLAN, TAG } from "./abbreviations.js";
+import { type AbbreviationTable, HAS_CHILDREN, PLAN, TAG, TRAITS } from "./abbreviations.js";
 import type { DwarfCursor } from "./dwarf.js";
 import { Entry } from "./entry.js";
 import type { Unit } from "./unit.js";
@@ -13,6 +13,8 @@ export class EntryCursor implements DwarfCursor {
   tag = 0;
   hasChildren = false;
   depth = 0;
+  /** The least depth among the current entry and those that the last move passed over. */
+  shallowest = 0;
   readonly #unit: Unit;
   readonly #reader: Cursor;
   readonly #table: AbbreviationTable;
@@ -34,39 +36,56 @@ export class EntryCursor implements DwarfCursor {
   }
 
   next(): boolean {
+    return this.nextWith(0);
+  }
+
+  /** Moves to the next entry whose abbreviation has all of the `wanted` traits. */
+  nextWith(wanted: number): boolean {
+    const unit = this.#unit;
     const reader = this.#reader;
     const { data, end } = reader;
     const { words, numbered } = this.#table;
+    const { nestingDepth } = unit.dwarf.limits;
     let at = this.#next;
     let depth = this.#nextDepth;
-    for (; at < end && data[at] === 0; at++) depth--;
-    this.#start = at;
+    let shallowest = depth;
     this.#abbreviation = -1;
-    if (at >= end) return false;
-
-    const code = data[at++] as number;
-    let abbreviation = code < 0x80 && code < numbered.length ? (numbered[code] as number) : -1;
-    if (abbreviation < 0) {
-      abbreviation = this.#unit.abbreviationAt(at - 1);
-      at = reader.offset;
+    while (at < end) {
+      const start = at;
+      const code = data[at++] as number;
+      if (code === 0) {
+        if (--depth < shallowest) shallowest = depth;
+        continue;
+      }
+      let abbreviation = code < 0x80 && code < numbered.length ? (numbered[code] as number) : -1;
+      if (abbreviation < 0) {
+        abbreviation = unit.abbreviationAt(start);
+        at = reader.offset;
+      }
+      const values = at;
+      let step = abbreviation + (words[abbreviation + PLAN] as number);
+      for (at += words[step] as number; words[step + 1] !== 0; at += words[step] as number) {
+        at = unit.forms.endOfValue(reader, at, words[step + 1] as number);
+        step += 2;
+      }
+      const traits = words[abbreviation + TRAITS] as number;
+      const nextDepth = depth + (traits & HAS_CHILDREN);
+      if (at > end || nextDepth > nestingDepth) throw this.#fault(start, at);
+      if ((traits & wanted) === wanted) {
+        this.tag = words[abbreviation + TAG] as number;
+        this.hasChildren = nextDepth > depth;
+        this.depth = depth;
+        this.shallowest = shallowest;
+        this.#start = start;
+        this.#abbreviation = abbreviation;
+        this.#values = values;
+        this.#next = at;
+        this.#nextDepth = nextDepth;
+        return true;
+      }
+      depth = nextDepth;
     }
-    this.#values = at;
-    let step = abbreviation + (words[abbreviation + PLAN] as number);
-    for (at += words[step] as number; words[step + 1] !== 0; at += words[step] as number) {
-      at = this.#unit.forms.endOfValue(reader, at, words[step + 1] as number);
-      step += 2;
-    }
-    if (at > end) throw malformed("an entry runs past the end of its unit", this.#unit.placeOf(this.offset));
-
-    const hasChildren = words[abbreviation + HAS_CHILDREN] !== 0;
-    if (hasChildren && depth >= this.#unit.dwarf.limits.nestingDepth) throw this.#tooDeep();
-    this.tag = words[abbreviation + TAG] as number;
-    this.hasChildren = hasChildren;
-    this.depth = depth;
-    this.#abbreviation = abbreviation;
-    this.#next = at;
-    this.#nextDepth = hasChildren ? depth + 1 : depth;
-    return true;
+    return false;
   }
 
   skipChildren(): void {
@@ -107,8 +126,11 @@ export class EntryCursor implements DwarfCursor {
     return walker.#next;
   }
 
-  #tooDeep(): Error {
+  /** The error for an entry that is too long or too deep. */
+  #fault(start: number, end: number): Error {
     const unit = this.#unit;
-    return limitPassed("the nesting of entries", unit.dwarf.limits, "nestingDepth", unit.placeOf(this.offset));
+    const place = unit.placeOf(unit.offset + start);
+    if (end > this.#reader.end) return malformed("an entry runs past the end of its unit", place);
+    return limitPassed("the nesting of entries", unit.dwarf.limits, "nestingDepth", place);
   }
 }

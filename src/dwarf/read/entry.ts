@@ -13,6 +13,7 @@ import {
   PLAN,
   SIZE,
   TAG,
+  TRAITS,
 } from "./abbreviations.js";
 import type { DwarfEntry } from "./dwarf.js";
 import { readIndirectForm } from "./forms.js";
@@ -45,7 +46,7 @@ export class Entry implements DwarfEntry {
   }
 
   get hasChildren(): boolean {
-    return this.#table.words[this.#abbreviation + HAS_CHILDREN] !== 0;
+    return ((this.#table.words[this.#abbreviation + TRAITS] as number) & HAS_CHILDREN) !== 0;
   }
 
   *children(): Generator<Entry> {

@@ -1,7 +1,7 @@
 // A unit, and the bases that its indexed values count from.
 import { lastAtOrBelow } from "../../bytes/arrays.js";
 import { Cursor } from "../../bytes/cursor.js";
-import { type ErrorPlace, hex, malformed, unsupported } from "../../bytes/errors.js";
+import { type ErrorPlace, hex, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
 import { Attribute, Tag, UnitType } from "../constants.js";
 import type { AbbreviationTable } from "./abbreviations.js";
 import type { DwarfUnit, SplitLink } from "./dwarf.js";
@@ -22,6 +22,9 @@ const baseAttributes = {
 } as const;
 
 type IndexedSection = keyof typeof baseAttributes;
+
+/** Enough for any root but one that holds very long strings. */
+const PEEK_SIZE = 1024;
 
 /** A unit. Its bytes are read when an entry is first asked for. */
 export class Unit implements DwarfUnit {
@@ -89,6 +92,17 @@ export class Unit implements DwarfUnit {
 
   root(): Entry {
     return this.entryAt(this.offset + this.headerSize);
+  }
+
+  /** Gives what `read` makes of the root, if it can without reading more than the start of a long unit. */
+  peek<Result>(read: (root: Entry) => Result): Result {
+    if (this.#reader || this.size <= PEEK_SIZE) return read(this.root());
+    try {
+      return read(new Unit(this.dwarf, this.sectionName, this.offset, PEEK_SIZE, this.#header).root());
+    } catch (error) {
+      if (!(error instanceof ObjsmithError)) throw error;
+      return read(this.root());
+    }
   }
 
   cursor(): EntryCursor {

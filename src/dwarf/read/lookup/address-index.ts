@@ -1,6 +1,7 @@
 // From an address to its unit, and so to its frames. A unit is not read until an address falls in it.
 import { lazy } from "../../../bytes/lazy.js";
 import { Attribute, Tag } from "../../constants.js";
+import type { Entry } from "../entry.js";
 import type { DwarfFile } from "../file.js";
 import type { AddressRange } from "../range-lists.js";
 import type { Unit } from "../unit.js";
@@ -8,33 +9,47 @@ import { readAranges } from "./aranges.js";
 import { IntervalMap, Intervals, NONE } from "./interval-map.js";
 import { type Frame, type LookupContext, UnitLookup } from "./unit-lookup.js";
 
-/** The ranges of some units. Each value is a place in `#offsets`. */
-interface UnitMap {
-  readonly intervals: Intervals;
-  readonly first: IntervalMap;
-  /** Where this differs from `first`, several units claim the address. */
-  readonly last: () => IntervalMap;
+/** A unit that may have code. */
+interface Candidate {
+  readonly offset: number;
+  /** `null` if the unit cannot be read. */
+  lookup: UnitLookup | null | undefined;
+}
+
+/** A range of keys that a unit says is its own. */
+interface Claim {
+  readonly start: number;
+  readonly end: number;
+  readonly unit: Candidate;
+}
+
+/** The claims of some units. */
+interface ClaimMap {
+  readonly claims: readonly Claim[];
+  /** For each key, the index of the claim that starts nearest below it. */
+  readonly nearest: IntervalMap;
+  /** The claims that another starts inside. Only these can hold a key without being the nearest. */
+  readonly enclosing: readonly Claim[];
 }
 
 /** Answers for the addresses of one file. */
 export class AddressIndex {
   readonly #dwarf: DwarfFile;
   readonly #context: LookupContext;
-  readonly #offsets: number[] = [];
-  /** `null` for a unit that cannot be read. */
-  readonly #lookups: (UnitLookup | null | undefined)[] = [];
-  readonly #listed: UnitMap;
+  readonly #listed: ClaimMap;
   /** Clang and Go write no `.debug_aranges`, so it may cover all of a program's units, some or none. */
-  readonly #unlisted: () => UnitMap;
+  readonly #unlisted: () => ClaimMap;
 
   constructor(dwarf: DwarfFile, context: LookupContext) {
+    const { guard } = context;
     this.#dwarf = dwarf;
     this.#context = context;
-    const aranges = context.guard(() => readAranges(dwarf)) ?? new Map<number, AddressRange[]>();
-    const intervals = new Intervals();
-    for (const [offset, ranges] of aranges) this.#addRanges(intervals, this.#addUnit(offset), ranges);
-    this.#listed = unitMap(intervals);
-    this.#unlisted = lazy(() => this.#mapUnits((unit) => !aranges.has(unit.offset)));
+    const aranges = guard(() => readAranges(dwarf)) ?? new Map<number, AddressRange[]>();
+    this.#listed = claimMap([...aranges].flatMap(([offset, ranges]) => this.#claimsOf(offset, ranges)));
+    this.#unlisted = lazy(() => {
+      const units = (guard(dwarf.units) ?? []).filter((unit) => !unit.isTypeUnit && !aranges.has(unit.offset));
+      return claimMap(units.flatMap((unit) => guard(() => this.#ownClaimsOf(unit)) ?? []));
+    });
   }
 
   /** The frames at `key`, innermost first, or `undefined` if no unit has anything there. */
@@ -42,70 +57,69 @@ export class AddressIndex {
     return this.#search(this.#listed, key) ?? this.#search(this.#unlisted(), key);
   }
 
-  #search(map: UnitMap, key: number): Frame[] | undefined {
-    const first = map.first.get(key);
-    if (first === NONE) return undefined;
-    const frames = this.#lookup(first)?.frames(key);
-    if (frames || map.last().get(key) === first) return frames;
-    // One unit's range can enclose other units.
-    for (const other of map.intervals.allAt(key)) {
-      const found = this.#lookup(other)?.frames(key);
-      if (found) return found;
+  #search({ claims, nearest, enclosing }: ClaimMap, key: number): Frame[] | undefined {
+    const index = nearest.get(key);
+    if (index === NONE) return undefined;
+    let frames = this.#lookupOf((claims[index] as Claim).unit)?.frames(key);
+    for (let at = enclosing.length - 1; !frames && at >= 0; at--) {
+      const { start, end, unit } = enclosing[at] as Claim;
+      if (start <= key && key < end) frames = this.#lookupOf(unit)?.frames(key);
     }
-    return undefined;
+    return frames;
   }
 
-  #lookup(number: number): UnitLookup | null {
-    let lookup = this.#lookups[number];
-    if (lookup === undefined) {
-      const unit = this.#context.guard(() => this.#dwarf.unitAt(this.#offsets[number] as number));
-      lookup = unit ? new UnitLookup(unit, this.#context) : null;
-      this.#lookups[number] = lookup;
-    }
-    return lookup;
+  #lookupOf(candidate: Candidate): UnitLookup | null {
+    if (candidate.lookup === undefined) candidate.lookup = this.#open(candidate.offset);
+    return candidate.lookup;
   }
 
-  #addUnit(offset: number): number {
-    this.#lookups.push(undefined);
-    return this.#offsets.push(offset) - 1;
+  #open(offset: number): UnitLookup | null {
+    const unit = this.#context.guard(() => this.#dwarf.unitAt(offset));
+    return unit ? new UnitLookup(unit, this.#context) : null;
   }
 
-  #addRanges(intervals: Intervals, number: number, ranges: readonly AddressRange[]): void {
+  #claimsOf(offset: number, ranges: readonly AddressRange[]): Claim[] {
     const { space } = this.#context;
+    const unit: Candidate = { offset, lookup: undefined };
+    const claims: Claim[] = [];
     for (const range of ranges) {
       const start = space.keyOf(range.start);
       const end = space.keyOf(range.end);
-      if (space.isLive(start, end)) intervals.add(start, end, number);
+      if (space.isLive(start, end)) claims.push({ start, end, unit });
     }
+    return claims;
   }
 
-  #mapUnits(wanted: (unit: Unit) => boolean): UnitMap {
-    const { guard } = this.#context;
-    const intervals = new Intervals();
-    for (const unit of guard(this.#dwarf.units) ?? []) {
-      if (!unit.isTypeUnit && wanted(unit)) guard(() => this.#mapUnit(unit, intervals));
-    }
-    return unitMap(intervals);
-  }
-
-  #mapUnit(unit: Unit, intervals: Intervals): void {
-    const root = unit.root();
-    const number = this.#addUnit(unit.offset);
-    if (root.has(Attribute.DW_AT_ranges) || root.has(Attribute.DW_AT_high_pc)) {
-      this.#addRanges(intervals, number, root.ranges());
-      return;
-    }
-    // A unit need not state its range. A partial unit borrows another's line table, and has no code of its own.
-    if (root.tag === Tag.DW_TAG_partial_unit || !unit.lineTable()?.hasProgram) return;
-    const bounds = this.#lookup(number)?.lines?.covered.bounds ?? [];
-    for (let at = 0; at < bounds.length; at += 2) intervals.add(bounds[at] as number, bounds[at + 1] as number, number);
+  #ownClaimsOf(unit: Unit): Claim[] {
+    const { offset } = unit;
+    const ranges = unit.peek(statedRanges);
+    if (ranges) return this.#claimsOf(offset, ranges);
+    // A unit need not state its range, and then its lines tell.
+    if (!unit.lineTable()?.hasProgram) return [];
+    const candidate: Candidate = { offset, lookup: undefined };
+    const { bounds = [], values = [] } = this.#lookupOf(candidate)?.lines?.covered ?? {};
+    return values.map((_, at) => ({
+      start: bounds[at * 2] as number,
+      end: bounds[at * 2 + 1] as number,
+      unit: candidate,
+    }));
   }
 }
 
-function unitMap(intervals: Intervals): UnitMap {
+function statedRanges(root: Entry): AddressRange[] | undefined {
+  if (root.has(Attribute.DW_AT_ranges) || root.has(Attribute.DW_AT_high_pc)) return root.ranges();
+  // A partial unit borrows another's line table, and has no code of its own.
+  return root.tag === Tag.DW_TAG_partial_unit ? [] : undefined;
+}
+
+/** Of units that share code, the first is asked first. */
+function claimMap(claims: Claim[]): ClaimMap {
+  claims.sort((left, right) => left.start - right.start || right.unit.offset - left.unit.offset);
+  const intervals = new Intervals();
+  for (const [index, { start, end }] of claims.entries()) intervals.add(start, end, index);
   return {
-    intervals,
-    first: new IntervalMap(intervals, "first"),
-    last: lazy(() => new IntervalMap(intervals, "last")),
+    claims,
+    nearest: new IntervalMap(intervals, "last"),
+    enclosing: claims.filter(({ end }, index) => end > (claims[index + 1]?.start ?? end)),
   };
 }

@@ -6,7 +6,7 @@ import { readInitialLength, readOffset } from "../forms.js";
 import type { AddressRange } from "../range-lists.js";
 import { checkAddressSize } from "../unit-header.js";
 
-/** The ranges of each unit that is listed, by the unit's offset. */
+/** The ranges of each unit that is listed with any, by the unit's offset. */
 export function readAranges(dwarf: DwarfFile): Map<number, AddressRange[]> {
   const units = new Map<number, AddressRange[]>();
   if (!dwarf.source(".debug_aranges")) return units;
@@ -24,7 +24,6 @@ export function readAranges(dwarf: DwarfFile): Map<number, AddressRange[]> {
     checkAddressSize(cursor, addressSize);
     if (cursor.u8() !== 0) throw unsupported("addresses have segments", cursor.place);
     const ranges = units.get(unitOffset) ?? [];
-    units.set(unitOffset, ranges);
     // A pair of zeros should end the table, but discarded code leaves such pairs in the middle.
     cursor.offset = set + alignUp(cursor.offset - set, 2 * addressSize);
     while (cursor.offset + 2 * addressSize <= next) {
@@ -32,6 +31,7 @@ export function readAranges(dwarf: DwarfFile): Map<number, AddressRange[]> {
       const size = cursor.bigUint(addressSize);
       if (size > 0n) ranges.push({ start, end: start + size });
     }
+    if (ranges.length > 0) units.set(unitOffset, ranges);
   }
   return units;
 }

@@ -11,15 +11,19 @@ export interface CodeSpace {
 /** Runs `read`. If that fails, the failure is reported and the result is `undefined`. */
 export type Guard = <Result>(read: () => Result) => Result | undefined;
 
-const scratch = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8));
-
 /** Returns the `keyOf` for an origin. Splitting an address in two is several times faster than `bigint` arithmetic. */
 export function keysFrom(origin: bigint): (address: bigint) => number {
-  const high = Number(origin >> 32n);
-  const low = Number(origin & 0xffffffffn);
+  const whole = BigUint64Array.of(1n);
+  const halves = new Uint32Array(whole.buffer);
+  // Which half comes first depends on the machine that we run on.
+  const [lowHalf, highHalf] = halves[0] === 1 ? [0, 1] : [1, 0];
+  whole[0] = origin;
+  const low = halves[lowHalf] as number;
+  const high = halves[highHalf] as number;
   return (address) => {
-    scratch.setBigUint64(0, address);
-    const above = scratch.getUint32(0) - high;
-    return above === 0 ? scratch.getUint32(4) - low : above * 2 ** 32 + (scratch.getUint32(4) - low);
+    whole[0] = address;
+    const above = (halves[highHalf] as number) - high;
+    const within = (halves[lowHalf] as number) - low;
+    return above === 0 ? within : above * 2 ** 32 + within;
   };
 }

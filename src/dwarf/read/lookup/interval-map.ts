@@ -14,12 +14,6 @@ export class Intervals {
     this.bounds.push(start, end);
     this.values.push(value);
   }
-
-  /** The values of all the intervals that hold `key`. It looks at each. */
-  allAt(key: number): number[] {
-    const { bounds } = this;
-    return this.values.filter((_, at) => (bounds[at * 2] as number) <= key && key < (bounds[at * 2 + 1] as number));
-  }
 }
 
 /** Finds the interval that holds a key. */
@@ -27,6 +21,8 @@ export class IntervalMap {
   /** Every start and end, sorted. They cut the keys into pieces that no interval starts or ends in. */
   readonly #cuts: Float64Array;
   readonly #values: Int32Array;
+  /** The piece that was last found, since the next key is often in it too. */
+  #recent = 0;
 
   /** Where intervals overlap, `winner` says which is found: the one added first, or last. */
   constructor({ bounds, values }: Intervals, winner: "first" | "last") {
@@ -48,8 +44,14 @@ export class IntervalMap {
   }
 
   get(key: number): number {
-    const piece = lastAtOrBelow(this.#cuts, key);
-    return piece < 0 ? NONE : (this.#values[piece] as number);
+    const cuts = this.#cuts;
+    let piece = this.#recent;
+    if (!(piece + 1 < cuts.length && (cuts[piece] as number) <= key && key < (cuts[piece + 1] as number))) {
+      piece = lastAtOrBelow(cuts, key);
+      if (piece < 0) return NONE;
+      this.#recent = piece;
+    }
+    return this.#values[piece] as number;
   }
 }
 

@@ -1,5 +1,6 @@
 // A unit's functions and inlined calls by address. Only their ranges are read at first.
-import { Attribute, Tag } from "../../constants.js";
+import { Tag } from "../../constants.js";
+import { IS_SCOPE } from "../abbreviations.js";
 import type { Entry } from "../entry.js";
 import type { Unit } from "../unit.js";
 import type { CodeSpace } from "./code-space.js";
@@ -16,16 +17,15 @@ export class ScopeIndex {
 
   constructor(unit: Unit, space: CodeSpace) {
     const intervals = new Intervals();
-    // The scope that the entries of each depth are in.
-    const enclosing = [NONE];
-    for (const cursor = unit.cursor(); cursor.next() && cursor.depth >= 0; ) {
-      const { tag, depth } = cursor;
-      let scope = enclosing[depth] as number;
-      if (tag === Tag.DW_TAG_subprogram) scope = this.#add(cursor.entry(), NONE, intervals, space);
-      else if (tag === Tag.DW_TAG_inlined_subroutine && scope !== DISCARDED) {
-        scope = this.#add(cursor.entry(), scope, intervals, space);
-      }
-      if (cursor.hasChildren) enclosing[depth + 1] = scope;
+    // The scopes that the cursor is inside, and their depths.
+    const scopes = [NONE];
+    const depths = [Number.NEGATIVE_INFINITY];
+    let top = 0;
+    for (const cursor = unit.cursor(); cursor.nextWith(IS_SCOPE); ) {
+      while ((depths[top] as number) >= cursor.shallowest) top--;
+      const caller = cursor.tag === Tag.DW_TAG_subprogram ? NONE : (scopes[top] as number);
+      scopes[++top] = caller === DISCARDED ? DISCARDED : this.#add(cursor.entry(), caller, intervals, space);
+      depths[top] = cursor.depth;
     }
     // An entry comes after those that it is inside.
     this.#map = new IntervalMap(intervals, "last");
@@ -52,12 +52,10 @@ export class ScopeIndex {
   #add(entry: Entry, caller: number, intervals: Intervals, space: CodeSpace): number {
     const scope = this.#entries.length;
     const before = intervals.values.length;
-    if (entry.has(Attribute.DW_AT_low_pc) || entry.has(Attribute.DW_AT_ranges)) {
-      for (const range of entry.ranges()) {
-        const start = space.keyOf(range.start);
-        const end = space.keyOf(range.end);
-        if (caller !== NONE || space.isLive(start, end)) intervals.add(start, end, scope);
-      }
+    for (const range of entry.ranges()) {
+      const start = space.keyOf(range.start);
+      const end = space.keyOf(range.end);
+      if (caller !== NONE || space.isLive(start, end)) intervals.add(start, end, scope);
     }
     if (caller === NONE && intervals.values.length === before) return DISCARDED;
     this.#entries.push(entry);

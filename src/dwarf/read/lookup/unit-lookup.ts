@@ -111,11 +111,13 @@ export class UnitLookup {
   }
 
   #path(file: number): string | undefined {
-    let path = this.#paths.get(file);
-    if (path === undefined && !this.#paths.has(file)) {
-      path = this.#context.guard(() => this.#table?.file(file)?.path);
-      this.#paths.set(file, path);
-    }
+    const path = this.#paths.get(file);
+    return path !== undefined || this.#paths.has(file) ? path : this.#readPath(file);
+  }
+
+  #readPath(file: number): string | undefined {
+    const path = this.#context.guard(() => this.#table?.file(file)?.path);
+    this.#paths.set(file, path);
     return path;
   }
 }
