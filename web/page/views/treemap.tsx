@@ -115,7 +115,7 @@ function Label({ tile: { data, children, x0, x1, y0, y1 }, onPoint }: { tile: Ti
   return (
     <span class="label" onPointerEnter={() => onPoint(data)}>
       {fits && <span style={{ WebkitLineClamp: lines }}>{data.label}</span>}
-      {fits && y1 - y0 >= 38 && <small>{formatSize(data.size)}</small>}
+      {x1 - x0 >= 58 && y1 - y0 >= 38 && <small>{formatSize(data.size)}</small>}
     </span>
   );
 }
