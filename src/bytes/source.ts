@@ -12,7 +12,7 @@ export interface Source {
 }
 
 /** How much a streaming pass reads at a time. */
-export const CHUNK_SIZE = 1 << 20;
+export const CHUNK_SIZE = 0x100000;
 
 /** A source over bytes in memory. They are not copied. */
 export function memorySource(bytes: Uint8Array, name?: string): Source {

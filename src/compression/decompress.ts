@@ -1,14 +1,15 @@
 import { inflate, unzstdFrame } from "#platform";
+import { concatBytes } from "../bytes/arrays.js";
 import { type ErrorPlace, malformed, ObjsmithError } from "../bytes/errors.js";
 import { type Limits, limitPassed } from "../bytes/limits.js";
 import { memorySource } from "../bytes/source.js";
-import { zstdFrames } from "./zstd-frames.js";
+import { type ZstdFrame, zstdFrames } from "./zstd-frames.js";
 
 /** The algorithms that object files compress sections with. */
 export type Algorithm = "zlib" | "zstd";
 
-/** The most that one input byte can expand to: a bound that lets an absurd size fail before it is allocated. */
-const MAX_EXPANSION = { zlib: 1032, zstd: 32768 };
+/** The most that one byte of zlib can expand to: a bound that lets an absurd size fail before it is allocated. */
+const MAX_ZLIB_EXPANSION = 1032;
 
 /** Expands `input`, which its container says holds exactly `size` bytes. */
 export function decompress(
@@ -20,8 +21,8 @@ export function decompress(
 ): Uint8Array {
   if (size > limits.decompressedBytes) throw limitPassed(`a size of ${size} bytes`, limits, "decompressedBytes", place);
   try {
-    if (size > input.length * MAX_EXPANSION[algorithm]) throw malformed(`it is too short to hold ${size} bytes`);
-    const output = algorithm === "zlib" ? inflate(input, size) : unzstd(input, size);
+    if (algorithm === "zlib" && size > input.length * MAX_ZLIB_EXPANSION) throw wrongSize(size);
+    const output = algorithm === "zlib" ? inflate(input, size) : unzstd(zstdFrames(memorySource(input)), size);
     if (output.length !== size) throw wrongSize(size);
     return output;
   } catch (error) {
@@ -29,17 +30,18 @@ export function decompress(
   }
 }
 
-function unzstd(input: Uint8Array, size: number): Uint8Array {
-  const output = new Uint8Array(size);
-  let filled = 0;
-  for (const frame of zstdFrames(memorySource(input), size)) {
-    unzstdFrame(input.subarray(frame.offset, frame.offset + frame.length), frame.contentSize, size - filled, (part) => {
-      if (filled + part.length > size) throw wrongSize(size);
-      output.set(part, filled);
-      filled += part.length;
+/** Expands frames that should hold at most `most` bytes. No size is allocated until they have borne it out. */
+export function unzstd(frames: Iterable<ZstdFrame>, most: number): Uint8Array {
+  const parts: Uint8Array[] = [];
+  let left = most;
+  for (const frame of frames) {
+    unzstdFrame(frame, left, (part) => {
+      left -= part.length;
+      if (left < 0) throw malformed("a frame is too large");
+      parts.push(part);
     });
   }
-  return output.subarray(0, filled);
+  return concatBytes(parts);
 }
 
 /** The error for data that expands to another size than its container says. */

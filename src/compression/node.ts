@@ -1,9 +1,10 @@
 // What `#platform` resolves to on Node: its native zlib, and its zstd and CRC-32 in the versions that have them.
 import zlib from "node:zlib";
-import { chunksOf, type Source } from "../bytes/source.js";
+import { chunksOf, readAll, type Source } from "../bytes/source.js";
 import { crc32 as fallbackCrc32 } from "./crc32-fallback.js";
 import { zstdFrame as fallbackZstdFrame } from "./zstd-encoder.js";
-import { unzstdFrame as fallbackUnzstdFrame, unzstdSizedFrame } from "./zstd-fallback.js";
+import { type Emit, unzstdMeasuredFrame } from "./zstd-fallback.js";
+import type { ZstdFrame } from "./zstd-frames.js";
 
 export { deflateStream } from "./node-deflate.js";
 
@@ -37,16 +38,12 @@ export async function* inflateStream(source: Source): AsyncGenerator<Uint8Array>
   yield* inflater;
 }
 
-/** Expands one zstd frame of at most `maxSize` bytes, handing over the output in parts. */
-export function unzstdFrame(
-  frame: Uint8Array,
-  contentSize: number | undefined,
-  maxSize: number,
-  emit: (part: Uint8Array) => void,
-): void {
-  if (newer.zstdDecompressSync) emit(newer.zstdDecompressSync(frame, { maxOutputLength: maxSize + 1 }));
-  else if (contentSize !== undefined) emit(unzstdSizedFrame(frame));
-  else fallbackUnzstdFrame(frame, contentSize, maxSize, emit);
+/** Expands one zstd frame, which should hold at most `most` bytes, handing over the output in parts. */
+export function unzstdFrame(frame: ZstdFrame, most: number, emit: Emit): void {
+  emit(
+    newer.zstdDecompressSync?.(readAll(frame.source), { maxOutputLength: most + 1 }) ??
+      unzstdMeasuredFrame(frame, most),
+  );
 }
 
 /** Compresses `bytes` into one zstd frame. */

@@ -1,5 +1,5 @@
 // What `#platform` resolves to outside Node. It has the same exports as node.ts.
-import { Unzlib, unzlibSync, Zlib } from "fflate";
+import { inflateSync, Unzlib, Zlib } from "fflate";
 import { viewOf } from "../bytes/arrays.js";
 import { malformed } from "../bytes/errors.js";
 import { chunksOf, type Source } from "../bytes/source.js";
@@ -10,7 +10,8 @@ export { unzstdFrame } from "./zstd-fallback.js";
 
 /** Expands a zlib stream. The result is longer than `size` if the stream holds more. */
 export function inflate(input: Uint8Array, size: number): Uint8Array {
-  const output = unzlibSync(input, { out: new Uint8Array(size + 1) });
+  // The checksum vouches for the data, so the two bytes of header are passed over.
+  const output = inflateSync(input.subarray(2), { out: new Uint8Array(size + 1) });
   if (output.length === size) verify(adler32(output, 1), input);
   return output;
 }

@@ -1,13 +1,18 @@
 // Compression for sections of any size: memory use does not grow with the input.
-import { deflateStream, inflateStream, unzstdFrame, zstdFrame } from "#platform";
+import { deflateStream, inflateStream, zstdFrame } from "#platform";
 import type { ErrorPlace } from "../bytes/errors.js";
-import { CHUNK_SIZE, chunksOf, readAll, type Source, sliceSource } from "../bytes/source.js";
-import { type Algorithm, damagedData, wrongSize } from "./decompress.js";
+import { CHUNK_SIZE, chunksOf, type Source } from "../bytes/source.js";
+import { type Algorithm, damagedData, unzstd, wrongSize } from "./decompress.js";
 import { inOrder } from "./in-order.js";
 import { unzstdChunks } from "./zstd-fallback.js";
 import { zstdFrames } from "./zstd-frames.js";
+import { measureFrame } from "./zstd-measure.js";
 
 const ZSTD_FRAME_SIZE = 4 * CHUNK_SIZE;
+/** At most 16 MiB. */
+const BLOCKS_IN_MEMORY = 128;
+/** Twice what zstd's usual levels come to. A frame with a larger window is expanded in one piece. */
+const MAX_WINDOW_COPIES = 128;
 
 /** Compresses the whole of a source. */
 export function compressStream(algorithm: Algorithm, source: Source): AsyncIterable<Uint8Array> {
@@ -39,15 +44,16 @@ export async function* decompressStream(
 }
 
 function* unzstdStream(source: Source, size: number): Generator<Uint8Array> {
-  for (const { offset, length, contentSize } of zstdFrames(source, size)) {
-    const frame = sliceSource(source, offset, length, "a frame");
-    if (contentSize !== undefined && contentSize <= 4 * ZSTD_FRAME_SIZE) {
-      const parts: Uint8Array[] = [];
-      unzstdFrame(readAll(frame), contentSize, contentSize, (part) => parts.push(part));
-      yield* parts;
-    } else {
-      // Four bytes of input can stand for a block of 128 KiB, so the pieces are small.
-      yield* unzstdChunks(chunksOf(frame, 1 << 10));
+  let left = size;
+  for (const frame of zstdFrames(source)) {
+    const isSmall = frame.blockCount <= BLOCKS_IN_MEMORY;
+    const measured = isSmall ? 0 : measureFrame(frame, left);
+    if (measured > left) throw wrongSize(size);
+    // To stream, the decoder moves its whole window for each block, however little the block holds.
+    const canStream = !isSmall && frame.blockCount * frame.windowSize <= MAX_WINDOW_COPIES * measured;
+    for (const part of canStream ? unzstdChunks(frame) : [unzstd([frame], left)]) {
+      left -= part.length;
+      yield part;
     }
   }
 }

@@ -1,26 +1,35 @@
 // zstd for runtimes that have none built in.
 import { Decompress, decompress } from "fzstd";
+import { malformed } from "../bytes/errors.js";
+import { chunksOf, readAll } from "../bytes/source.js";
+import type { ZstdFrame } from "./zstd-frames.js";
+import { measureFrame } from "./zstd-measure.js";
 
-/** Expands one frame, handing over the output in parts. `emit` throws to stop a frame that grows too large. */
-export function unzstdFrame(
-  frame: Uint8Array,
-  _contentSize: number | undefined,
-  _maxSize: number,
-  emit: (part: Uint8Array) => void,
-): void {
-  new Decompress(emit).push(frame, true);
+/** The window that RFC 8878 asks every decoder to support. */
+const PORTABLE_WINDOW = 2 ** 23;
+
+/** Takes a part of the output. It throws to stop a frame that grows too large. */
+export type Emit = (part: Uint8Array) => void;
+
+/** Expands one frame. It throws if that would give more than `most` bytes, before it has copied any. */
+export function unzstdMeasuredFrame(frame: ZstdFrame, most: number): Uint8Array {
+  const size = measureFrame(frame, most);
+  if (size > most) throw malformed("a frame is too large");
+  return decompress(readAll(frame.source), new Uint8Array(size));
 }
 
-/** Expands a frame in one step. That is faster, but only a size in the frame's header bounds what it allocates. */
-export function unzstdSizedFrame(frame: Uint8Array): Uint8Array {
-  return decompress(frame);
+/** Expands one frame in a bundle that has no room for `measureFrame`. Its memory is bounded, but its time is not. */
+export function unzstdFrame({ source, windowSize }: ZstdFrame, most: number, emit: Emit): void {
+  if (windowSize > Math.max(most, PORTABLE_WINDOW)) throw malformed("a frame is too large");
+  new Decompress(emit).push(readAll(source), true);
 }
 
-/** Expands one frame that is too large to hold, yielding output as input is consumed. */
-export function* unzstdChunks(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
+/** Expands a frame that has been measured and is too large to hold, yielding output as input is consumed. */
+export function* unzstdChunks({ source }: ZstdFrame): Generator<Uint8Array> {
   const parts: Uint8Array[] = [];
   const decoder = new Decompress((part) => parts.push(part));
-  for (const chunk of chunks) {
+  // Four bytes of input can stand for a block of 128 KiB, so the pieces are small.
+  for (const chunk of chunksOf(source, 1 << 10)) {
     decoder.push(chunk);
     yield* parts.splice(0);
   }

@@ -1,32 +1,42 @@
 import { malformed } from "../bytes/errors.js";
-import { readRange, type Source } from "../bytes/source.js";
+import { readRange, type Source, sliceSource } from "../bytes/source.js";
 
-/** Where one zstd frame lies, and what it says it expands to. */
+/** One zstd frame, not yet decoded. */
 export interface ZstdFrame {
-  readonly offset: number;
-  readonly length: number;
-  readonly contentSize: number | undefined;
+  readonly source: Source;
+  /** Where its first block is. */
+  readonly start: number;
+  readonly blockCount: number;
+  /** How much earlier output a decoder must keep. */
+  readonly windowSize: number;
+}
+
+/** A block of a frame. */
+export interface ZstdBlock {
+  readonly isCompressed: boolean;
+  /** Where its contents are, and where they end. */
+  readonly start: number;
+  readonly end: number;
+  /** What it expands to, unless it is compressed. */
+  readonly size: number;
 }
 
 const FRAME_MAGIC = 0xfd2fb528;
 const SKIPPABLE_MAGIC = 0x184d2a5;
 const RUN_LENGTH_BLOCK = 1;
-/** The largest window that zstd's own decoder accepts by default. */
-const USUAL_MAX_WINDOW = 2 ** 27;
 
 /**
  * Finds the frames of a zstd stream (RFC 8878, section 3.1) without decoding them. Linkers write many
- * frames, decoders tend to stop after one, and they allocate whatever a frame's header asks for.
+ * frames, and decoders tend to stop after one.
  */
-export function* zstdFrames(source: Source, totalSize: number): Generator<ZstdFrame> {
+export function* zstdFrames(source: Source): Generator<ZstdFrame> {
   let offset = 0;
   const take = (length: number): number => {
-    const bytes = readRange(source, offset, length, "a frame");
     offset += length;
-    return bytes.reduceRight((value, byte) => value * 256 + byte, 0);
+    return integerAt(source, offset - length, length);
   };
   while (offset < source.size) {
-    const start = offset;
+    const first = offset;
     const magic = take(4);
     if (magic >>> 4 === SKIPPABLE_MAGIC) {
       const length = take(4);
@@ -36,20 +46,29 @@ export function* zstdFrames(source: Source, totalSize: number): Generator<ZstdFr
     if (magic !== FRAME_MAGIC) throw malformed("a frame has the wrong magic number");
     const descriptor = take(1);
     const singleSegment = (descriptor >> 5) & 1;
-    const windowSize = singleSegment ? 0 : 2 ** (10 + (take(1) >> 3));
+    const window = singleSegment ? 0 : take(1);
     take((1 << (descriptor & 3)) >> 1);
     const sizeWidth = descriptor >> 6 ? 1 << (descriptor >> 6) : singleSegment;
-    const contentSize = sizeWidth ? take(sizeWidth) + (sizeWidth === 2 ? 256 : 0) : undefined;
-    if ((contentSize ?? 0) > totalSize || windowSize > Math.max(totalSize, USUAL_MAX_WINDOW)) {
-      throw malformed("a frame is larger than the whole section");
-    }
-    for (let last = false; !last; ) {
-      const block = take(3);
-      last = (block & 1) === 1;
-      offset += ((block >> 1) & 3) === RUN_LENGTH_BLOCK ? 1 : block >> 3;
-    }
+    const contentSize = take(sizeWidth) + (sizeWidth === 2 ? 256 : 0);
+    const windowSize = singleSegment ? contentSize : (8 + (window & 7)) * 2 ** (7 + (window >> 3));
+    const start = offset - first;
+    let blockCount = 0;
+    for ({ end: offset } of zstdBlocks(source, offset)) blockCount++;
     if (descriptor & 4) take(4);
-    if (offset > source.size) throw malformed("a frame is cut short");
-    yield { offset: start, length: offset - start, contentSize };
+    yield { source: sliceSource(source, first, offset - first, "a frame"), start, blockCount, windowSize };
   }
+}
+
+/** The blocks from `offset` to the end of their frame. */
+export function* zstdBlocks(source: Source, offset: number): Generator<ZstdBlock> {
+  for (let end = offset, header = 0; (header & 1) === 0; ) {
+    header = integerAt(source, end, 3);
+    const [type, size, start] = [(header >> 1) & 3, header >> 3, end + 3];
+    end = start + (type === RUN_LENGTH_BLOCK ? 1 : size);
+    yield { isCompressed: type > RUN_LENGTH_BLOCK, start, end, size };
+  }
+}
+
+function integerAt(source: Source, offset: number, length: number): number {
+  return readRange(source, offset, length, "a frame").reduceRight((value, byte) => value * 256 + byte, 0);
 }

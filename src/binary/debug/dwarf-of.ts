@@ -64,12 +64,11 @@ export function openDwarfFile(binary: Binary, options: DebugOptions, placement?:
 
 /** A file's debug sections, as the DWARF reader takes them. */
 export function debugSectionsOf(binary: Binary, placement?: Placement): DwarfSections {
-  const file = { name: binary.source.name, endian: binary.endian };
   const unlinked = isRelocatable(binary) ? objectSections(binary) : undefined;
   const section = unlinked
-    ? linkDebugSections(unlinked, placement, file)
+    ? linkDebugSections(unlinked, placement, binary)
     : (name: string) => storedOrExpanded(binary, name);
-  return { ...file, section };
+  return { name: binary.source.name, endian: binary.endian, section };
 }
 
 function objectSections(binary: Binary): ObjectSection[] | undefined {

@@ -3,7 +3,9 @@
 import { concatBytes } from "../../bytes/arrays.js";
 import { type ErrorPlace, malformed, unsupported } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
+import { limitPassed } from "../../bytes/limits.js";
 import type { Endian } from "../../bytes/record.js";
+import type { BinaryView } from "../binary.js";
 import type { Action, Width } from "./relocation-types.js";
 
 /** A relocation of any format. */
@@ -36,8 +38,9 @@ export type Placement = ReadonlyMap<number, bigint>;
 export function linkDebugSections(
   sections: readonly ObjectSection[],
   placement: Placement | undefined,
-  { name: file, endian }: { readonly name: string | undefined; readonly endian: Endian },
+  { source, endian, limits }: Pick<BinaryView, "source" | "endian" | "limits">,
 ): (name: string) => Uint8Array | undefined {
+  const file = source.name;
   const starts = lazy(() => {
     const sizes = new Map<string, number>();
     const found = new Map(placement);
@@ -59,7 +62,12 @@ export function linkDebugSections(
     return bytes;
   };
   return (name) => {
-    const parts = sections.filter((section) => section.name === name).map(relocated);
+    const named = sections.filter((section) => section.name === name);
+    const total = named.reduce((sum, { size }) => sum + size(), 0);
+    if (total > Math.max(limits.decompressedBytes, source.size)) {
+      throw limitPassed(`a size of ${total} bytes`, limits, "decompressedBytes", { file, section: name });
+    }
+    const parts = named.map(relocated);
     return parts.length > 1 ? concatBytes(parts) : parts[0];
   };
 }

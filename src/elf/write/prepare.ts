@@ -1,8 +1,9 @@
 // Produces the contents whose size cannot be known beforehand, so that the layout never has to wait or guess.
 import { ByteWriter } from "../../bytes/byte-writer.js";
 import { extentOf, extentSource } from "../../bytes/extents.js";
+import { defaultLimits, limitPassed } from "../../bytes/limits.js";
 import { memorySource, type Source, sliceSource } from "../../bytes/source.js";
-import type { Spool } from "../../bytes/spool.js";
+import { memorySpool, type Spool } from "../../bytes/spool.js";
 import { compressStream, decompressStream } from "../../compression/streams.js";
 import { CompressionType, SectionFlag } from "../constants.js";
 import { relocationKind } from "../read/relocations.js";
@@ -12,6 +13,9 @@ import type { Preparations, Prepared } from "./layout/draft.js";
 import { type ModelState, type Section, type Segment, withoutFlag } from "./model/state.js";
 
 type Stored = Required<Prepared>;
+
+/** Debug data shrinks by far less than this. Up to it, a section may pass the limit if it is not held in memory. */
+const PLAUSIBLE_RATIO = 64;
 
 /** Reads every stream, and compresses or expands the sections that are marked for it. */
 export async function prepare(state: ModelState, spool: Spool): Promise<Preparations> {
@@ -45,6 +49,10 @@ async function convert(state: ModelState, stored: Stored, format: CompressionFor
   if (current) {
     const { headerSize, size, align } = current;
     const stream = sliceSource(stored.content, headerSize, stored.content.size - headerSize, stored.name);
+    const limits = state.origin?.limits ?? defaultLimits;
+    if (size > limits.decompressedBytes && (spool === memorySpool || size > stream.size * PLAUSIBLE_RATIO)) {
+      throw limitPassed(`a size of ${size} bytes`, limits, "decompressedBytes", place);
+    }
     plain = {
       name: stored.name.replace(/^\.zdebug_/, ".debug_"),
       flags: withoutFlag(stored.flags, SectionFlag.SHF_COMPRESSED),

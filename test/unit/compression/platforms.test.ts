@@ -82,7 +82,7 @@ describe.each([
     await expect(
       ways.whole("zstd", zeros, 2 ** 30, { ...defaultLimits, decompressedBytes: 2 ** 20 }),
     ).rejects.toMatchObject({ code: "limit" });
-    await expect(ways.whole("zlib", deflateSync("a"), 2 ** 30)).rejects.toThrow("too short to hold");
+    await expect(ways.whole("zlib", deflateSync("a"), 2 ** 30)).rejects.toThrow("does not expand to");
   });
 
   test.each([0, 1, 2 ** 19, 4_500_000])("%i bytes are compressed and come back", async (size) => {
