@@ -1,6 +1,6 @@
 // Controls, the marks that reorder text, and the lone surrogates that stand for bytes which are not UTF-8.
 // The class is written by what it leaves out, since naming Unicode properties would slow every start.
-const unprintable = /[^ -~\u00a0-\u2027\u202f-\u2065\u206a-\ud7ff\ue000-\u{10ffff}]/gu;
+const unprintable = /[^ -~\u00a0-\u061b\u061d-\u200d\u2010-\u2027\u202f-\u2065\u206a-\ud7ff\ue000-\u{10ffff}]/gu;
 const plainAscii = /^[ -~]*$/;
 
 /** Escapes whatever in a name from a file could drive a terminal, or could not be seen on one. */

@@ -9,7 +9,7 @@ export type JsonFields = Readonly<Record<string, unknown>>;
 /** A line shorter than this is held back, so that a failure can replace all of it. */
 const HOLD_LENGTH = 1 << 16;
 // `JSON.stringify` leaves these alone: DEL, the C1 controls, and the marks that break or reorder lines.
-const dangerous = /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g;
+const dangerous = /[\u007f-\u009f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
 
 /** A value as JSON: a `bigint` becomes a string such as `"0x401000"`, and `undefined` becomes `null`. */
 export function toJson(value: unknown): string {
