@@ -1,6 +1,6 @@
 // The member that tells a linker which other member defines each symbol.
 import { Cursor } from "../bytes/cursor.js";
-import { stringAt } from "../bytes/string-table.js";
+import { stringReader } from "../bytes/string-table.js";
 
 /** How an index is stored. */
 export interface IndexLayout {
@@ -36,9 +36,9 @@ export function readSymbolIndex(bytes: Uint8Array, { style, wordSize }: IndexLay
   const endian = new Cursor(bytes, "little", place).bigUint(wordSize) < bytes.length ? "little" : "big";
   const cursor = new Cursor(bytes, endian, place);
   const pairs = new Cursor(cursor.bytes(word(cursor)), endian, place);
-  const names = cursor.bytes(word(cursor));
+  const nameAt = stringReader(cursor.bytes(word(cursor)), place);
   return Array.from({ length: pairs.remaining / (2 * wordSize) }, () => ({
-    name: stringAt(names, word(pairs), place),
+    name: nameAt(word(pairs)),
     offset: word(pairs),
   }));
 }

@@ -1,3 +1,4 @@
+import { budgetFor } from "./budget.js";
 import { type ErrorPlace, malformed } from "./errors.js";
 import { decodeAscii, decodeText } from "./text.js";
 
@@ -14,14 +15,26 @@ export function stringAt(table: Uint8Array, offset: number, place?: ErrorPlace):
 const BYTES_PER_LOOKUP = 2048;
 /** Well below the longest string that a runtime can make. */
 const MAX_DECODED_SIZE = 2 ** 28;
+/** Longer strings are read once and counted, since every record of a file could point into the same one. */
+const LONG = 1024;
 
 /** Like `stringAt`, for many strings of one table: once that pays, it decodes the table and hands out slices. */
 export function stringReader(table: Uint8Array, place?: ErrorPlace): (offset: number) => string {
   let lookupsLeft = table.length < MAX_DECODED_SIZE ? Math.ceil(table.length / BYTES_PER_LOOKUP) : Infinity;
   let decoded = "";
+  const spend = budgetFor(table.length, place);
+  const long = new Map<number, string>();
   return (offset) => {
+    const known = long.size > 0 && long.get(offset);
+    if (known) return known;
+    spend(0);
     if (lookupsLeft-- === 0) decoded = decodeAscii(table) ?? "";
     const end = offset >= 0 ? decoded.indexOf("\0", offset) : -1;
-    return end >= 0 ? decoded.slice(offset, end) : stringAt(table, offset, place);
+    const text = end >= 0 ? decoded.slice(offset, end) : stringAt(table, offset, place);
+    if (text.length > LONG) {
+      spend(text.length);
+      long.set(offset, text);
+    }
+    return text;
   };
 }

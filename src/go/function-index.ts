@@ -1,4 +1,5 @@
 // The sorted list of a table's functions, and the record that each one has.
+import { stringBudgetFor } from "../bytes/budget.js";
 import { Cursor } from "../bytes/cursor.js";
 import { malformed, unsupported } from "../bytes/errors.js";
 import { readAll } from "../bytes/source.js";
@@ -21,11 +22,13 @@ export class FunctionIndex {
   readonly base: bigint;
   /** Where each function starts, and then where the last one ends. */
   readonly starts: Float64Array;
+  readonly #charge: (read: () => string) => string;
   readonly #names = new Map<number, string>();
 
   constructor(program: GoProgram, { header, module }: LocatedTable) {
     this.header = header;
     this.cursor = new Cursor(readAll(header.memory), program.endian, header.place);
+    this.#charge = stringBudgetFor(this.cursor.end, this.header.place);
     this.starts = new Float64Array(header.functionCount + 1);
     if (header.isRelative) {
       const base = module ? textStart(module) : (header.textStart() ?? program.symbol?.("runtime.text"));
@@ -84,9 +87,8 @@ export class FunctionIndex {
   string(offset: number): string {
     let text = this.#names.get(offset);
     if (text === undefined) {
-      text = stringAt(this.cursor.data, offset, this.header.place);
-      // Only whole strings are kept, so that the cache cannot outgrow the table.
-      if (text.length < 256 || this.cursor.data[offset - 1] === 0) this.#names.set(offset, text);
+      text = this.#charge(() => stringAt(this.cursor.data, offset, this.header.place));
+      this.#names.set(offset, text);
     }
     return text;
   }

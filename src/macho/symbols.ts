@@ -2,7 +2,7 @@ import { viewOf } from "../bytes/arrays.js";
 import { lazy } from "../bytes/lazy.js";
 import { defineRecord } from "../bytes/record.js";
 import { readRange } from "../bytes/source.js";
-import { stringAt } from "../bytes/string-table.js";
+import { stringReader } from "../bytes/string-table.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { HeaderFlag, LoadCommandType, SymbolFlag, SymbolType } from "./constants.js";
 import type { MachOFile } from "./file.js";
@@ -66,7 +66,7 @@ export function readSymbols(file: MachOFile): Table<MachOSymbol> {
   const entrySize = wide ? 16 : 12;
   const view = viewOf(readRange(source, offset, count * entrySize, "the symbol table"));
   const place = { file: source.name, section: "the string table" };
-  const strings = lazy(() => readRange(source, stringsOffset, stringsSize, place.section));
+  const strings = lazy(() => stringReader(readRange(source, stringsOffset, stringsSize, place.section), place));
   return lazyTable(count, (index) => {
     const at = index * entrySize;
     const nameOffset = view.getUint32(at, little);
@@ -74,7 +74,7 @@ export function readSymbols(file: MachOFile): Table<MachOSymbol> {
     const stab = (packed & N_STAB) !== 0;
     return {
       index,
-      name: nameOffset === 0 ? "" : stringAt(strings(), nameOffset, place),
+      name: nameOffset === 0 ? "" : strings()(nameOffset),
       value: wide ? view.getBigUint64(at + 8, little) : BigInt(view.getUint32(at + 8, little)),
       type: stab ? packed : packed & N_TYPE,
       stab,

@@ -1,3 +1,4 @@
+import { stringBudgetFor } from "../bytes/budget.js";
 import { lazy } from "../bytes/lazy.js";
 import { defineRecord, type FieldsOf } from "../bytes/record.js";
 import { readAll, type Source, sliceSource } from "../bytes/source.js";
@@ -58,11 +59,13 @@ export function readSections(file: PeFile): PeSection[] {
   const size = header.sectionCount * (NAME_SIZE + sectionRecord.size);
   const cursor = cursorAt(source, header.sectionTableOffset, size, "the section table");
   const strings = lazy(() => stringTable(source, header));
+  const charge = stringBudgetFor(source.size, { file: source.name, section: "the section names" });
+  const longName = (offset: number) => charge(() => readString(strings(), offset, "a section's name"));
   return Array.from({ length: header.sectionCount }, (_, position) => {
     const field = decodePaddedText(cursor.bytes(NAME_SIZE));
     // A tool that strips the symbols may leave a reference to their string table behind.
     const nameOffset = header.symbolTableOffset === 0 ? undefined : longNameOffset(field);
-    const name = lazy(() => (nameOffset === undefined ? field : readString(strings(), nameOffset, "a section's name")));
+    const name = lazy(() => (nameOffset === undefined ? field : longName(nameOffset)));
     return describeSection(file, position + 1, name, cursor.record(sectionRecord));
   });
 }

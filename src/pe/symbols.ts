@@ -2,7 +2,7 @@ import { viewOf } from "../bytes/arrays.js";
 import { lazy } from "../bytes/lazy.js";
 import { defineRecord } from "../bytes/record.js";
 import { readAll } from "../bytes/source.js";
-import { stringAt } from "../bytes/string-table.js";
+import { stringReader } from "../bytes/string-table.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { decodePaddedText } from "../bytes/text.js";
 import { StorageClass } from "./constants.js";
@@ -67,7 +67,7 @@ export function readSymbols({ source, header }: PeFile): PeSymbolTable {
   const size = symbolSize(header);
   const count = header.symbolTableOffset === 0 ? 0 : header.symbolCount;
   const { data, view } = cursorAt(source, count && header.symbolTableOffset, count * size, "the symbol table");
-  const strings = lazy(() => readAll(stringTable(source, header)));
+  const strings = lazy(() => stringReader(readAll(stringTable(source, header)), place));
   const place = { file: source.name, section: "the string table" };
   const auxiliaryCount = (index: number) => view.getUint8((index + 1) * size - 1);
 
@@ -89,7 +89,7 @@ export function readSymbols({ source, header }: PeFile): PeSymbolTable {
     const section = sectionNumber(at + 12);
     return {
       index,
-      name: nameOffset ? stringAt(strings(), nameOffset, place) : decodePaddedText(data.subarray(at, at + NAME_SIZE)),
+      name: nameOffset ? strings()(nameOffset) : decodePaddedText(data.subarray(at, at + NAME_SIZE)),
       value: view.getUint32(at + NAME_SIZE, true),
       sectionIndex: section > 0 ? section : undefined,
       reservedIndex: section > 0 ? undefined : section,

@@ -67,7 +67,7 @@ export function symbolizer(binary: Binary, options: SymbolizerOptions = {}): Sym
     hasLines: dwarf !== undefined || go !== undefined,
     warnings,
     frames(address, section) {
-      const placed = section || layout.placement ? place(address, section, binary, layout) : address;
+      const placed = section || layout.placement ? guard(() => place(address, section, binary, layout)) : address;
       const frames = placed === undefined || BigInt.asUintN(64, placed) !== placed ? [] : framesAt(placed);
       return finish ? frames.map(finish) : frames;
     },

@@ -24,6 +24,7 @@ export function openDwarf(sections: DwarfSections, options: DwarfOptions = {}): 
 
 /** How many times over a section's tables may be parsed. Only tables that overlap come near it. */
 const MAX_REPARSING = 16;
+const LONG_LIST = 512;
 
 /** The debug information of one file. */
 export class DwarfFile implements Dwarf {
@@ -36,6 +37,7 @@ export class DwarfFile implements Dwarf {
   readonly #sources = new Map<string, Source | ObjsmithError | undefined>();
   readonly #readers = new Map<string, Cursor>();
   readonly #parsedBytes = new Map<string, number>();
+  readonly #ownersOfLongLists = new Set<number>();
   readonly #abbreviations = new Map<number, AbbreviationTable>();
   readonly #abbreviationWords = new WordPool();
   readonly #strings = new Map<string, (offset: number) => string>();
@@ -187,6 +189,16 @@ export class DwarfFile implements Dwarf {
     if (total > MAX_REPARSING * this.#required(name).size + 2 ** 20) {
       throw malformed("its tables overlap each other too much", this.placeOf(name));
     }
+  }
+
+  /** Runs `read`, which gives the size of an entry's list. Any number of entries can share one, so a long one counts. */
+  countList(name: string, entryOffset: number, read: () => number): void {
+    if (this.#ownersOfLongLists.has(entryOffset)) return void read();
+    if (this.#ownersOfLongLists.size > 0) this.countParsed(name, 0);
+    const size = read();
+    if (size < LONG_LIST) return;
+    this.countParsed(name, size);
+    this.#ownersOfLongLists.add(entryOffset);
   }
 
   /** A section, or an offset in it, as the place of an error. */

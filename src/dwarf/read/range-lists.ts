@@ -20,8 +20,12 @@ export function readRanges(entry: Entry): AddressRange[] {
     if (start < end && start < discarded) ranges.push({ start, end });
   };
   const offset = entry.number(Attribute.DW_AT_ranges);
-  if (offset !== undefined) (unit.version >= 5 ? readList : readOldList)(unit, offset, add);
-  else if (entry.has(Attribute.DW_AT_high_pc)) {
+  if (offset !== undefined) {
+    const isOld = unit.version < 5;
+    const { dwarf } = (isOld && unit.skeleton) || unit;
+    const read = () => (isOld ? readOldList : readList)(unit, offset, add);
+    dwarf.countList(isOld ? ".debug_ranges" : ".debug_rnglists", entry.offset, read);
+  } else if (entry.has(Attribute.DW_AT_high_pc)) {
     const start = entry.address(Attribute.DW_AT_low_pc);
     const high = entry.attribute(Attribute.DW_AT_high_pc);
     if (start !== undefined && high?.kind === "address") add(start, high.value);
@@ -35,31 +39,34 @@ export function highestAddress({ addressSize }: { readonly addressSize: number }
   return addressSize === 8 ? 0xffffffffffffffffn : BigInt(2 ** (addressSize * 8) - 1);
 }
 
-function readOldList(unit: Unit, offset: number, add: (start: bigint, end: bigint) => void): void {
+/** Like `readList`, this returns the size of the list. */
+function readOldList(unit: Unit, offset: number, add: (start: bigint, end: bigint) => void): number {
   const { skeleton, addressSize } = unit;
   const highest = highestAddress(unit);
   let base = unit.baseAddress();
   // Before version 5, a split unit's lists stay in the program, where only its own offsets have a base.
   const listsStart = skeleton?.root().number(Attribute.DW_AT_GNU_ranges_base) ?? 0;
   const cursor = (skeleton ?? unit).readerAt(".debug_ranges", listsStart + offset);
+  const first = cursor.offset;
   for (;;) {
     const start = cursor.bigUint(addressSize);
     const end = cursor.bigUint(addressSize);
-    if (start === 0n && end === 0n) return;
+    if (start === 0n && end === 0n) return cursor.offset - first;
     if (start === highest) base = end;
     else add(base + start, base + end);
   }
 }
 
-function readList(unit: Unit, offset: number, add: (start: bigint, end: bigint) => void): void {
+function readList(unit: Unit, offset: number, add: (start: bigint, end: bigint) => void): number {
   const { addressSize } = unit;
   let base = unit.baseAddress();
   const cursor = unit.readerAt(".debug_rnglists", offset);
+  const first = cursor.offset;
   for (;;) {
     const opcode = cursor.u8();
     switch (opcode) {
       case RangeListOpcode.DW_RLE_end_of_list:
-        return;
+        return cursor.offset - first;
       case RangeListOpcode.DW_RLE_offset_pair:
         add(base + cursor.bigUleb(), base + cursor.bigUleb());
         break;

@@ -1,3 +1,4 @@
+import { stringBudgetFor } from "../../bytes/budget.js";
 import { malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { readAll } from "../../bytes/source.js";
@@ -6,7 +7,7 @@ import { DynamicTag, SectionType, SegmentType } from "../constants.js";
 import { recordsFor } from "../records.js";
 import { recordAt } from "./fields.js";
 import type { ElfFile } from "./file.js";
-import { linkedSection, optionalSection, stringBudget } from "./sections.js";
+import { linkedSection, optionalSection } from "./sections.js";
 import { loadAt, loadedBytes, storedSegment } from "./segments.js";
 
 /** One entry of the dynamic table. */
@@ -86,7 +87,7 @@ type TagValues = Pick<ElfDynamic, "value"> | undefined;
 /** Reads dynamic strings one at a time: the table can be megabytes long, and most callers want a few names. */
 export function dynamicStringReader(elf: ElfFile, dynamic: () => TagValues): (offset: number) => string {
   const table = lazy(() => dynamicStrings(elf, dynamic()));
-  const charge = stringBudget(elf.source);
+  const charge = stringBudgetFor(elf.source.size, { file: elf.source.name });
   const read = (offset: number) => {
     const start = Math.min(offset, table().size);
     for (let length = 256; ; length *= 16) {

@@ -37,7 +37,8 @@ export function readHeader(source: Source): ElfHeader {
   const encoding = { bits: elfClass === 1 ? 32 : 64, endian: byteOrder === 1 ? "little" : "big" } as const;
   const layout = recordsFor(encoding).fileHeader;
   const bytes = readRange(source, IDENTITY_SIZE, layout.size, "the ELF header");
-  return { ...encoding, osAbi, abiVersion, ...recordAt(bytes, 0, layout, encoding.endian, place) };
+  const { bits, endian } = encoding;
+  return { bits, endian, osAbi, abiVersion, ...recordAt(bytes, 0, layout, endian, place) };
 }
 
 /** Reads the program header table. */

@@ -1,4 +1,5 @@
 import { matchesAt } from "../../bytes/arrays.js";
+import { budgetFor, stringBudgetFor } from "../../bytes/budget.js";
 import { type ErrorCode, type ErrorPlace, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { defineRecord, type RecordLayout } from "../../bytes/record.js";
@@ -61,7 +62,8 @@ export function readSections(elf: ElfFile): ElfSection[] {
     if (!table) throw malformed(`there is no section ${namesIndex}`, place);
     return readAll(sliceSource(elf.source, table.offset, table.size, place.section));
   });
-  const charge = stringBudget(elf.source);
+  const charge = stringBudgetFor(elf.source.size, place);
+  const spend = budgetFor(elf.source.size, { file: elf.source.name });
   return headers.map((header, index) => {
     const { nameOffset, ...fields } = header;
     const name = lazy(() => (namesIndex === 0 ? "" : charge(() => stringAt(names(), nameOffset, place))));
@@ -71,7 +73,7 @@ export function readSections(elf: ElfFile): ElfSection[] {
         return name();
       },
       ...fields,
-      raw: () => storedBytes(elf, section, header),
+      raw: lazy(() => storedBytes(elf, section, spend)),
       bytes: () => contents(elf, section),
       compression: () => readCompression(section, section.raw(), elf.header, placeOf(elf, section)),
     };
@@ -79,23 +81,12 @@ export function readSections(elf: ElfFile): ElfSection[] {
   });
 }
 
-/**
- * Counts strings that are kept once read. Any number of records can point into one long string, and a small
- * file could so fill all memory.
- */
-export function stringBudget(source: Source): (read: () => string) => string {
-  let left = 16 * source.size;
-  return (read) => {
-    if (left < 0) throw malformed("its names are far longer in all than the file", { file: source.name });
-    const text = read();
-    left -= text.length;
-    return text;
-  };
-}
-
-function storedBytes(elf: ElfFile, section: ElfSection, { type, offset, size }: RecordFields<"section">): Source {
+function storedBytes(elf: ElfFile, section: ElfSection, spend: (size: number) => void): Source {
+  const { type, offset, size } = section;
   const empty = type === SectionType.SHT_NOBITS || type === SectionType.SHT_NULL || size === 0;
-  return sliceSource(elf.source, empty ? 0 : offset, empty ? 0 : size, labelOf(section));
+  const stored = sliceSource(elf.source, empty ? 0 : offset, empty ? 0 : size, labelOf(section));
+  spend(stored.size);
+  return stored;
 }
 
 function contents(elf: ElfFile, section: ElfSection): Uint8Array {

@@ -1,4 +1,5 @@
 import { lastAtOrBelow } from "../../bytes/arrays.js";
+import { budgetFor } from "../../bytes/budget.js";
 import { hex, malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { readAll, type Source, sliceSource } from "../../bytes/source.js";
@@ -28,30 +29,32 @@ export interface ElfSegment extends ElfSegmentHeader {
   /** The part that is in the file. Each call reads it anew. */
   bytes(): Uint8Array;
   /** The sections that lie in this segment. */
-  sections(): ElfSection[];
+  sections(): readonly ElfSection[];
 }
 
 /** Reads every program header. */
 export function readSegments(elf: ElfFile): ElfSegment[] {
   const finders = lazy(() => [true, false].map((stored) => sectionFinder(elf, stored)));
+  const spend = budgetFor(elf.source.size, { file: elf.source.name });
   return readSegmentHeaders(elf.source, elf.header).map((header, index) => {
-    const raw = () => sliceSource(elf.source, header.fileSize && header.offset, header.fileSize, `segment ${index}`);
-    return {
-      index,
-      ...header,
-      raw,
-      bytes: () => readAll(raw()),
-      sections: () =>
-        finders()
-          .flatMap((find) => find(header))
-          .sort((left, right) => left.index - right.index),
-    };
+    const raw = lazy(() => {
+      const stored = sliceSource(elf.source, header.fileSize && header.offset, header.fileSize, `segment ${index}`);
+      spend(stored.size);
+      return stored;
+    });
+    const sections = lazy(() => {
+      spend(0);
+      const nearby = finders().flatMap((find) => find(header));
+      spend(nearby.length * elf.header.sectionEntrySize);
+      return nearby.filter((section) => holdsSection(header, section)).sort((left, right) => left.index - right.index);
+    });
+    return { index, ...header, raw, bytes: () => readAll(raw()), sections };
   });
 }
 
 /**
- * Finds a segment's stored sections by offset, or its other ones by address. A core can have a section for each
- * of 65,000 segments, which is too many to try every pair.
+ * Finds the stored sections that start in a segment by offset, or the other ones by address. A core can have a section
+ * for each of 65,000 segments, which is too many to try every pair.
  */
 function sectionFinder(elf: ElfFile, stored: boolean): (segment: ElfSegmentHeader) => ElfSection[] {
   const startOf = (part: ElfSection | ElfSegmentHeader) => (stored ? part.offset : Number(part.address));
@@ -64,9 +67,7 @@ function sectionFinder(elf: ElfFile, stored: boolean): (segment: ElfSegmentHeade
     // High addresses are rounded as numbers, so the range is widened by more than that can move them.
     const slack = 1 + startOf(segment) / 2 ** 50;
     const end = startOf(segment) + (stored ? segment.fileSize : segment.memorySize);
-    return sections
-      .slice(lastAtOrBelow(starts, startOf(segment) - slack) + 1, lastAtOrBelow(starts, end + slack) + 1)
-      .filter((section) => holdsSection(segment, section));
+    return sections.slice(lastAtOrBelow(starts, startOf(segment) - slack) + 1, lastAtOrBelow(starts, end + slack) + 1);
   };
 }
 

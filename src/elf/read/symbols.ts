@@ -32,7 +32,7 @@ export interface ElfSymbol {
 }
 
 /** The table of a file that has no such symbols. */
-export const noSymbols: Table<ElfSymbol> = { length: 0, get: () => undefined, [Symbol.iterator]: () => [].values() };
+export const noSymbols: Table<ElfSymbol> = /* @__PURE__ */ lazyTable(0, () => undefined as never);
 
 /** Reads a `SHT_SYMTAB` or `SHT_DYNSYM` section. */
 export function readSymbolSection(elf: ElfFile, section: ElfSection): Table<ElfSymbol> {

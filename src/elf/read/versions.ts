@@ -1,5 +1,6 @@
 // GNU symbol versioning: the versions that a file defines, those it requires, and each dynamic symbol's own.
 import { viewOf } from "../../bytes/arrays.js";
+import { budgetFor } from "../../bytes/budget.js";
 import { malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import type { RecordLayout } from "../../bytes/record.js";
@@ -105,12 +106,12 @@ function readChains<Parent extends { first: number; count: number; next: number 
   childLayout: RecordLayout<Child>,
 ): Located<Parent & { children: Located<Child>[] }>[] {
   const place = { file: table.name, section: "a version table" };
-  // Chains can share records, so only this keeps the work in step with the table's size.
-  let budget = Math.min(table.size / childLayout.size, 4 * VERSYM_HIDDEN);
+  // Chains can share records. A real table has at most one for each of the 32,767 indices, and a few more.
+  const spend = budgetFor(Math.min(table.size, 4 * VERSYM_HIDDEN), place);
   const chain = <Fields extends { next: number }>(layout: RecordLayout<Fields>, start: number, count: number) => {
     const records: Located<Fields>[] = [];
     for (let at = start, more = count > 0; more; ) {
-      if (budget-- <= 0) throw malformed("its records overlap", place);
+      spend(layout.size);
       const bytes = readRange(table, at, layout.size, "a version record");
       const record = { ...recordAt(bytes, 0, layout, elf.header.endian, place), at };
       more = records.push(record) < count && record.next !== 0;

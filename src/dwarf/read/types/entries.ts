@@ -88,13 +88,17 @@ export function nameOf(entry: DwarfEntry): string | undefined {
 }
 
 /** An entry's name after those of the namespaces and types around it, as in `std::vector<int>::iterator`. */
-export function qualifiedNameOf(entry: DwarfEntry): string | undefined {
+export function qualifiedNameOf(
+  entry: DwarfEntry,
+  step = stepCounter(entry, "the nesting of names"),
+): string | undefined {
   let name = nameOf(entry);
-  const step = stepCounter(entry, "the nesting of names");
+  step(name);
   for (let scope = scopeOf(entry); scope && name !== undefined; scope = scopeOf(scope)) {
-    step();
     const anonymous = scope.tag === Tag.DW_TAG_namespace ? "(anonymous namespace)" : "(anonymous)";
-    name = `${nameOf(scope) ?? anonymous}::${name}`;
+    const outer = nameOf(scope) ?? anonymous;
+    step(outer);
+    name = `${outer}::${name}`;
   }
   return name;
 }
@@ -117,12 +121,18 @@ export function constantOf(entry: DwarfEntry, name: number): bigint | undefined 
   return integerFromBytes(attribute.value, entry.unit.dwarf.endian === "little");
 }
 
+/** Counts a step of a walk. One that adds a long text to the result counts as several. */
+export type Step = (text?: string) => void;
+
+const LENGTH_PER_STEP = 4096;
+
 /** A function to call at each step of a walk from `entry`, which ends one that goes round in circles. */
-export function stepCounter({ unit, offset }: DwarfEntry, subject: string): () => void {
+export function stepCounter({ unit, offset }: DwarfEntry, subject: string): Step {
   const { limits, name } = unit.dwarf;
   let steps = 0;
-  return () => {
-    if (++steps <= limits.nestingDepth) return;
+  return (text = "") => {
+    steps += 1 + Math.floor(text.length / LENGTH_PER_STEP);
+    if (steps <= limits.nestingDepth) return;
     throw limitPassed(subject, limits, "nestingDepth", { file: name, section: unit.sectionName, offset });
   };
 }

@@ -2,7 +2,7 @@
 import { constantName } from "../../../bytes/names.js";
 import { Attribute, Language, Tag } from "../../constants.js";
 import type { DwarfEntry } from "../dwarf.js";
-import { qualifiedNameOf, stepCounter } from "./entries.js";
+import { qualifiedNameOf, type Step, stepCounter } from "./entries.js";
 import type { DwarfType, FunctionType } from "./type.js";
 
 /**
@@ -24,7 +24,7 @@ interface Declarator {
   readonly qualifiers?: readonly string[];
 }
 
-function declare(type: DwarfType, declarator: Declarator, step: () => void): string {
+function declare(type: DwarfType, declarator: Declarator, step: Step): string {
   step();
   const { text, isPointer, qualifiers = [] } = declarator;
   const pointTo = (target: DwarfType, sign: string) =>
@@ -45,7 +45,7 @@ function declare(type: DwarfType, declarator: Declarator, step: () => void): str
       case "rvalue-reference":
         return pointTo(type.target(), "&&");
       case "member-pointer":
-        return pointTo(type.target(), `${specifierOf(type.owner()).replace(/^(struct|class|union) /, "")}::*`);
+        return pointTo(type.target(), `${specifierOf(type.owner(), step).replace(/^(struct|class|union) /, "")}::*`);
       case "array": {
         const brackets = type.dimensions().map(({ count }) => `[${count ?? ""}]`);
         return declare(type.element(), { text: tight + brackets.join(""), qualifiers }, step);
@@ -54,11 +54,11 @@ function declare(type: DwarfType, declarator: Declarator, step: () => void): str
         return declare(type.returns(), { text: tight + signatureOf(type, step) }, step);
     }
   }
-  const specifier = words(...qualifiers, specifierOf(type));
+  const specifier = words(...qualifiers, specifierOf(type, step));
   return text.startsWith("[") ? specifier + text : words(specifier, text);
 }
 
-function signatureOf(type: FunctionType, step: () => void): string {
+function signatureOf(type: FunctionType, step: Step): string {
   const parameters = type.parameters();
   // A member function's first parameter is `this`, whose qualifiers are written after the others.
   const [first] = [...type.entry.children()].filter(({ tag }) => tag === Tag.DW_TAG_formal_parameter);
@@ -71,7 +71,7 @@ function signatureOf(type: FunctionType, step: () => void): string {
   return words(`(${texts.join(", ")})`, ...(receiver ? qualifiersOfObject(receiver, step) : []));
 }
 
-function qualifiersOfObject(receiver: DwarfType, step: () => void): string[] {
+function qualifiersOfObject(receiver: DwarfType, step: Step): string[] {
   const qualifiers: string[] = [];
   let isObject = false;
   for (let type = receiver; type.kind === "qualified" || type.kind === "pointer"; type = type.target()) {
@@ -82,9 +82,9 @@ function qualifiersOfObject(receiver: DwarfType, step: () => void): string[] {
   return qualifiers;
 }
 
-function specifierOf({ kind, entry }: DwarfType): string {
+function specifierOf({ kind, entry }: DwarfType, step: Step): string {
   if (!entry) return "void";
-  const name = qualifiedNameOf(entry);
+  const name = qualifiedNameOf(entry, step);
   if (kind !== "struct" && kind !== "class" && kind !== "union" && kind !== "enum") {
     return name ?? `<${constantName(Tag, entry.tag)}>`;
   }
