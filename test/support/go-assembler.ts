@@ -21,8 +21,11 @@ export interface Shape {
 }
 
 class Assembler extends ByteWriter {
-  constructor(readonly shape: Shape) {
+  readonly shape: Shape;
+
+  constructor(shape: Shape) {
     super(shape.endian);
+    this.shape = shape;
   }
 
   words(...values: number[]) {
@@ -77,7 +80,8 @@ function assembleTable(shape: Shape) {
   const units = out.part(() => out.ints(-1, 0, 5));
   const files = strings("a.go", "b.go");
   const pcValues = out.part(() => out.u8(0));
-  const [nameBase, pcBase] = isOld ? [0, 0] : [names[0], pcValues];
+  const [firstName = 0, secondName = 0, helperName = 0] = names;
+  const [nameBase, pcBase] = isOld ? [0, 0] : [firstName, pcValues];
   const tables = [
     [out.pcValues([a, 8], [b, 8], [a, 16]), out.pcValues([10, 8], [5, 8], [11, 16])],
     [out.pcValues([a, 16]), out.pcValues([20, 16])],
@@ -86,11 +90,12 @@ function assembleTable(shape: Shape) {
   const fileList = out.part(() => out.ints(3, ...files));
   const laterRows = out.part(() => out.words(0, 0, 0, 0, 0));
   const [pcDataSlot, dataSlot] = release >= 16 ? [2, 3] : release >= 13 ? [2, 4] : [1, 2];
-  const records = tables.map(([fileTable, lineTable], index) =>
+  const records = tables.map(([fileTable = 0, lineTable = 0], index) =>
     out.part(() => {
       const inlines = index === 0 && release >= 9;
       entry(0x20 * index);
-      out.ints(names[index] - nameBase, 0, 0, 0, fileTable - pcBase, lineTable - pcBase, inlines ? pcDataSlot + 1 : 0);
+      const name = (index ? secondName : firstName) - nameBase;
+      out.ints(name, 0, 0, 0, fileTable - pcBase, lineTable - pcBase, inlines ? pcDataSlot + 1 : 0);
       if (release >= 16) out.ints(1);
       if (release >= 20) out.ints(index ? 19 : 9);
       const dataCount = inlines ? dataSlot + 1 : 0;
@@ -104,7 +109,7 @@ function assembleTable(shape: Shape) {
     }),
   );
   const trees = new Assembler(shape);
-  treeNode(trees, names[2] - nameBase, a);
+  treeNode(trees, helperName - nameBase, a);
   const ownTrees = out.part(() => release >= 26 && out.bytes(trees.toBytes()));
   const buckets = out.part(() => out.words(0));
 
@@ -114,7 +119,7 @@ function assembleTable(shape: Shape) {
   out.words(2);
   if (!isOld) {
     const textStart = release >= 26 ? [0] : release >= 18 ? [TEXT] : [];
-    out.words(2, ...textStart, names[0], units, files[0], pcValues, laterRows);
+    out.words(2, ...textStart, firstName, units, files[0] ?? 0, pcValues, laterRows);
     out.offset = laterRows;
   }
   const rows = out.offset;
@@ -133,10 +138,12 @@ function assembleData(shape: Shape, { table, rows, ownTrees, buckets }: ReturnTy
   const out = new Assembler(shape);
   const marker = "\u0001".repeat(16);
   out.offset = 32;
-  const [version, modules] = [`go1.${release}.1`, `${marker}path\tcommand-line-arguments\n${marker}`].map((text) => {
-    const start = out.part(() => out.string(text));
-    return DATA + out.part(() => out.words(DATA + start, text.length));
-  });
+  const [version = 0, modules = 0] = [`go1.${release}.1`, `${marker}path\tcommand-line-arguments\n${marker}`].map(
+    (text) => {
+      const start = out.part(() => out.string(text));
+      return DATA + out.part(() => out.words(DATA + start, text.length));
+    },
+  );
   const sections = DATA + out.part(() => out.words(0, 0x20, TEXT, 0x20, 0x40, TEXT + 0x20 + trampolines));
   const module = Array(60).fill(0);
   module[0] = TABLE;

@@ -1,7 +1,8 @@
 import { openBinary } from "objsmith";
 import { Magic, openPlan9 } from "objsmith/plan9";
 import { expect, test } from "vitest";
-import { failure, plan9Program } from "./inputs.js";
+import { plan9Program } from "../../support/plan9-program.js";
+import { failure } from "./inputs.js";
 
 test.each([
   ["x86", Magic.I_MAGIC, 0x1020n, 0x2000n],

@@ -239,3 +239,14 @@ test.each([
   bytes.fill(0x7f, indices.offset + 4, indices.offset + 8);
   expect(checkElf(openElf(bytes))).toMatchObject([{ code: "symbol-section" }]);
 });
+
+test.each([
+  [[], "wrong-format", "the file is empty"],
+  [[0x23, 0x21, 0x2f, 0x62], "wrong-format", "not an ELF file"],
+  [[0x7f, 0x45, 0x4c, 0x46, 2, 1, 1, 0, 0], "malformed", "truncated"],
+  [[0x7f, 0x45, 0x4c, 0x46, 3, 1, 1, 0, 0], "malformed", "the ELF class is 3"],
+])("%j is refused as %s", (bytes, code, reason) => {
+  const opening = () => openElf(Uint8Array.from(bytes));
+  expect(codeOf(opening)).toBe(code);
+  expect(opening).toThrow(reason);
+});

@@ -1,8 +1,6 @@
-import { ObjsmithError } from "objsmith";
 import { readGoBuildInfo, readGoTable } from "objsmith/go";
 import { describe, expect, test } from "vitest";
 import { assembleGo, range, type Shape, shapes, TABLE, TEXT } from "../../support/go-assembler.js";
-import { seededRandom } from "../../support/random.js";
 
 const at = (offset: number) => BigInt(TEXT + offset);
 const brief = (frames) => frames.map((frame) => `${frame.function} ${frame.file}:${frame.line}`);
@@ -91,29 +89,4 @@ test("an inlined call that is its own caller passes the nesting limit", () => {
   const { program, trees } = assembleGo(amd64(20));
   trees[8] = 8;
   expect(() => readGoTable(program).frames(at(8))).toThrow(expect.objectContaining({ code: "limit" }));
-});
-
-test("damaged memory gives an answer or one of our errors", () => {
-  const random = seededRandom(6);
-  let failures = 0;
-  for (let round = 0; round < 3000; round++) {
-    const { program } = assembleGo({ ...shapes[random(shapes.length)], trampolines: 0x10 * random(2) });
-    for (let count = 1 + random(6); count > 0; count--) {
-      const source = program.ranges[random(3)].raw();
-      source.read(random(source.size), 1)[0] = [0, 0x7f, 0x80, 0xff, random(256)][random(5)];
-    }
-    try {
-      readGoBuildInfo(program);
-      const table = readGoTable(program);
-      for (const { entry, name } of table?.functions() ?? []) {
-        table.frames(entry + 8n);
-        table.function(name);
-      }
-      for (const file of table?.files() ?? []) table.addressesOf(file, 5);
-    } catch (error) {
-      if (!(error instanceof ObjsmithError)) throw error;
-      failures++;
-    }
-  }
-  expect(failures).toBeGreaterThan(200);
 });

@@ -1,0 +1,23 @@
+import type { Target } from "./engine/target.js";
+import { compression, portableCompression } from "./targets/compression.js";
+import { archives, machO, pe, plan9 } from "./targets/containers.js";
+import { cores } from "./targets/cores.js";
+import { demangling } from "./targets/demangling.js";
+import { dwarf, symbolizing } from "./targets/dwarf.js";
+import { edits } from "./targets/edits.js";
+import { elf } from "./targets/elf.js";
+import { expressions } from "./targets/expressions.js";
+import { goLayouts, goPrograms } from "./targets/go.js";
+
+/** Everything that is fuzzed. */
+export const targets: readonly Target[] = [
+  ...[elf, edits, cores, machO, pe, plan9, archives, compression, portableCompression],
+  ...[dwarf, symbolizing, expressions, goLayouts, goPrograms, demangling],
+];
+
+/** The target with this name, which must exist. */
+export function targetNamed(name: string): Target {
+  const target = targets.find((target) => target.name === name);
+  if (!target) throw new Error(`there is no target ${name}`);
+  return target;
+}

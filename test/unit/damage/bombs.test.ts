@@ -1,0 +1,98 @@
+import { ByteWriter, dwarfOf, memorySource, openBinary } from "objsmith";
+import { describe, expect, test, vi } from "vitest";
+import * as node from "../../../src/compression/node.js";
+import * as portable from "../../../src/compression/portable.js";
+import { zstdFrames } from "../../../src/compression/zstd-frames.js";
+import { measureFrame } from "../../../src/compression/zstd-measure.js";
+import { endlessMatches, zlibZeros, zstdFrameOf, zstdZeros } from "../../support/bombs.js";
+import { fixture } from "../../support/files.js";
+import { compressedSection, rawElf } from "../../support/raw-elf.js";
+import { many, ourError } from "./outcomes.js";
+
+const zeros = { zlib: zlibZeros, zstd: zstdZeros };
+const pastLimit = ourError("limit", "decompressedBytes");
+const damaged = ourError("malformed", "data is damaged");
+
+/** The ways to expand a section, with `platform` behind `#platform`. */
+async function loadWith(platform) {
+  vi.resetModules();
+  vi.doMock("#platform", () => platform);
+  const { compressDebugSections, editElf, openElf, renderElf } = await import("objsmith/elf");
+  const open = (section, limits) => openElf(rawElf([section]), { limits });
+  return {
+    reading: async (section, limits) => open(section, limits).section(1).bytes().length,
+    async saving(section, limits, spool) {
+      const model = editElf(open(section, limits));
+      compressDebugSections(model, "none");
+      return openElf(await renderElf(model, { spool })).section(1).size;
+    },
+  };
+}
+
+const platforms = { node: await loadWith(node), portable: await loadWith(portable) };
+
+describe.each(["node", "portable"])("on the %s platform", (platform) => {
+  describe.each(["reading", "saving"])("%s", (way) => {
+    const expand = platforms[platform][way];
+
+    test.each(["zlib", "zstd"])("4 GiB of %s are refused", async (algorithm) => {
+      await expect(expand(compressedSection(algorithm, zeros[algorithm](4096), 2 ** 32))).rejects.toEqual(pastLimit);
+    });
+
+    test.each(["zlib", "zstd"])("the limit on %s is exact", async (algorithm) => {
+      const section = compressedSection(algorithm, zeros[algorithm](1), 2 ** 20);
+      expect(await expand(section, { decompressedBytes: 2 ** 20 })).toBe(2 ** 20);
+      await expect(expand(section, { decompressedBytes: 2 ** 20 - 1 })).rejects.toEqual(pastLimit);
+    });
+
+    test.each(["zlib", "zstd"])("%s that holds far more or far less than it says is refused", async (algorithm) => {
+      await expect(expand(compressedSection(algorithm, zeros[algorithm](16), 100))).rejects.toEqual(damaged);
+      await expect(expand(compressedSection(algorithm, zeros[algorithm](1), 2 ** 31))).rejects.toEqual(damaged);
+    });
+  });
+});
+
+describe.each(["reading", "saving"])("on Node, %s", (way) => {
+  const expand = platforms.node[way];
+
+  test("a zstd block that asks for endless copying is refused", async () => {
+    for (const count of [1, 200]) {
+      const section = compressedSection("zstd", zstdFrameOf(many(count, endlessMatches)), 2 ** 24);
+      await expect(expand(section)).rejects.toEqual(damaged);
+    }
+  });
+
+  test("a large zstd window costs nothing for each tiny block", async () => {
+    const frame = zstdFrameOf(many(50_000, ["raw", 1, [7]]), 27);
+    expect(await expand(compressedSection("zstd", frame, 50_000))).toBe(50_000);
+  });
+});
+
+test("the portable decoder allocates no window that the section cannot need", async () => {
+  const section = (windowLog) => compressedSection("zstd", zstdFrameOf([["raw", 1, [7]]], windowLog), 1);
+  expect(await platforms.portable.reading(section(23))).toBe(1);
+  await expect(platforms.portable.reading(section(27))).rejects.toEqual(damaged);
+});
+
+test.each(["sized", "unsized"])("zstd's own %s frame is measured exactly", (name) => {
+  const [frame] = zstdFrames(memorySource(fixture(`compression/zstd-${name}.zst`)));
+  // What `seq 30000 | wc -c` prints.
+  expect(measureFrame(frame, Infinity)).toBe(168_894);
+});
+
+test("a section that is not held in memory may pass the limit, unless it shrinks as only a bomb does", async () => {
+  const spool = async (stream) => {
+    const stored = new ByteWriter();
+    for await (const part of stream) stored.bytes(part);
+    return memorySource(stored.toBytes());
+  };
+  const save = (section) => platforms.node.saving(section, { decompressedBytes: 1000 }, spool);
+  expect(await save(compressedSection("zstd", fixture("compression/zstd-sized.zst"), 168_894))).toBe(168_894);
+  await expect(save(compressedSection("zstd", zstdZeros(1), 2 ** 20))).rejects.toEqual(pastLimit);
+});
+
+test("an object's sections of one name count against the limit together", () => {
+  const object = rawElf(many(8, compressedSection("zstd", zstdZeros(1), 2 ** 20)));
+  const dwarf = dwarfOf(openBinary(object, { limits: { decompressedBytes: 2 ** 22 } }));
+  expect(dwarf.units).toThrow(pastLimit);
+});
