@@ -3,6 +3,7 @@ import { lazy } from "../bytes/lazy.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { HeaderFlag, Machine, ReservedIndex, SectionFlag, StorageClass } from "../pe/constants.js";
 import type { PeFile } from "../pe/file.js";
+import { functionSizes } from "../pe/functions.js";
 import type { PeSection } from "../pe/sections.js";
 import type { PeSymbol } from "../pe/symbols.js";
 import type { Binary, BinarySection, BinarySymbol } from "./binary.js";
@@ -114,6 +115,7 @@ function symbolKind({ name, type, storageClass }: PeSymbol, section: BinarySecti
 
 function exportedSymbols(file: PeFile, sections: readonly BinarySection[], thumb: boolean): Table<BinarySymbol> {
   const exports = file.exports().flatMap(({ name, address }) => (name && address ? [{ name, address }] : []));
+  const sizeAt = functionSizes(file);
   return lazyTable(exports.length, (index) => {
     const { name, address } = exports[index] as (typeof exports)[number];
     const section = sections.find(
@@ -122,7 +124,7 @@ function exportedSymbols(file: PeFile, sections: readonly BinarySection[], thumb
     return {
       name,
       address: thumb && section?.executable ? address & ~1n : address,
-      size: undefined,
+      size: section?.executable ? sizeAt(address) : undefined,
       kind: section?.executable ? "function" : "data",
       binding: "global",
       defined: true,

@@ -40,6 +40,20 @@ test("a stripped Mach-O file gives no function the name of its neighbour, or of 
   for (const file of [library, program]) file.close();
 });
 
+test.each(["x86_64", "aarch64"])("a %s DLL gives no function the name of the export before it", (arch) => {
+  const code = `static int hidden(void);
+    __declspec(dllexport) int shown(void) { return hidden() + 1; }
+    static int hidden(void) { return shown() + 2; }`;
+  run("clang-19", [`--target=${arch}-w64-mingw32`, "-x", "c", "-c", "-", "-o", path("a.obj")], { input: code });
+  for (const [name, ...flags] of [["named.dll", "/debug:symtab"], ["stripped.dll"]]) {
+    run("lld-link-19", ["/dll", "/noentry", ...flags, path("a.obj"), `/out:${path(name)}`]);
+  }
+  const library = openFile(path("stripped.dll"));
+  const frames = (name) => symbolizer(library).frames(addressOf("named.dll", name) + 4n);
+  expect([frames("shown"), frames("hidden")]).toMatchObject([[{ function: "shown" }], []]);
+  library.close();
+});
+
 test("each slice of a fat program finds its part of the dSYM bundle", () => {
   const archs = ["arm64", "x86_64"];
   const bundle = path("fat.dSYM/Contents/Resources/DWARF");
