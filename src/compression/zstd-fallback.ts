@@ -15,7 +15,10 @@ export type Emit = (part: Uint8Array) => void;
 export function unzstdMeasuredFrame(frame: ZstdFrame, most: number): Uint8Array {
   const size = measureFrame(frame, most);
   if (size > most) throw malformed("a frame is too large");
-  return decompress(readAll(frame.source), new Uint8Array(size));
+  const output = new Uint8Array(size);
+  // The decoder compares its output with a number, which would otherwise spell out every byte as text.
+  decompress(readAll(frame.source), Object.assign(output.subarray(), { valueOf: () => 0 }));
+  return output;
 }
 
 /** Expands one frame in a bundle that has no room for `measureFrame`. Its memory is bounded, but its time is not. */

@@ -43,7 +43,7 @@ export function* zstdFrames(source: Source): Generator<ZstdFrame> {
       offset += length;
       continue;
     }
-    if (magic !== FRAME_MAGIC) throw malformed("a frame has the wrong magic number");
+    if (magic !== FRAME_MAGIC) throw malformed("a frame has no header");
     const descriptor = take(1);
     const singleSegment = (descriptor >> 5) & 1;
     const window = singleSegment ? 0 : take(1);
@@ -63,7 +63,9 @@ export function* zstdFrames(source: Source): Generator<ZstdFrame> {
 export function* zstdBlocks(source: Source, offset: number): Generator<ZstdBlock> {
   for (let end = offset, header = 0; (header & 1) === 0; ) {
     header = integerAt(source, end, 3);
-    const [type, size, start] = [(header >> 1) & 3, header >> 3, end + 3];
+    const type = (header >> 1) & 3;
+    const size = header >> 3;
+    const start = end + 3;
     end = start + (type === RUN_LENGTH_BLOCK ? 1 : size);
     yield { isCompressed: type > RUN_LENGTH_BLOCK, start, end, size };
   }

@@ -4,7 +4,7 @@ import { malformed } from "../bytes/errors.js";
 import { type ZstdFrame, zstdBlocks } from "./zstd-frames.js";
 
 /** The states of an FSE decoder (RFC 8878, section 4.1), each as `base << 16 | bitCount << 8 | symbol`. */
-type States = readonly number[];
+type States = Int32Array;
 
 /** The decoder cannot count further. */
 const MAX_WINDOW = 2 ** 30;
@@ -42,8 +42,11 @@ export function measureFrame({ source, start: first, windowSize }: ZstdFrame, mo
 /** Reads up to 24 bits, lowest first. Those outside the block are 0. */
 function bitsAt(block: Uint8Array, position: number, count: number): number {
   const at = position >> 3;
-  const low = (block[at] as number) | ((block[at + 1] as number) << 8);
-  const word = low | ((block[at + 2] as number) << 16) | ((block[at + 3] as number) << 24);
+  let word = 0;
+  if (at >= 0 && at + 3 < block.length) {
+    const low = (block[at] as number) | ((block[at + 1] as number) << 8);
+    word = low | ((block[at + 2] as number) << 16) | ((block[at + 3] as number) << 24);
+  } else if (at >= 0) word = block.subarray(at).reduceRight((high, byte) => (high << 8) | byte, 0);
   return (word >>> (position & 7)) & ((1 << count) - 1);
 }
 
@@ -66,7 +69,7 @@ function measureBlock(block: Uint8Array, tables: States[]): number {
   for (const [index, counts] of PREDEFINED.entries()) {
     const mode = (modes >> (6 - 2 * index)) & 3;
     if (mode === 0) tables[index] = statesOf(Array.from(counts, (digit) => +digit - 1));
-    if (mode === 1) tables[index] = [take(8)];
+    if (mode === 1) tables[index] = Int32Array.of(take(8));
     if (mode === 2) tables[index] = statesOf(readCounts(take));
     position = (position + 7) & -8;
   }
@@ -92,14 +95,14 @@ function readCounts(take: (count: number) => number): number[] {
 
 function statesOf(counts: readonly number[]): States {
   const size = counts.reduce((sum, count) => sum + Math.abs(count), 0);
-  const symbols: number[] = Array(size);
+  const symbols = new Int32Array(size);
   let end = size;
   for (const [symbol, count] of counts.entries()) if (count < 0) symbols[--end] = symbol;
   let at = 0;
   for (const [symbol, count] of counts.entries()) {
     for (let done = 0; done < count; done++) {
       symbols[at] = symbol;
-      do at = (at + (size >> 1) + (size >> 3) + 3) % size;
+      do at = (at + (size >> 1) + (size >> 3) + 3) & (size - 1);
       while (at >= end);
     }
   }
@@ -112,9 +115,9 @@ function statesOf(counts: readonly number[]): States {
 }
 
 /** Each code's least length and extra bits, as `length << 8 | bitCount`. */
-function lengthCodes(bitCounts: string, least: number): number[] {
+function lengthCodes(bitCounts: string, least: number): Int32Array {
   let next = least;
-  return Array.from(bitCounts, (digit) => {
+  return Int32Array.from(bitCounts, (digit) => {
     const [length, bitCount] = [next, Number.parseInt(digit, 36)];
     next += 1 << bitCount;
     return (length << 8) | bitCount;
@@ -124,29 +127,56 @@ function lengthCodes(bitCounts: string, least: number): number[] {
 const literalCodes = /* @__PURE__ */ lengthCodes(LITERAL_BITS, 0);
 const matchCodes = /* @__PURE__ */ lengthCodes(MATCH_BITS, MIN_MATCH);
 
+/** Reads bits from the end of a block towards its start. */
+class BackwardBits {
+  position: number;
+  readonly #block: Uint8Array;
+
+  constructor(block: Uint8Array) {
+    this.#block = block;
+    // The highest set bit only marks the end.
+    this.position = block.length * 8 + 23 - Math.clz32(block.at(-1) as number);
+  }
+
+  take(count: number): number {
+    this.position -= count;
+    return count === 0 ? 0 : bitsAt(this.#block, this.position, count);
+  }
+
+  firstState(states: States): number {
+    return states[this.take(31 - Math.clz32(states.length))] as number;
+  }
+
+  nextState(states: States, state: number): number {
+    return states[(state >> 16) + this.take((state >> 8) & 0xff)] as number;
+  }
+
+  length(codes: Int32Array, state: number): number {
+    if ((state & 0xff) >= codes.length) throw damaged();
+    const code = codes[state & 0xff] as number;
+    return (code >> 8) + this.take(code & 0xff);
+  }
+}
+
 /** Adds up the matches of a block's sequences, which are read from its end back to the bit `start`. */
 function sumMatches(block: Uint8Array, start: number, count: number, tables: States[], literals: number): number {
   const [literalStates, offsetStates, matchStates] = tables;
   if (!literalStates || !offsetStates || !matchStates) throw damaged();
-  let position = block.length * 8 + 23 - Math.clz32(block.at(-1) as number);
-  const take = (bitCount: number) => {
-    position -= bitCount;
-    return bitsAt(block, position, bitCount);
-  };
-  const length = (code: number | undefined) => (code === undefined ? Infinity : (code >> 8) + take(code & 0xff));
-  const advance = (states: States, state: number) => states[(state >> 16) + take((state >> 8) & 0xff)] as number;
-  let [literal = 0, offset = 0, match = 0] = tables.map((states) => states[take(31 - Math.clz32(states.length))]);
+  const bits = new BackwardBits(block);
+  let literal = bits.firstState(literalStates);
+  let offset = bits.firstState(offsetStates);
+  let match = bits.firstState(matchStates);
   let matched = 0;
   let literalsLeft = literals;
   for (let left = count; ; ) {
-    position -= offset & 0xff;
-    matched += length(matchCodes[match & 0xff]);
-    literalsLeft -= length(literalCodes[literal & 0xff]);
+    bits.position -= offset & 0xff;
+    matched += bits.length(matchCodes, match);
+    literalsLeft -= bits.length(literalCodes, literal);
     if (--left === 0) break;
-    literal = advance(literalStates, literal);
-    match = advance(matchStates, match);
-    offset = advance(offsetStates, offset);
+    literal = bits.nextState(literalStates, literal);
+    match = bits.nextState(matchStates, match);
+    offset = bits.nextState(offsetStates, offset);
   }
-  if (position !== start || literalsLeft < 0) throw damaged();
+  if (bits.position !== start || literalsLeft < 0) throw damaged();
   return matched;
 }

@@ -1,8 +1,9 @@
 // The small sections whose contents have a form: string tables, compression headers, groups and notes.
-import { readAll } from "../../bytes/source.js";
+import { readAll, type Source } from "../../bytes/source.js";
 import { FileType, SectionFlag, SectionType, SegmentType } from "../constants.js";
 import { parseNotes } from "../read/notes.js";
 import type { ElfSection } from "../read/sections.js";
+import type { ElfSegment } from "../read/segments.js";
 import { type Inspection, nameOf, searchRows } from "./inspection.js";
 import { isAlignment } from "./section-headers.js";
 
@@ -65,15 +66,16 @@ function checkGroups(inspection: Inspection): void {
 function checkNotes(inspection: Inspection): void {
   const { elf, hollow, segments } = inspection;
   let budget = NOTE_BUDGET;
-  const segmentsInFile = segments.filter(
-    ({ type, offset, fileSize }) => !hollow && type === SegmentType.PT_NOTE && offset + fileSize <= elf.source.size,
-  );
-  for (const holder of [...inspection.readable(SectionType.SHT_NOTE), ...segmentsInFile]) {
+  const parse = (holder: ElfSection | ElfSegment, stored: Source) => {
+    if (stored.size > budget) return;
+    budget -= stored.size;
     inspection.attempt("bad-note", holder, () => {
-      const stored = holder.raw();
-      if (stored.size > budget) return;
-      budget -= stored.size;
       for (const _ of parseNotes(elf, readAll(stored), holder.align, undefined, {}));
     });
+  };
+  for (const section of inspection.readable(SectionType.SHT_NOTE)) parse(section, section.raw());
+  for (const segment of hollow ? [] : segments) {
+    const { type, offset, fileSize } = segment;
+    if (type === SegmentType.PT_NOTE && offset + fileSize <= elf.source.size) parse(segment, segment.raw());
   }
 }

@@ -129,7 +129,7 @@ function checkInterpreter(inspection: Inspection): void {
     inspection.report("bad-interpreter", segment, `it is ${segment.fileSize} bytes long, and Linux allows 2 to 4096`);
     return;
   }
-  const path = inspection.elf.source.read(segment.offset, segment.fileSize);
+  const path = segment.bytes();
   if (path.at(-1) !== 0) inspection.report("bad-interpreter", segment, "its path does not end in a NUL");
   else if (path[0] === 0) inspection.report("bad-interpreter", segment, "its path is empty");
 }
