@@ -1,4 +1,5 @@
 import { type ErrorPlace, malformed } from "./errors.js";
+import { fits, type Source } from "./source.js";
 
 /** Linkers share the ends of strings, and segments overlap, but nothing real comes near this. */
 const MAX_SHARING = 16;
@@ -25,4 +26,10 @@ export function stringBudgetFor(size: number, place: ErrorPlace | undefined): (r
     spend(text.length);
     return text;
   };
+}
+
+/** Counts all of a file's sections or segments at once. One that lies outside the file fails by itself. */
+export function checkSharing(source: Source, parts: readonly { offset: number; fileSize: number }[]): void {
+  const spend = budgetFor(source.size, { file: source.name });
+  for (const { offset, fileSize } of parts) if (fits(source.size, offset, fileSize)) spend(fileSize);
 }

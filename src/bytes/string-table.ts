@@ -25,7 +25,7 @@ export function stringReader(table: Uint8Array, place?: ErrorPlace): (offset: nu
   const spend = budgetFor(table.length, place);
   const long = new Map<number, string>();
   return (offset) => {
-    const known = long.size > 0 && long.get(offset);
+    const known = long.get(offset);
     if (known) return known;
     spend(0);
     if (lookupsLeft-- === 0) decoded = decodeAscii(table) ?? "";

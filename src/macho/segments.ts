@@ -1,4 +1,6 @@
 // Segments, and the section headers that each segment's command holds.
+
+import { checkSharing } from "../bytes/budget.js";
 import type { Cursor } from "../bytes/cursor.js";
 import { lazy } from "../bytes/lazy.js";
 import { defineRecord } from "../bytes/record.js";
@@ -96,7 +98,7 @@ type Extent = Pick<MachOSegment, "address" | "offset" | "fileSize">;
 /** Reads every segment with its sections. */
 export function readSegments(file: MachOFile): MachOSegment[] {
   let sectionIndex = 1;
-  return commandsOfType(file, LoadCommandType.LC_SEGMENT, LoadCommandType.LC_SEGMENT_64).map(
+  const segments = commandsOfType(file, LoadCommandType.LC_SEGMENT, LoadCommandType.LC_SEGMENT_64).map(
     ({ type, cursor }, index) => {
       const wide = type === LoadCommandType.LC_SEGMENT_64;
       const name = decodePaddedText(cursor.bytes(NAME_SIZE));
@@ -108,6 +110,11 @@ export function readSegments(file: MachOFile): MachOSegment[] {
       return { index, name, ...fields, sections, raw, bytes: () => readAll(raw()) };
     },
   );
+  checkSharing(
+    file.source,
+    segments.flatMap((segment) => [segment, ...segment.sections]),
+  );
+  return segments;
 }
 
 function readSection(file: MachOFile, cursor: Cursor, wide: boolean, parent: Extent, index: number): MachOSection {

@@ -1,4 +1,4 @@
-import { stringBudgetFor } from "../bytes/budget.js";
+import { checkSharing, stringBudgetFor } from "../bytes/budget.js";
 import { lazy } from "../bytes/lazy.js";
 import { defineRecord, type FieldsOf } from "../bytes/record.js";
 import { readAll, type Source, sliceSource } from "../bytes/source.js";
@@ -61,13 +61,15 @@ export function readSections(file: PeFile): PeSection[] {
   const strings = lazy(() => stringTable(source, header));
   const charge = stringBudgetFor(source.size, { file: source.name, section: "the section names" });
   const longName = (offset: number) => charge(() => readString(strings(), offset, "a section's name"));
-  return Array.from({ length: header.sectionCount }, (_, position) => {
+  const sections = Array.from({ length: header.sectionCount }, (_, position) => {
     const field = decodePaddedText(cursor.bytes(NAME_SIZE));
     // A tool that strips the symbols may leave a reference to their string table behind.
     const nameOffset = header.symbolTableOffset === 0 ? undefined : longNameOffset(field);
     const name = lazy(() => (nameOffset === undefined ? field : longName(nameOffset)));
     return describeSection(file, position + 1, name, cursor.record(sectionRecord));
   });
+  checkSharing(source, sections);
+  return sections;
 }
 
 /** A long name is stored as `/` and a decimal offset, or, past what seven digits reach, `//` and a base-64 one. */

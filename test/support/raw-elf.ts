@@ -59,7 +59,7 @@ export function rawElf(sections: readonly RawSection[], segments: readonly Part<
 /** A compressed `.debug_info` whose header gives `size`, whatever the stream holds. */
 export function compressedSection(algorithm: "zlib" | "zstd", stream: Uint8Array, size: number): RawSection {
   const content = new ByteWriter();
-  content.record(records.compression, { type: algorithm === "zlib" ? 1 : 2, reserved: 0, size, align: 1 });
+  for (const field of [algorithm === "zlib" ? 1 : 2, size, 1]) content.u64(field);
   content.bytes(stream);
   return { name: ".debug_info", flags: SectionFlag.SHF_COMPRESSED, content: content.toBytes() };
 }

@@ -29,8 +29,9 @@ export function readGroups(elf: ElfFile): ElfGroup[] {
       const comdat = (wordAt(bytes, 0, elf.header.endian, place) & GRP_COMDAT) !== 0;
       const members: ElfSection[] = [];
       for (let at = 4; at < bytes.length; at += 4) {
-        const member = elf.section(wordAt(bytes, at, elf.header.endian, place));
-        if (!member) throw malformed("a member of the group does not exist", place);
+        const index = wordAt(bytes, at, elf.header.endian, place);
+        const member = elf.section(index);
+        if (!member) throw malformed(`there is no section ${index}`, place);
         members.push(member);
       }
       return { section, signature: symbol.name || (namesake?.name ?? ""), comdat, members };

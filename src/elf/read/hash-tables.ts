@@ -81,5 +81,5 @@ export function readGnuTable(elf: ElfFile): HashTable | undefined {
 }
 
 function partOf(table: Source, offset: number, length: number): DataView {
-  return viewOf(readRange(table, offset, length, "a part of the hash table"));
+  return viewOf(readRange(table, offset, length, "the hash table"));
 }

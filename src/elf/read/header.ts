@@ -34,10 +34,9 @@ export function readHeader(source: Source): ElfHeader {
   const [elfClass, byteOrder, , osAbi = 0, abiVersion = 0] = readRange(source, 4, 5, "the ELF header");
   if (elfClass !== 1 && elfClass !== 2) throw malformed(`the ELF class is ${elfClass}, not 1 or 2`, place);
   if (byteOrder !== 1 && byteOrder !== 2) throw malformed(`the byte order is ${byteOrder}, not 1 or 2`, place);
-  const encoding = { bits: elfClass === 1 ? 32 : 64, endian: byteOrder === 1 ? "little" : "big" } as const;
-  const layout = recordsFor(encoding).fileHeader;
+  const [bits, endian] = [elfClass === 1 ? 32 : 64, byteOrder === 1 ? "little" : "big"] as const;
+  const layout = recordsFor({ bits, endian }).fileHeader;
   const bytes = readRange(source, IDENTITY_SIZE, layout.size, "the ELF header");
-  const { bits, endian } = encoding;
   return { bits, endian, osAbi, abiVersion, ...recordAt(bytes, 0, layout, endian, place) };
 }
 

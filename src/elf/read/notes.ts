@@ -25,7 +25,8 @@ export const NT_GNU_BUILD_ID = 3;
 
 /** Reads the notes in the note sections, or in the note segments if there are no such sections. */
 export function* readNotes(elf: ElfFile): Generator<ElfNote> {
-  const sections = ifIntact(() => elf.sections())?.filter(({ type }) => type === SectionType.SHT_NOTE) ?? [];
+  const all = elf.header.segmentCount > 0 ? ifIntact(elf.sections) : elf.sections();
+  const sections = all?.filter(({ type }) => type === SectionType.SHT_NOTE) ?? [];
   for (const section of sections) {
     yield* parseNotes(elf, section.bytes(), section.align, section, placeOf(elf, section));
   }

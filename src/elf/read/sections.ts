@@ -1,5 +1,5 @@
 import { matchesAt } from "../../bytes/arrays.js";
-import { budgetFor, stringBudgetFor } from "../../bytes/budget.js";
+import { checkSharing, stringBudgetFor } from "../../bytes/budget.js";
 import { type ErrorCode, type ErrorPlace, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { defineRecord, type RecordLayout } from "../../bytes/record.js";
@@ -63,7 +63,10 @@ export function readSections(elf: ElfFile): ElfSection[] {
     return readAll(sliceSource(elf.source, table.offset, table.size, place.section));
   });
   const charge = stringBudgetFor(elf.source.size, place);
-  const spend = budgetFor(elf.source.size, { file: elf.source.name });
+  checkSharing(
+    elf.source,
+    headers.map((header) => ({ offset: header.offset, fileSize: storedSize(header) })),
+  );
   return headers.map((header, index) => {
     const { nameOffset, ...fields } = header;
     const name = lazy(() => (namesIndex === 0 ? "" : charge(() => stringAt(names(), nameOffset, place))));
@@ -73,7 +76,7 @@ export function readSections(elf: ElfFile): ElfSection[] {
         return name();
       },
       ...fields,
-      raw: lazy(() => storedBytes(elf, section, spend)),
+      raw: () => storedBytes(elf, section),
       bytes: () => contents(elf, section),
       compression: () => readCompression(section, section.raw(), elf.header, placeOf(elf, section)),
     };
@@ -81,12 +84,13 @@ export function readSections(elf: ElfFile): ElfSection[] {
   });
 }
 
-function storedBytes(elf: ElfFile, section: ElfSection, spend: (size: number) => void): Source {
-  const { type, offset, size } = section;
-  const empty = type === SectionType.SHT_NOBITS || type === SectionType.SHT_NULL || size === 0;
-  const stored = sliceSource(elf.source, empty ? 0 : offset, empty ? 0 : size, labelOf(section));
-  spend(stored.size);
-  return stored;
+function storedSize({ type, size }: Pick<ElfSection, "type" | "size">): number {
+  return type === SectionType.SHT_NOBITS || type === SectionType.SHT_NULL ? 0 : size;
+}
+
+function storedBytes(elf: ElfFile, section: ElfSection): Source {
+  const size = storedSize(section);
+  return sliceSource(elf.source, size && section.offset, size, labelOf(section));
 }
 
 function contents(elf: ElfFile, section: ElfSection): Uint8Array {

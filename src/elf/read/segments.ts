@@ -1,5 +1,5 @@
 import { lastAtOrBelow } from "../../bytes/arrays.js";
-import { budgetFor } from "../../bytes/budget.js";
+import { budgetFor, checkSharing } from "../../bytes/budget.js";
 import { hex, malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { readAll, type Source, sliceSource } from "../../bytes/source.js";
@@ -36,12 +36,10 @@ export interface ElfSegment extends ElfSegmentHeader {
 export function readSegments(elf: ElfFile): ElfSegment[] {
   const finders = lazy(() => [true, false].map((stored) => sectionFinder(elf, stored)));
   const spend = budgetFor(elf.source.size, { file: elf.source.name });
-  return readSegmentHeaders(elf.source, elf.header).map((header, index) => {
-    const raw = lazy(() => {
-      const stored = sliceSource(elf.source, header.fileSize && header.offset, header.fileSize, `segment ${index}`);
-      spend(stored.size);
-      return stored;
-    });
+  const headers = readSegmentHeaders(elf.source, elf.header);
+  checkSharing(elf.source, headers);
+  return headers.map((header, index) => {
+    const raw = () => sliceSource(elf.source, header.fileSize && header.offset, header.fileSize, `segment ${index}`);
     const sections = lazy(() => {
       spend(0);
       const nearby = finders().flatMap((find) => find(header));

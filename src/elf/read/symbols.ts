@@ -101,7 +101,7 @@ function symbolTable(
   };
   const wideSize = (at: number) => {
     const high = view.getUint32(at + (little ? 20 : 16), little);
-    if (high >= 2 ** 21) throw malformed("a symbol's size is impossibly large", { ...place, offset: at });
+    if (high >= 2 ** 21) throw malformed("the field size holds an impossibly large value", { ...place, offset: at });
     return high * 2 ** 32 + view.getUint32(at + (little ? 16 : 20), little);
   };
   return lazyTable(entries.length / entrySize, (index) => {

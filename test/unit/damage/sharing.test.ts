@@ -45,7 +45,7 @@ describe("ELF", () => {
 
   test("relocation sections over the same relocations", () => {
     const table = { type: SectionType.SHT_RELA, link: 2, info: 1, content: words(COUNT, 0, 0, 0, 0, 0, 0) };
-    expect(dwarfOf(openBinary(withSymbols(() => 59_999, ...many(COUNT, table)))).units).toThrow(overlap);
+    expect(() => dwarfOf(openBinary(withSymbols(() => 59_999, ...many(COUNT, table)))).units()).toThrow(overlap);
   });
 
   test("every section in every segment", () => {
@@ -96,6 +96,14 @@ test("COFF sections and symbols named by the suffixes of one string", () => {
   const file = openPe(joined(header, sections, symbols, words(1, 60_004), longString));
   expect(() => file.sections().map(({ name }) => name)).toThrow(overlap);
   expect(() => [...file.symbols()]).toThrow(overlap);
+});
+
+test("Mach-O segments and COFF sections over the same bytes", () => {
+  const segments = words(COUNT, 0x19, 72, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 40 * COUNT, 0, 0, 0, 0, 0);
+  const machO = joined(words(1, 0xfeedfacf, 0x1000007, 3, 1, COUNT, segments.length, 0, 0), segments);
+  expect(openMachO(machO).segments).toThrow(overlap);
+  const sections = words(COUNT, 0, 0, 0, 0, 40 * COUNT, 20, 0, 0, 0, 0);
+  expect(openPe(joined(words(1, 0x8664 + (COUNT << 16), 0, 0, 0, 0), sections)).sections).toThrow(overlap);
 });
 
 test("a BSD archive's symbols named by the suffixes of one string", () => {
