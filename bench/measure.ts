@@ -10,6 +10,8 @@ export interface Job {
   readonly input?: string;
   /** Runs before each timed run. */
   readonly prepare?: () => void;
+  /** For a job that must fail: a part of its error message. */
+  readonly refusal?: string;
 }
 
 /** The median wall time and the highest resident size over a job's runs. */
@@ -53,7 +55,7 @@ export function measure<const Jobs extends readonly Job[]>(
 ): { [Index in keyof Jobs]: Measurement } {
   const memoryFile = cached("resident");
   const samples = jobs.map((job) => {
-    execute({ ...job, command: ["time", "-f", "%M", "-o", memoryFile, ...job.command] });
+    execute({ ...job, command: ["time", "--quiet", "-f", "%M", "-o", memoryFile, ...job.command] });
     return { job, megabytes: (Number(readFileSync(memoryFile, "utf8")) * 1024) / 1e6, times: [] as number[] };
   });
   for (let run = 0; run < runs; run++) {
@@ -71,7 +73,7 @@ export function timeRatio(name: string, ours: Measurement, peer: Measurement, ta
   return { name, value: ours.milliseconds / peer.milliseconds, unit: "x", target, detail };
 }
 
-function execute({ command, input, prepare }: Job): number {
+function execute({ command, input, prepare, refusal }: Job): number {
   prepare?.();
   // Extra certificates double Node's start-up.
   const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env;
@@ -85,6 +87,7 @@ function execute({ command, input, prepare }: Job): number {
   });
   const elapsed = performance.now() - start;
   if (stdin !== "ignore") closeSync(stdin);
-  if (status !== 0) throw new Error(`${command.join(" ")} failed: ${error ?? stderr}`);
+  const isAsExpected = refusal === undefined ? status === 0 : status === 1 && stderr.includes(refusal);
+  if (!isAsExpected) throw new Error(`${command.join(" ")} ended with ${status}: ${error ?? stderr}`);
   return elapsed;
 }

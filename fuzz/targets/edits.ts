@@ -31,7 +31,7 @@ import type { Target } from "../engine/target.js";
 import { elfFixtures } from "./elf.js";
 
 /** Every edit of an ELF file, saved and opened again. */
-export const edits: Target = { name: "edits", share: 25, samples: () => samplesOf(elfFixtures(), edit) };
+export const edits: Target = { name: "edits", share: 20, samples: () => samplesOf(elfFixtures(), edit) };
 
 type Edit = (model: ElfModel, probe: Probe, file: ElfFile) => unknown;
 

@@ -31,7 +31,7 @@ export function useExpression(probe: Probe, bytes: Uint8Array, context: Expressi
 /** Every operation, on plain values and on typed ones, in units of both byte orders and address sizes. */
 export const expressions: Target = {
   name: "expressions",
-  share: 240,
+  share: 245,
   samples() {
     const units = fixtures("elf").flatMap(({ binary }) => (binary && dwarfOf(binary)?.units()) ?? []);
     const isAlike = (name: string) => /^DW_OP_(lit|b?reg)\d\d?$/.test(name) && !name.endsWith("31");
