@@ -2,6 +2,8 @@
 import { parseAddress } from "../dwarf/address.js";
 
 const LINE_FEED = 0x0a;
+/** Addresses within this many bits of each other count as neighbours. */
+const NEIGHBOURHOOD_BITS = 7;
 
 /** The addresses on some lines. */
 export class AddressList {
@@ -28,15 +30,21 @@ export class AddressList {
   }
 
   /**
-   * The indices, ordered by the low halves of their addresses. Looking neighbours up together finds their tables in
-   * the processor's cache, which is several times faster than a scattered order.
+   * The indices, ordered so that neighbouring addresses come together. Looking them up in that order finds their
+   * tables in the processor's cache, which is several times faster than a scattered order.
    */
-  order(): Float64Array {
-    const { length, bytes } = this;
-    // Each index rides below its address, so that the runtime's own sort of numbers does the work.
-    const keys = new Float64Array(length);
-    for (let index = 0; index < length; index++) keys[index] = bytes.getUint32(index * 8 + 4) * length + index;
-    return keys.sort().map((key) => key % length);
+  byNeighbourhood(): Int32Array {
+    const mask = 0xffffffff >>> Math.clz32(this.length);
+    const bucketOf = (index: number) => (this.bytes.getUint32(index * 8 + 4) >>> NEIGHBOURHOOD_BITS) & mask;
+    // Each bucket is a list, linked through `earlier`. Both count indices from 1.
+    const latest = new Int32Array(mask + 1);
+    const earlier = new Int32Array(this.length + 1);
+    for (let index = 0; index < this.length; index++) {
+      const bucket = bucketOf(index);
+      earlier[index + 1] = latest[bucket] as number;
+      latest[bucket] = index + 1;
+    }
+    return flatten(latest, earlier);
   }
 
   /** Parses a line that is only hexadecimal digits, after any `0x`. Returns where it ends, or -1 if it is not. */
@@ -65,4 +73,12 @@ export class AddressList {
     else this.bytes.setBigUint64(this.length * 8, address);
     return end;
   }
+}
+
+function flatten(latest: Int32Array, earlier: Int32Array): Int32Array {
+  const order = new Int32Array(earlier.length - 1);
+  for (let bucket = 0, count = 0; count < order.length; bucket++) {
+    for (let link = latest[bucket] as number; link !== 0; link = earlier[link] as number) order[count++] = link - 1;
+  }
+  return order;
 }

@@ -13,23 +13,36 @@ export interface AnswerFlags {
   readonly basenames?: true;
 }
 
-// Until its turn comes to be printed, an answer is a count of frames and then these numbers for each.
-const NAME = 0;
-const FILE = 1;
-const LINE = 2;
-const DISCRIMINATOR = 3;
+// Until its turn comes to be printed, a frame is these numbers. The first frames of all the answers come first.
+const LABEL = 0;
+const LINE = 1;
+const DISCRIMINATOR = 2;
+/** Where the frame of its caller is, or 0. */
+const CALLER = 3;
 const FRAME_SIZE = 4;
+
+const LINE_FEED = 0x0a;
+
+/** What is printed of a frame before its line. */
+interface Label {
+  readonly name: string | undefined;
+  readonly file: string | undefined;
+  readonly piece: number;
+}
 
 /** Prints the answers for lists of addresses. */
 export class AnswerPrinter {
   readonly #flags: Record<keyof AnswerFlags, boolean>;
   readonly #isWide: boolean;
   readonly #output = new PieceWriter();
-  /** The piece for each name and path. There are no more of them than the file holds. */
-  readonly #names = new Map<string | undefined, number>();
-  readonly #files = new Map<string | undefined, number>();
+  /** By file and name. There are no more of them than the program has functions in files. */
+  readonly #labels = new Map<string | undefined, Map<string | undefined, Label>>();
+  /** The labels of the last answer's frames, which its neighbour's mostly share. */
+  readonly #recent: Label[] = [];
   readonly #unknown: number;
-  #answers = new Uint32Array(1 << 10);
+  readonly #discriminator = this.#output.define(" (discriminator ");
+  #frames = new Uint32Array(0);
+  #end = 0;
 
   constructor(flags: AnswerFlags, bits: number) {
     const { addresses = false, functions = false, inlines = false, prettyPrint = false, basenames = false } = flags;
@@ -40,59 +53,70 @@ export class AnswerPrinter {
 
   /** Looks the addresses up in whatever order is fastest, and prints the answers in the order of the list. */
   print(list: AddressList, framesAt: (address: bigint) => readonly Frame[]): void {
-    const starts = this.#lookUp(list, framesAt);
+    this.#lookUp(list, framesAt);
     for (let index = 0; index < list.length; index++) {
       if (this.#flags.addresses) this.#printAddress(list.bytes, index * 8);
-      this.#printAnswer(starts[index] as number);
+      this.#printAnswer(index * FRAME_SIZE);
     }
     this.#output.flush();
   }
 
-  #lookUp(list: AddressList, framesAt: (address: bigint) => readonly Frame[]): Int32Array {
-    const starts = new Int32Array(list.length);
-    const order = list.order();
-    for (let turn = 0, end = 0; turn < order.length; turn++) {
-      const index = (order[turn] as number) | 0;
+  #lookUp(list: AddressList, framesAt: (address: bigint) => readonly Frame[]): void {
+    this.#end = list.length * FRAME_SIZE;
+    if (this.#end > this.#frames.length) this.#grow();
+    const order = list.byNeighbourhood();
+    for (let turn = 0; turn < order.length; turn++) {
+      const index = order[turn] as number;
       const address = list.get(index);
-      starts[index] = end;
-      end = this.#keep(address === undefined ? [] : framesAt(address), end);
+      this.#keep(address === undefined ? [] : framesAt(address), index * FRAME_SIZE);
     }
-    return starts;
   }
 
-  #keep(frames: readonly Frame[], start: number): number {
-    const count = this.#flags.inlines ? frames.length : Math.min(frames.length, 1);
-    const end = start + 1 + count * FRAME_SIZE;
-    if (end > this.#answers.length) this.#grow(end);
-    const answers = this.#answers;
-    answers[start] = count;
-    for (let index = 0, at = start + 1; at < end; index++, at += FRAME_SIZE) {
-      const frame = frames[index] as Frame;
-      answers[at + NAME] = this.#names.get(frame.function) ?? this.#defineName(frame.function);
-      answers[at + FILE] = this.#files.get(frame.file) ?? this.#defineFile(frame.file);
-      answers[at + LINE] = frame.line ?? 0;
-      answers[at + DISCRIMINATOR] = frame.discriminator ?? 0;
+  #keep(answer: readonly Frame[], start: number): void {
+    const count = this.#flags.inlines ? answer.length : Math.min(answer.length, 1);
+    while (this.#end + count * FRAME_SIZE > this.#frames.length) this.#grow();
+    const frames = this.#frames;
+    const recent = this.#recent;
+    frames[start + LABEL] = this.#unknown;
+    for (let depth = 0, at = start; depth < count; depth++) {
+      const frame = answer[depth] as Frame;
+      let label = depth < recent.length ? recent[depth] : undefined;
+      if (!label || label.name !== frame.function || label.file !== frame.file) label = this.#labelOf(frame);
+      recent[depth] = label;
+      const caller = depth + 1 < count ? this.#end : 0;
+      frames[at + LABEL] = label.piece;
+      frames[at + LINE] = frame.line ?? 0;
+      frames[at + DISCRIMINATOR] = frame.discriminator ?? 0;
+      frames[at + CALLER] = caller;
+      if (caller !== 0) this.#end += FRAME_SIZE;
+      at = caller;
     }
-    return end;
   }
 
-  #grow(needed: number): void {
-    const larger = new Uint32Array(needed * 4);
-    larger.set(this.#answers);
-    this.#answers = larger;
+  #grow(): void {
+    const larger = new Uint32Array(Math.max(this.#end, this.#frames.length) * 2);
+    larger.set(this.#frames);
+    this.#frames = larger;
   }
 
-  #defineName(name: string | undefined): number {
-    const piece = this.#output.define(`${printable(name || "??")}${this.#flags.prettyPrint ? " at " : "\n"}`);
-    this.#names.set(name, piece);
-    return piece;
+  #labelOf({ function: name, file }: Frame): Label {
+    let labels = this.#labels.get(file);
+    if (!labels) {
+      labels = new Map();
+      this.#labels.set(file, labels);
+    }
+    let label = labels.get(name);
+    if (!label) {
+      label = { name, file, piece: this.#output.define(this.#labelText(name, file)) };
+      labels.set(name, label);
+    }
+    return label;
   }
 
-  #defineFile(path: string | undefined): number {
-    const shown = this.#flags.basenames ? path?.replace(/^.*[\\/]/s, "") : path;
-    const piece = this.#output.define(`${printable(shown || "??")}:`);
-    this.#files.set(path, piece);
-    return piece;
+  #labelText(name: string | undefined, file: string | undefined): string {
+    const { functions, prettyPrint, basenames } = this.#flags;
+    const place = `${printable((basenames ? file?.replace(/^.*[\\/]/s, "") : file) || "??")}:`;
+    return functions ? printable(name || "??") + (prettyPrint ? " at " : "\n") + place : place;
   }
 
   #printAddress(bytes: DataView, at: number): void {
@@ -101,26 +125,33 @@ export class AnswerPrinter {
     output.ascii("0x");
     if (this.#isWide || high !== 0) output.hexadecimal(high);
     output.hexadecimal(bytes.getInt32(at + 4));
-    output.ascii(this.#flags.prettyPrint ? ": " : "\n");
+    if (this.#flags.prettyPrint) output.ascii(": ");
+    else output.byte(LINE_FEED);
   }
 
   #printAnswer(start: number): void {
     const output = this.#output;
-    const answers = this.#answers;
-    const count = answers[start] as number;
-    if (count === 0) output.piece(this.#unknown);
-    for (let index = 0, at = start + 1; index < count; index++, at += FRAME_SIZE) {
-      if (index > 0 && this.#flags.prettyPrint) output.ascii(" (inlined by) ");
-      if (this.#flags.functions) output.piece(answers[at + NAME] as number);
-      output.piece(answers[at + FILE] as number);
-      const line = answers[at + LINE] as number;
-      const discriminator = line > 0 ? (answers[at + DISCRIMINATOR] as number) : 0;
-      if (line > 0) output.decimal(line);
-      if (discriminator > 0) {
-        output.ascii(" (discriminator ");
-        output.decimal(discriminator);
-      }
-      output.ascii(line === 0 ? "?\n" : discriminator > 0 ? ")\n" : "\n");
+    const frames = this.#frames;
+    for (let at = start; ; ) {
+      const label = frames[at + LABEL] as number;
+      output.piece(label);
+      if (label === this.#unknown) return;
+      this.#printLine(frames[at + LINE] as number, frames[at + DISCRIMINATOR] as number);
+      at = frames[at + CALLER] as number;
+      if (at === 0) return;
+      if (this.#flags.prettyPrint) output.ascii(" (inlined by) ");
     }
+  }
+
+  #printLine(line: number, discriminator: number): void {
+    const output = this.#output;
+    if (line === 0) output.ascii("?");
+    else output.decimal(line);
+    if (line > 0 && discriminator > 0) {
+      output.piece(this.#discriminator);
+      output.decimal(discriminator);
+      output.ascii(")");
+    }
+    output.byte(LINE_FEED);
   }
 }

@@ -6,6 +6,7 @@ const OUTPUT_SIZE = 1 << 16;
 /** Kept free after a piece, for the numbers and single characters that come before the next. */
 const SLACK = 64;
 const ZERO = 0x30;
+const DIGITS = Buffer.from("0123456789abcdef");
 
 /** Buffered standard output. */
 export class PieceWriter {
@@ -35,9 +36,13 @@ export class PieceWriter {
     }
   }
 
+  byte(value: number): void {
+    this.#bytes[this.#length++] = value;
+  }
+
   /** A few ASCII characters. */
   ascii(text: string): void {
-    for (let at = 0; at < text.length; at++) this.#bytes[this.#length++] = text.charCodeAt(at);
+    for (let at = 0; at < text.length; at++) this.byte(text.charCodeAt(at));
   }
 
   decimal(value: number): void {
@@ -53,10 +58,7 @@ export class PieceWriter {
   hexadecimal(word: number): void {
     const bytes = this.#bytes;
     const start = this.#length;
-    for (let at = 0; at < 8; at++) {
-      const digit = (word >> (28 - at * 4)) & 0xf;
-      bytes[start + at] = digit + (digit < 10 ? ZERO : 0x57);
-    }
+    for (let at = 0; at < 8; at++) bytes[start + at] = DIGITS[(word >> (28 - at * 4)) & 0xf] as number;
     this.#length = start + 8;
   }
 

@@ -12,6 +12,8 @@ export const FILE = 1;
 export const LINE = 2;
 export const COLUMN = 3;
 export const DISCRIMINATOR = 4;
+/** A row that is kept only for lookups ends here. */
+export const PLACE_WORDS = 5;
 /** The bits below, and the instruction set from `ISA_SHIFT` up. */
 export const FLAGS = 5;
 export const ROW_WORDS = 6;
@@ -32,6 +34,7 @@ export interface Run {
   readonly base: bigint;
   readonly start: number;
   readonly end: number;
+  readonly endsSequence: boolean;
 }
 
 /** The rows of a table, and the runs that they fall into. A sequence is one run or more. */
@@ -40,9 +43,9 @@ export interface LineRows {
   readonly runs: readonly Run[];
 }
 
-/** Runs a table's program. Of several rows for one address, a lookup needs only the `last`. */
-export function decodeRows(table: LineTable, pool: WordPool, keep: "all" | "last"): LineRows {
-  const machine = new LineMachine(table, pool, keep === "last");
+/** Runs a table's program. Lookups need only the `places`: the last row for an address, if it changes the place. */
+export function decodeRows(table: LineTable, pool: WordPool, keep: "all" | "places"): LineRows {
+  const machine = new LineMachine(table, pool, keep === "all");
   machine.run();
   return machine.finish();
 }
@@ -50,7 +53,7 @@ export function decodeRows(table: LineTable, pool: WordPool, keep: "all" | "last
 class LineMachine {
   readonly #table: LineTable;
   readonly #pool: WordPool;
-  readonly #keepsLast: boolean;
+  readonly #keepsAll: boolean;
   readonly #runs: Run[] = [];
   #base = 0n;
   /** Where the current run starts in the table's words, and where the next row goes in the pool's. */
@@ -63,11 +66,13 @@ class LineMachine {
   #discriminator = 0;
   #flags = 0;
 
-  constructor(table: LineTable, pool: WordPool, keepsLast: boolean) {
+  constructor(table: LineTable, pool: WordPool, keepsAll: boolean) {
     this.#table = table;
     this.#pool = pool;
-    this.#keepsLast = keepsLast;
-    this.#end = pool.start;
+    this.#keepsAll = keepsAll;
+    // Most programs come to fewer words than twice their bytes, and then no row has to be moved.
+    const room = table.cursor.end - table.programStart;
+    this.#end = pool.start + room * 2 > pool.words.length ? pool.grow(pool.start, room) : pool.start;
     this.#reset();
   }
 
@@ -101,18 +106,31 @@ class LineMachine {
     if (this.#position > MAX_POSITION) this.#moveTo(this.#address());
     if (this.#end + ROW_WORDS > pool.words.length) this.#end = pool.grow(this.#end, ROW_WORDS);
     const { words } = pool;
-    let at = this.#end;
-    const follows = this.#keepsLast && at > pool.start + this.#runStart;
-    if (follows && words[at - ROW_WORDS + POSITION] === this.#position) at -= ROW_WORDS;
-    words[at + POSITION] = this.#position;
-    words[at + FILE] = this.#file;
-    words[at + LINE] = this.#line;
-    words[at + COLUMN] = this.#column;
-    words[at + DISCRIMINATOR] = this.#discriminator;
-    words[at + FLAGS] = this.#flags;
-    this.#end = at + ROW_WORDS;
+    const at = this.#keepsAll ? this.#end : this.#placeOfRow(words);
+    if (at >= 0) {
+      words[at + POSITION] = this.#position;
+      words[at + FILE] = this.#file;
+      words[at + LINE] = this.#line;
+      words[at + COLUMN] = this.#column;
+      words[at + DISCRIMINATOR] = this.#discriminator;
+      words[at + FLAGS] = this.#flags;
+      this.#end = at + (this.#keepsAll ? ROW_WORDS : PLACE_WORDS);
+    }
     this.#discriminator = 0;
     this.#flags &= ~FOR_ONE_ROW;
+  }
+
+  /** Where a row for lookups goes: over the one before it, after that, or at -1 if it would add nothing. */
+  #placeOfRow(words: Int32Array): number {
+    const last = this.#end - PLACE_WORDS;
+    if (last < this.#pool.start + this.#runStart) return this.#end;
+    if (words[last + POSITION] === this.#position) return last;
+    const isSame =
+      words[last + LINE] === this.#line &&
+      words[last + COLUMN] === this.#column &&
+      words[last + FILE] === this.#file &&
+      words[last + DISCRIMINATOR] === this.#discriminator;
+    return isSame && (this.#flags & END_SEQUENCE) === 0 ? -1 : this.#end;
   }
 
   #execute(cursor: Cursor, opcode: number): void {
@@ -142,6 +160,7 @@ class LineMachine {
     else if (opcode === LineExtendedOpcode.DW_LNE_end_sequence) {
       this.#flags |= END_SEQUENCE;
       this.#addRow();
+      this.#moveTo(0n, true);
       this.#reset();
     }
     cursor.offset = start + length;
@@ -170,16 +189,15 @@ class LineMachine {
   }
 
   /** Ends the current run, and starts one at `address`. */
-  #moveTo(address: bigint): void {
+  #moveTo(address: bigint, endsSequence = false): void {
     const end = this.#end - this.#pool.start;
-    if (end > this.#runStart) this.#runs.push({ base: this.#base, start: this.#runStart, end });
+    if (end > this.#runStart) this.#runs.push({ base: this.#base, start: this.#runStart, end, endsSequence });
     this.#runStart = end;
     this.#base = BigInt.asUintN(this.#table.addressSize * 8, address);
     this.#position = 0;
   }
 
   #reset(): void {
-    this.#moveTo(0n);
     this.#file = 1;
     this.#line = 1;
     this.#column = 0;

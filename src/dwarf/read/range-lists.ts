@@ -25,9 +25,9 @@ export function readRanges(entry: Entry): AddressRange[] {
     const { dwarf } = (isOld && unit.skeleton) || unit;
     const read = () => (isOld ? readOldList : readList)(unit, offset, add);
     dwarf.countList(isOld ? ".debug_ranges" : ".debug_rnglists", entry.offset, read);
-  } else if (entry.has(Attribute.DW_AT_high_pc)) {
-    const start = entry.address(Attribute.DW_AT_low_pc);
+  } else {
     const high = entry.attribute(Attribute.DW_AT_high_pc);
+    const start = high && entry.address(Attribute.DW_AT_low_pc);
     if (start !== undefined && high?.kind === "address") add(start, high.value);
     if (start !== undefined && high?.kind === "constant") add(start, start + high.value);
   }

@@ -21,7 +21,7 @@ export class IntervalMap {
   /** Every start and end, sorted. They cut the keys into pieces that no interval starts or ends in. */
   readonly #cuts: Float64Array;
   readonly #values: Int32Array;
-  /** The piece that was last found, since the next key is often in it too. */
+  /** The piece that was last found, since the next key is often near it. */
   #recent = 0;
 
   /** Where intervals overlap, `winner` says which is found: the one added first, or last. */
@@ -30,28 +30,40 @@ export class IntervalMap {
     const pieces = new Int32Array(cuts.length).fill(NONE);
     // Each piece is given a value once. `taken` says how far to jump from one that has its value.
     const taken = new Int32Array(cuts.length);
+    this.#cuts = cuts;
+    this.#values = pieces;
     for (let count = 0; count < values.length; count++) {
       const index = winner === "first" ? count : values.length - 1 - count;
       const end = bounds[index * 2 + 1] as number;
-      let piece = nextFree(taken, lastAtOrBelow(cuts, bounds[index * 2] as number));
+      let piece = nextFree(taken, this.#pieceAt(bounds[index * 2] as number));
       for (; (cuts[piece] as number) < end; piece = nextFree(taken, piece)) {
         pieces[piece] = values[index] as number;
         taken[piece] = 1;
       }
     }
-    this.#cuts = cuts;
-    this.#values = pieces;
   }
 
   get(key: number): number {
+    const piece = this.#pieceAt(key);
+    return piece < 0 ? NONE : (this.#values[piece] as number);
+  }
+
+  /** Steps away from the recent piece in growing strides until it has passed the key, and searches the last stride. */
+  #pieceAt(key: number): number {
     const cuts = this.#cuts;
-    let piece = this.#recent;
-    if (!(piece + 1 < cuts.length && (cuts[piece] as number) <= key && key < (cuts[piece + 1] as number))) {
-      piece = lastAtOrBelow(cuts, key);
-      if (piece < 0) return NONE;
-      this.#recent = piece;
+    let low = this.#recent;
+    let high = Math.min(low + 1, cuts.length);
+    for (let stride = 2; low > 0 && (cuts[low] as number) > key; stride *= 4) {
+      high = low;
+      low = Math.max(low - stride, 0);
     }
-    return this.#values[piece] as number;
+    for (let stride = 2; high < cuts.length && (cuts[high] as number) <= key; stride *= 4) {
+      low = high;
+      high = Math.min(high + stride, cuts.length);
+    }
+    const piece = lastAtOrBelow(cuts, key, low, high);
+    this.#recent = Math.max(piece, 0);
+    return piece;
   }
 }
 

@@ -1,5 +1,5 @@
 // A unit's line rows by address.
-import { decodeRows, END_SEQUENCE, FLAGS, POSITION, ROW_WORDS, type Run } from "../line-program.js";
+import { decodeRows, PLACE_WORDS, POSITION, type Run } from "../line-program.js";
 import type { LineTable } from "../line-table.js";
 import type { WordPool } from "../word-pool.js";
 import type { CodeSpace } from "./code-space.js";
@@ -17,14 +17,14 @@ export class LineIndex {
   readonly #map: IntervalMap;
 
   constructor(table: LineTable, space: CodeSpace, pool: WordPool) {
-    const { words, runs } = decodeRows(table, pool, "last");
+    const { words, runs } = decodeRows(table, pool, "places");
     this.words = words;
     this.#table = table;
     this.#runs = runs;
     for (let first = 0, last = 0; last < runs.length; last++) {
-      const { base, end } = runs[last] as Run;
+      const { base, endsSequence } = runs[last] as Run;
       this.#bases.push(space.keyOf(base));
-      if (((words[end - ROW_WORDS + FLAGS] as number) & END_SEQUENCE) === 0) continue;
+      if (!endsSequence) continue;
       if (space.isLive(this.#startOf(first), this.#endOf(last))) this.#addSequence(first, last);
       first = last + 1;
     }
@@ -39,9 +39,9 @@ export class LineIndex {
     const { start, end } = this.#runs[run] as Run;
     const position = this.#table.lastPositionAt(key - (this.#bases[run] as number));
     let row = start;
-    for (let count = ((end - start) / ROW_WORDS) | 0; count > 1; ) {
+    for (let count = ((end - start) / PLACE_WORDS) | 0; count > 1; ) {
       const half = count >> 1;
-      if ((words[row + half * ROW_WORDS + POSITION] as number) <= position) row += half * ROW_WORDS;
+      if ((words[row + half * PLACE_WORDS + POSITION] as number) <= position) row += half * PLACE_WORDS;
       count -= half;
     }
     return row;
@@ -60,7 +60,7 @@ export class LineIndex {
   }
 
   #endOf(run: number): number {
-    return this.#keyOf(run, (this.#runs[run] as Run).end - ROW_WORDS);
+    return this.#keyOf(run, (this.#runs[run] as Run).end - PLACE_WORDS);
   }
 
   #keyOf(run: number, row: number): number {

@@ -11,11 +11,13 @@ const DISCARDED = -2;
 
 /** Finds the innermost scope at an address. A scope is a function or an inlined call, known by a number. */
 export class ScopeIndex {
-  readonly #entries: Entry[] = [];
+  readonly #unit: Unit;
+  readonly #offsets: number[] = [];
   readonly #callers: number[] = [];
   readonly #map: IntervalMap;
 
   constructor(unit: Unit, space: CodeSpace) {
+    this.#unit = unit;
     const intervals = new Intervals();
     // The scopes that the cursor is inside, and their depths.
     const scopes = [NONE];
@@ -32,7 +34,7 @@ export class ScopeIndex {
   }
 
   get count(): number {
-    return this.#entries.length;
+    return this.#offsets.length;
   }
 
   /** The innermost scope at `key`, or `NONE`. */
@@ -41,7 +43,7 @@ export class ScopeIndex {
   }
 
   entry(scope: number): Entry {
-    return this.#entries[scope] as Entry;
+    return this.#unit.entryAt(this.#offsets[scope] as number);
   }
 
   /** The scope that this one was inlined into, or `NONE`. */
@@ -50,7 +52,7 @@ export class ScopeIndex {
   }
 
   #add(entry: Entry, caller: number, intervals: Intervals, space: CodeSpace): number {
-    const scope = this.#entries.length;
+    const scope = this.#offsets.length;
     const before = intervals.values.length;
     for (const range of entry.ranges()) {
       const start = space.keyOf(range.start);
@@ -58,7 +60,7 @@ export class ScopeIndex {
       if (caller !== NONE || space.isLive(start, end)) intervals.add(start, end, scope);
     }
     if (caller === NONE && intervals.values.length === before) return DISCARDED;
-    this.#entries.push(entry);
+    this.#offsets.push(entry.offset);
     this.#callers.push(caller);
     return scope;
   }

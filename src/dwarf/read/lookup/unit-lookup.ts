@@ -46,7 +46,8 @@ export class UnitLookup {
   readonly #table: LineTable | undefined;
   readonly #index: ScopeIndex | undefined;
   readonly #scopes: (Scope | undefined)[];
-  readonly #paths = new Map<number, string | undefined>();
+  /** By the number of the file. `null` for one that the table does not have. */
+  readonly #paths: (string | null | undefined)[] = [];
 
   constructor(unit: Unit, context: LookupContext) {
     const { space, guard } = context;
@@ -111,13 +112,13 @@ export class UnitLookup {
   }
 
   #path(file: number): string | undefined {
-    const path = this.#paths.get(file);
-    return path !== undefined || this.#paths.has(file) ? path : this.#readPath(file);
+    const path = this.#paths[file];
+    return (path === undefined ? this.#readPath(file) : path) ?? undefined;
   }
 
-  #readPath(file: number): string | undefined {
-    const path = this.#context.guard(() => this.#table?.file(file)?.path);
-    this.#paths.set(file, path);
+  #readPath(file: number): string | null {
+    const path = this.#context.guard(() => this.#table?.file(file)?.path) ?? null;
+    this.#paths[file] = path;
     return path;
   }
 }
