@@ -25,9 +25,10 @@ function* ourEntries(units) {
   }
 }
 
-/** LLVM has no names for a few of the vendors' constants. */
+/** LLVM has no names for a few of the vendors' constants, and spells Go's prefix in capitals. */
 function isNamed(family, value, name) {
-  return name.includes("_unknown_") ? name.endsWith(`_${value.toString(16)}`) : constantName(family, value) === name;
+  if (name.includes("_unknown_")) return name.endsWith(`_${value.toString(16)}`);
+  return constantName(family, value) === name.replace("_GO_", "_go_");
 }
 
 function unescaped(text) {
