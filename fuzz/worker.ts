@@ -11,11 +11,11 @@ const { target, firstSeed, endSeed, deadline, saveTo, counters } = workerData as
 const makeCase = caseMaker(targetNamed(target).samples());
 const checkAllocations = watchAllocations();
 
-async function runCase(seed: number): Promise<void> {
+async function runCase(seed: number): Promise<boolean> {
   try {
     const damaged = await makeCase(seed);
     if (saveTo !== undefined) save(damaged, seed, saveTo);
-    if (await damaged.run()) Atomics.add(counters, NOTICED, 1);
+    return await damaged.run();
   } finally {
     checkAllocations();
   }
@@ -42,8 +42,10 @@ Atomics.store(counters, DONE, 0);
 // However long loading took, a target gets one case.
 for (let seed = firstSeed; seed < endSeed && (seed === firstSeed || Date.now() < deadline); seed++) {
   Error.stackTraceLimit = 0;
-  await runCase(seed).catch(async (error: unknown) => {
+  try {
+    if (await runCase(seed)) Atomics.add(counters, NOTICED, 1);
+  } catch (error) {
     parentPort?.postMessage({ seed, description: await describe(seed, error) } satisfies Fault);
-  });
+  }
   Atomics.add(counters, DONE, 1);
 }

@@ -83,7 +83,8 @@ const loaderEdits: Edit[] = [
 ];
 
 async function edit(probe: Probe, source: Source): Promise<void> {
-  const file = openElf(source);
+  // Within this limit a file may ask for padding, and the outputs here are held in memory.
+  const file = openElf(source, { limits: { decompressedBytes: 2 ** 24 } });
   const outputs = await probe.pick([change, change, change, change, change, change, split, copy, rebuild])(probe, file);
   for (const output of outputs) {
     const saved = openElf(output.bytes());

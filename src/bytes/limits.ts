@@ -2,7 +2,7 @@ import { type ErrorPlace, ObjsmithError } from "./errors.js";
 
 /** Bounds on the work that a file can ask for. Passing one throws an error with the code `limit`. */
 export interface Limits {
-  /** The most bytes that one compressed section may expand to. */
+  /** The most bytes that one compressed section may expand to, and the most padding that an edit may add. */
   readonly decompressedBytes: number;
   /** The deepest nesting of debug entries, types and inline frames, and the longest chain of references. */
   readonly nestingDepth: number;

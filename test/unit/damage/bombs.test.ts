@@ -1,4 +1,5 @@
 import { ByteWriter, dwarfOf, memorySource, openBinary } from "objsmith";
+import { editElf, filterElf, openElf, renderElf, SectionFlag, SegmentType } from "objsmith/elf";
 import { describe, expect, test, vi } from "vitest";
 import * as node from "../../../src/compression/node.js";
 import * as portable from "../../../src/compression/portable.js";
@@ -95,4 +96,17 @@ test("an object's sections of one name count against the limit together", () => 
   const object = rawElf(many(8, compressedSection("zstd", zstdZeros(1), 2 ** 20)));
   const dwarf = dwarfOf(openBinary(object, { limits: { decompressedBytes: 2 ** 22 } }));
   expect(dwarf.units).toThrow(pastLimit);
+});
+
+test("an edit does not pad a small file to the alignment that a segment asks for", async () => {
+  const filtered = (align) => {
+    const [kept, lost] = [{ content: new Uint8Array(8) }, { content: new Uint8Array(8), address: 0x1000n }];
+    const sections = [kept, lost].map((part) => ({ ...part, flags: SectionFlag.SHF_ALLOC }));
+    const segments = [kept, lost].map((part) => ({ ...part, type: SegmentType.PT_LOAD, align }));
+    const model = editElf(openElf(rawElf(sections, segments)));
+    filterElf(model, { sections: ({ address }) => address === 0n });
+    return renderElf(model);
+  };
+  expect((await filtered(2 ** 21)).size).toBeGreaterThan(2 ** 21);
+  await expect(filtered(2 ** 40)).rejects.toEqual(pastLimit);
 });

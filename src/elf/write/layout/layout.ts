@@ -1,5 +1,6 @@
 // The one way from a model to a file. It reads tables but writes nothing, and leaves no mark on the model.
 import { type Extent, extentOf, flatten } from "../../../bytes/extents.js";
+import { limitPassed } from "../../../bytes/limits.js";
 import { memorySource, readAll, type Source, sliceSource } from "../../../bytes/source.js";
 import { PN_XNUM } from "../../constants.js";
 import { readSectionHeaders } from "../../read/header.js";
@@ -45,7 +46,16 @@ export function layout(state: ModelState, preparations: Preparations): Layout {
     extentOf(0, memorySource(header)),
     ...(trailer ? [extentOf(placement.end, trailer)] : []),
   ];
-  return { extents: flatten(layers, placement.end + (trailer?.size ?? 0)), warnings: draft.warnings };
+  const extents = flatten(layers, placement.end + (trailer?.size ?? 0));
+  checkPadding(state, extents);
+  return { extents, warnings: draft.warnings };
+}
+
+/** A segment's alignment and sizes can call for any number of zeros, so a small file can be a bomb this way too. */
+function checkPadding({ origin }: ModelState, extents: readonly Extent[]): void {
+  const zeros = extents.reduce((sum, { source, size }) => (source ? sum : sum + size), 0);
+  if (!origin || zeros <= origin.source.size + origin.limits.decompressedBytes) return;
+  throw limitPassed(`a padding of ${zeros} bytes`, origin.limits, "decompressedBytes", { file: origin.source.name });
 }
 
 function sizeHeaderTables({ state, sections, segments, segmentTable, sectionTable }: Draft): void {
