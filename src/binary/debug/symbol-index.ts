@@ -84,10 +84,7 @@ export class SymbolIndex {
     // Debug information leaves out the underscore that these formats put before every name.
     const hasUnderscore = format === "macho" || ((format === "pe" || format === "coff") && arch === "x86");
     const file = binding === "local" ? this.#files[lastAtOrBelow(this.#files, index)] : undefined;
-    return {
-      ...bareFrame(hasUnderscore ? name.replace(/^_/, "") : name),
-      file: this.#symbols.get(file ?? -1)?.name || undefined,
-    };
+    return bareFrame(hasUnderscore ? name.replace(/^_/, "") : name, this.#symbols.get(file ?? -1)?.name || undefined);
   }
 
   #isFile(index: number): boolean {

@@ -6,7 +6,7 @@ import { AddressIndex } from "../../dwarf/read/lookup/address-index.js";
 import { type CodeSpace, type Guard, keysFrom } from "../../dwarf/read/lookup/code-space.js";
 import { FunctionNames } from "../../dwarf/read/lookup/function-names.js";
 import { IntervalMap, Intervals, NONE } from "../../dwarf/read/lookup/interval-map.js";
-import { bareFrame, type Frame } from "../../dwarf/read/lookup/unit-lookup.js";
+import { bareFrame, type Frame, renamed } from "../../dwarf/read/lookup/unit-lookup.js";
 import { WordPool } from "../../dwarf/read/word-pool.js";
 import type { Binary, BinarySection } from "../binary.js";
 import type { Demangler } from "../demangle.js";
@@ -56,7 +56,7 @@ export function symbolizer(binary: Binary, options: SymbolizerOptions = {}): Sym
 
   const framesAt = (address: bigint): Frame[] => {
     const goFrames = go && guard(() => go.frames(address));
-    if (goFrames?.length) return goFrames.map(({ function: name, file, line }) => ({ ...bareFrame(name), file, line }));
+    if (goFrames?.length) return goFrames.map(({ function: name, file, line }) => bareFrame(name, file, line));
     for (const lookup of lookups) {
       const key = lookup.keyOf(address);
       if (key >= 0) return lookup.frames(key);
@@ -115,8 +115,9 @@ class WindowLookup implements CodeSpace {
     const outermost = frames?.[frames.length - 1];
     if (frames && outermost?.function !== undefined) return frames;
     const named = (isCode ? this.#symbols() : this.#dataSymbols())?.frameAt(key);
-    if (frames && outermost) return frames.with(-1, { ...outermost, function: named?.function });
-    return named ? [named] : [];
+    if (!frames || !outermost) return named ? [named] : [];
+    frames[frames.length - 1] = renamed(outermost, named?.function);
+    return frames;
   }
 
   isLive(start: number, end: number): boolean {
@@ -149,7 +150,7 @@ function demangling(demangle: Demangler): (frame: Frame) => Frame {
     if (frame.function === undefined) return frame;
     const name = demangled.get(frame.function) ?? demangle(frame.function);
     demangled.set(frame.function, name);
-    return { ...frame, function: name };
+    return renamed(frame, name);
   };
 }
 

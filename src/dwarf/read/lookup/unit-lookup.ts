@@ -123,9 +123,14 @@ export class UnitLookup {
   }
 }
 
-/** A frame that has no place. */
-export function bareFrame(name: string | undefined): Frame {
-  return { function: name, file: undefined, line: undefined, column: undefined, discriminator: undefined };
+/** A frame with no column. No frame is made by spreading, so that all have one shape and loops over them stay fast. */
+export function bareFrame(name: string | undefined, file?: string, line?: number): Frame {
+  return { function: name, file, line, column: undefined, discriminator: undefined };
+}
+
+/** A frame's place, under another name. */
+export function renamed({ file, line, column, discriminator }: Frame, name: string | undefined): Frame {
+  return { function: name, file, line, column, discriminator };
 }
 
 function splitUnitOf(unit: Unit): Unit | undefined {
