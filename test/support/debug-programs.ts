@@ -36,14 +36,15 @@ export const goCompiler = () => buildWithGo("compile", "cmd/compile");
 export const goWalker = () => buildWithGo("walk", join(root, "bench/peers/walk/main.go"));
 
 /** A symbolizer on gimli, built from Debian's crates. It has DWARF, so it also serves as the Rust program. */
-export function gimli(): string {
+export function gimli(profile: "release" | "debug" = "release"): string {
   const folder = join(cache, "gimli");
-  const output = join(folder, "target/release/gimli-addr2line");
+  const output = join(folder, "target", profile, "gimli-addr2line");
   if (existsSync(output)) return output;
   // Cargo writes a lock file beside the sources.
   cpSync(join(root, "bench/peers/gimli"), folder, { recursive: true });
   const settings = ['source.crates-io.replace-with="debian"', 'source.debian.directory="/usr/share/cargo/registry"'];
-  const args = ["build", "--release", "--offline", ...settings.flatMap((setting) => ["--config", setting])];
+  const args = ["build", "--offline", ...settings.flatMap((setting) => ["--config", setting])];
+  if (profile === "release") args.push("--release");
   const env = { ...process.env, RUSTC: "/usr/bin/rustc", CARGO_HOME: join(cache, "cargo") };
   execFileSync("/usr/bin/cargo", args, { cwd: folder, env, stdio: "pipe" });
   return output;

@@ -20,12 +20,14 @@ import { seededRandom } from "../../support/random.js";
 
 const isFull = Boolean(process.env.OBJSMITH_ALL_FILES);
 const COUNT = isFull ? 100_000 : 3000;
+// An optimized build takes minutes.
+const rustProgram = () => gimli(isFull ? "release" : "debug");
 
 const programs = {
   "python3.11d": () => PYTHON,
   "libc's debug file": libcDebugFile,
   "the debug libstdc++": () => LIBSTDCXX,
-  "a Rust program": gimli,
+  "a Rust program": rustProgram,
   "a Go 1.19 program": isFull ? goCompiler : () => buildGo("probe", "1.19"),
   "a Go 1.26 program": () => buildGo("probe", "1.26"),
 };
@@ -59,7 +61,7 @@ describe.each(Object.keys(programs))("%s", (name) => {
     const { stdout, stderr } = attemptObjsmith(["addr2line", "-afi", "-e", path], { input });
     const ours = answersOf(stdout);
     const llvm = answersOf(run("llvm-addr2line-19", ["-afi", "-e", path], { input }));
-    const rust = answersOf(run(gimli(), [path], { input }));
+    const rust = answersOf(run(rustProgram(), [path], { input }));
     expect([stderr, ours.length, llvm.length, rust.length]).toEqual(["", COUNT, COUNT, COUNT]);
     const differing = (theirs, key) =>
       ours
