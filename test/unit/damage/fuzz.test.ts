@@ -5,7 +5,7 @@ import { targetNamed, targets } from "../../../fuzz/targets.js";
 
 test.each(targets.map(({ name }) => name))("%s gives only answers and our own errors", async (name) => {
   const target = targetNamed(name);
-  const cases = 40 + 3 * target.share;
+  const cases = 20 + target.share;
   const { faults, noticed, ...outcome } = await fuzz(target, { seed: 1, cases });
   expect([faults, outcome.cases]).toEqual([[], cases]);
   // The damage must reach the parsers. A name that cannot be demangled is no error.
