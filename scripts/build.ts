@@ -1,11 +1,15 @@
 // Builds dist/: the library as plain ES modules, and the command line as bundles.
 import { execFileSync } from "node:child_process";
 import { chmodSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { basename } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
 import { buildExplorer } from "./build-explorer.js";
 import { inlineConstants } from "./inline-constants.js";
 
-const { version } = JSON.parse(readFileSync("package.json", "utf8")) as { version: string };
+const { version, exports: entries } = JSON.parse(readFileSync("package.json", "utf8")) as {
+  version: string;
+  exports: Record<string, { node?: string; default: string }>;
+};
 
 /** Leaves each command in a bundle of its own, so that a run parses only the code it needs. */
 const separateCommands: Plugin = {
@@ -55,6 +59,15 @@ const commandLine: BuildOptions = {
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"], { stdio: "inherit" });
 inlineConstants("dist/elf/read");
+// Node takes a millisecond for each module that it loads, so it gets the library in a few. Bundlers get the files.
+await build({
+  entryPoints: Object.values(entries).flatMap(({ node, default: file }) =>
+    node ? { in: file.replace(/dist(.*)js$/, "src$1ts"), out: basename(node, ".js") } : [],
+  ),
+  outdir: "dist/bundled",
+  ...{ bundle: true, splitting: true, format: "esm", platform: "node", target: "node20", packages: "external" },
+  logLevel: "warning",
+});
 await build({
   ...commandLine,
   entryPoints: { objsmith: "src/cli/main.ts" },

@@ -2,7 +2,7 @@
 
 export type { ArchiveMetadata } from "./archive/member-header.js";
 export { type Archive, type ArchiveMember, type ArchiveSymbol, isArchive, openArchive } from "./archive/read.js";
-export { type NewArchiveMember, writeArchive } from "./archive/write.js";
+export { type ArchiveMemberInit, writeArchive } from "./archive/write.js";
 export { addDwarf } from "./binary/add-dwarf.js";
 export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/binary.js";
 export { type DebugFiles, type DebugOptions, dwarfOf } from "./binary/debug/dwarf-of.js";
@@ -10,7 +10,7 @@ export { type Frame, type Symbolizer, type SymbolizerOptions, symbolizer } from 
 export { type Demangler, demangler } from "./binary/demangle.js";
 export { type BinaryDetails, detailsOf } from "./binary/details.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
-export { type Member, members, openBinary } from "./binary/open.js";
+export { type Member, membersOf, openBinary } from "./binary/open.js";
 export { blobSource } from "./bytes/blob-source.js";
 export { ByteWriter } from "./bytes/byte-writer.js";
 export { type ErrorCode, type ErrorPlace, ObjsmithError } from "./bytes/errors.js";

@@ -1,6 +1,6 @@
 // `node track-locations.mjs BLOCKS` makes a function of 20 instructions a block and 1,000 variables, as a register
 // allocator would leave it, then tracks and encodes it. With `--input-only` it stops once it has made the function.
-import { locationEncoder, resolveLocations, trackLocations } from "../../dist/dwarf/index.js";
+import { createLocationEncoder, resolveLocations, trackLocations } from "objsmith/dwarf";
 
 const BLOCKS = Number(process.argv[2]);
 const BLOCK_LENGTH = 20;
@@ -63,7 +63,7 @@ if (process.argv[3] === "--input-only") process.exit();
 
 const plan = trackLocations({ variables, onEntry, blocks });
 const lists = resolveLocations(plan, (block, index) => (block * BLOCK_LENGTH + index) * INSTRUCTION_SIZE);
-const encoder = locationEncoder({ version: 5, addressSize: 8, endian: "little" });
+const encoder = createLocationEncoder({ version: 5, addressSize: 8, endian: "little" });
 const code = { address: { symbol: "f" }, size: BLOCKS * BLOCK_LENGTH * INSTRUCTION_SIZE };
 for (const [index, variable] of variables.entries()) encoder.add(variable, lists[index], code);
 console.log(

@@ -6,7 +6,7 @@ import { writeFileSync } from "node:fs";
 import { addDwarf } from "objsmith";
 import {
   BaseTypeEncoding,
-  dwarfBuilder,
+  createDwarf,
   type Effect,
   type FrameRule,
   Language,
@@ -122,7 +122,7 @@ for (const { start, call } of instructions) {
 }
 
 // 6. Its debug information.
-const dwarf = dwarfBuilder({ version: process.argv[2] === "4" ? 4 : 5, addressSize: 8, endian: "little" });
+const dwarf = createDwarf({ version: process.argv[2] === "4" ? 4 : 5, addressSize: 8, endian: "little" });
 const unit = dwarf.addUnit({ name: "checksum.c", directory: process.cwd(), language: Language.DW_LANG_C99 });
 const long = unit.addBaseType({ name: "long", size: 8, encoding: BaseTypeEncoding.DW_ATE_signed });
 const char = unit.addBaseType({ name: "char", size: 1, encoding: BaseTypeEncoding.DW_ATE_signed_char });

@@ -31,5 +31,5 @@ async function expand(probe: Probe, source: Source): Promise<void> {
     );
   const model = editElf(file);
   compressDebugSections(model, "none");
-  (await renderElf(model)).bytes();
+  (await renderElf(model)).toBytes();
 }

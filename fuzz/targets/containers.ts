@@ -2,7 +2,7 @@ import {
   type Binary,
   ByteWriter,
   isArchive,
-  members,
+  membersOf,
   openArchive,
   openBinary,
   type Source,
@@ -68,17 +68,17 @@ function readMembers(probe: Probe, source: Source): void {
   probe.each(
     () => fatSlices(source),
     () => openMachO(source, { arch: "arm64" }).header,
-    () => members(source, { arch: "x86_64" }),
+    () => membersOf(source, { arch: "x86_64" }),
   );
   probe.sample(
-    () => members(source),
+    () => membersOf(source),
     2,
     (member) => openBinary(member.source).kind(),
   );
   const archive = openArchive(source);
   probe.explore(archive);
   writeArchive(
-    archive.members().map((member) => ({ ...member, symbols: [member.name] })),
     new ByteWriter(),
+    archive.members().map((member) => ({ ...member, symbols: [member.name] })),
   );
 }

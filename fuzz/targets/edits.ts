@@ -44,7 +44,7 @@ const compression = (probe: Probe) => probe.pick(["none", "none", "zlib", "zlib-
 const sectionEdits: Edit[] = [
   (model, probe) => strip(model, { level: probe.pick(["all", "debug", "locals"] as const) }),
   (model, probe) => strip(model, { keepSection: oneIn(8, probe), keepSymbol: oneIn(4, probe) }),
-  (model, probe) => filterElf(model, { sections: oneIn(2, probe), headersOnly: oneIn(8, probe) }),
+  (model, probe) => filterElf(model, { sections: oneIn(2, probe), headerOnly: oneIn(8, probe) }),
   (model, probe) => filterElf(model, { segments: oneIn(2, probe) }),
   (model, probe) => nullifyElf(model, { sections: oneIn(2, probe) }),
   (model, probe) => onlyKeepDebug(model, { forProfilers: probe.random(2) === 0 }),
@@ -87,7 +87,7 @@ async function edit(probe: Probe, source: Source): Promise<void> {
   const file = openElf(source, { limits: { decompressedBytes: 2 ** 24 } });
   const outputs = await probe.pick([change, change, change, change, change, change, split, copy, rebuild])(probe, file);
   for (const output of outputs) {
-    const saved = openElf(output.bytes());
+    const saved = openElf(output.toBytes());
     probe.each(() => saved.sections().map(({ name }) => name), saved.symbols, saved.dynamic);
   }
 }

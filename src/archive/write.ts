@@ -15,7 +15,7 @@ import {
 import { indexLayoutOf } from "./symbol-index.js";
 
 /** A file to store in an archive. Metadata that is left out is 0, and the mode 644, so output is reproducible. */
-export interface NewArchiveMember extends Partial<ArchiveMetadata> {
+export interface ArchiveMemberInit extends Partial<ArchiveMetadata> {
   readonly name: string;
   readonly source: Source | Uint8Array;
   /** The global symbols that it defines. The archive gets an index if any member has a list, even an empty one. */
@@ -32,7 +32,7 @@ interface Part {
 const NEWLINE = 0x0a;
 
 /** Writes an archive from start to end, holding one piece of one member at a time. Returns its size. */
-export function writeArchive(members: Iterable<NewArchiveMember>, sink: Sink): number {
+export function writeArchive(sink: Sink, members: Iterable<ArchiveMemberInit>): number {
   const longNames = new ByteWriter();
   const parts = Array.from(members, (member) => memberPart(member, longNames));
   if (longNames.size > 0) parts.unshift(longNamesPart(longNames));
@@ -52,7 +52,7 @@ export function writeArchive(members: Iterable<NewArchiveMember>, sink: Sink): n
   return offset;
 }
 
-function memberPart(member: NewArchiveMember, longNames: ByteWriter): Part {
+function memberPart(member: ArchiveMemberInit, longNames: ByteWriter): Part {
   const { name, symbols, modified = 0, userId = 0, groupId = 0, mode = 0o644 } = member;
   if (name === "" || name.includes("\n") || name.includes("\0") || indexLayoutOf(name)) {
     throw invalidArgument(`${JSON.stringify(name)} cannot be the name of an archive member`);

@@ -3,8 +3,7 @@ import { invalidArgument } from "../bytes/errors.js";
 import type { DwarfBuilder } from "../dwarf/write/builder.js";
 import type { EncodedRelocation } from "../dwarf/write/section.js";
 import { SectionFlag, SymbolType } from "../elf/constants.js";
-import type { BuiltSymbol } from "../elf/write/object/emit.js";
-import type { ObjectArch, ObjectBuilder, ObjectSection } from "../elf/write/object/types.js";
+import type { ObjectArch, ObjectBuilder, ObjectSection, ObjectSymbol } from "../elf/write/object/types.js";
 
 /** Each machine's relocations for a plain address, by its size in bytes. */
 const absoluteTypes: Readonly<Record<ObjectArch, { readonly 4: string; readonly 8?: string }>> = {
@@ -47,7 +46,7 @@ function aim(object: ObjectBuilder, sections: ReadonlyMap<string, ObjectSection>
   const { addend } = relocation;
   if ("section" in relocation) return { target: sections.get(relocation.section), addend };
   const { symbol } = relocation;
-  const target = (typeof symbol === "string" ? object.importSymbol(symbol) : symbol) as BuiltSymbol;
+  const target = (typeof symbol === "string" ? object.importSymbol(symbol) : symbol) as ObjectSymbol;
   if (!target.section) return { target, addend };
   const thumbBit = object.arch === "arm" && target.type === SymbolType.STT_FUNC ? target.offset % 2 : 0;
   return { target: target.section, addend: target.offset - thumbBit + addend };

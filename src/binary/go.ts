@@ -1,9 +1,8 @@
 // Hands a file of any format to the readers of Go's data.
-import { unsupported } from "../bytes/errors.js";
+import { ifIntact, unsupported } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { sliceSource } from "../bytes/source.js";
 import type { ElfFile } from "../elf/read/file.js";
-import { ifIntact } from "../elf/read/sections.js";
 import { type GoBuildInfo, readGoBuildInfo, readGoVersion } from "../go/build-info.js";
 import { isGoProgram } from "../go/locate.js";
 import type { GoProgram, GoRange } from "../go/program.js";

@@ -1,4 +1,4 @@
-import { ObjsmithError } from "../bytes/errors.js";
+import { ifIntact } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { lazyTable } from "../bytes/table.js";
 import { FileType, Protection, SectionFlag, SymbolFlag, SymbolType } from "../macho/constants.js";
@@ -12,7 +12,7 @@ import type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } f
 export function machOView(file: MachOFile): Binary {
   const { header } = file;
   const sections = lazy(() =>
-    file.segments().flatMap((segment) => segment.sections.map((s) => viewSection(s, segment))),
+    file.segments().flatMap((segment) => segment.sections().map((s) => viewSection(s, segment))),
   );
   const section = (name: string) => sections()[(file.section(name)?.index ?? 0) - 1];
   const functionEnds = lazy(() => findFunctionEnds(file));
@@ -102,12 +102,7 @@ function viewSection(section: MachOSection, parent: MachOSegment): BinarySection
 
 /** For each function's address, the next one's. Symbols do not depend on this list, so damage to it costs only sizes. */
 function findFunctionEnds(file: MachOFile): Map<bigint, bigint | undefined> {
-  try {
-    return new Map(file.functionStarts().map((start, index, all) => [start, all[index + 1]]));
-  } catch (error) {
-    if (error instanceof ObjsmithError) return new Map();
-    throw error;
-  }
+  return new Map(ifIntact(file.functionStarts)?.map((start, index, all) => [start, all[index + 1]]));
 }
 
 function functionSize(start: bigint, section: BinarySection, ends: ReadonlyMap<bigint, bigint | undefined>) {

@@ -45,7 +45,7 @@ export function openBinary(input: Source | Uint8Array, options: SliceOptions = {
  * The files inside an archive or a fat Mach-O file, each ready for `openBinary`, or `undefined` for a plain file.
  * `arch` keeps only one slice of a fat file.
  */
-export function members(input: Source | Uint8Array, { arch }: SliceOptions = {}): readonly Member[] | undefined {
+export function membersOf(input: Source | Uint8Array, { arch }: SliceOptions = {}): readonly Member[] | undefined {
   const whole = toSource(input);
   if (isArchive(whole)) return openArchive(whole).members();
   const slices = fatSlices(whole);

@@ -1,4 +1,4 @@
-import { hex } from "../bytes/errors.js";
+import { hex, ifIntact } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { HeaderFlag, Machine, ReservedIndex, SectionFlag, StorageClass } from "../pe/constants.js";
@@ -115,7 +115,7 @@ function symbolKind({ name, type, storageClass }: PeSymbol, section: BinarySecti
 
 function exportedSymbols(file: PeFile, sections: readonly BinarySection[], thumb: boolean): Table<BinarySymbol> {
   const exports = file.exports().flatMap(({ name, address }) => (name && address ? [{ name, address }] : []));
-  const sizeAt = functionSizes(file);
+  const sizeAt = ifIntact(() => functionSizes(file));
   return lazyTable(exports.length, (index) => {
     const { name, address } = exports[index] as (typeof exports)[number];
     const section = sections.find(
@@ -124,7 +124,7 @@ function exportedSymbols(file: PeFile, sections: readonly BinarySection[], thumb
     return {
       name,
       address: thumb && section?.executable ? address & ~1n : address,
-      size: section?.executable ? sizeAt(address) : undefined,
+      size: section?.executable ? sizeAt?.(address) : undefined,
       kind: section?.executable ? "function" : "data",
       binding: "global",
       defined: true,

@@ -60,6 +60,16 @@ export function invalidArgument(reason: string, place?: ErrorPlace): ObjsmithErr
   return new ObjsmithError("invalid-argument", reason, place);
 }
 
+/** Reads something that there is another way to do without, so that damage to it need not spread. */
+export function ifIntact<Part>(read: () => Part, alsoExcuse?: ErrorCode): Part | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof ObjsmithError && (error.code === "malformed" || error.code === alsoExcuse)) return undefined;
+    throw error;
+  }
+}
+
 /** Formats a number as `0x1f`. */
 export function hex(value: number | bigint): string {
   return value < 0 ? `-0x${(-value).toString(16)}` : `0x${value.toString(16)}`;

@@ -44,15 +44,15 @@ export { formatType } from "./read/types/format.js";
 export { findTypes, typeOf } from "./read/types/read.js";
 export type { CompositeType, DwarfMember, DwarfType } from "./read/types/type.js";
 export type { DwarfAttribute, DwarfValue } from "./read/values.js";
-export { type DwarfBuilder, dwarfBuilder } from "./write/builder.js";
+export { createDwarf, type DwarfBuilder } from "./write/builder.js";
 export type { EntryAttributes, EntryBuilder } from "./write/entries.js";
 export type { CallFrame, FrameRule } from "./write/frames.js";
 export type { ScopeBuilder } from "./write/functions.js";
 export type { LineMark } from "./write/lines.js";
 export {
+  createLocationEncoder,
   type EncodedLocation,
   type LocationEncoder,
-  locationEncoder,
 } from "./write/location-lists.js";
 export type { DwarfFormat, EncodedRelocation, EncodedSection, SymbolicAddress } from "./write/section.js";
 export type { StructBuilder, UnitBuilder } from "./write/units.js";

@@ -30,7 +30,7 @@ export function openMachO(input: Source | Uint8Array, options: SliceOptions = {}
     loadCommands: lazy(() => readLoadCommands(file)),
     segments: lazy(() => readSegments(file)),
     segment: (name) => file.segments().find((segment) => segment.name === name),
-    sections: lazy(() => file.segments().flatMap(({ sections }) => sections)),
+    sections: lazy(() => file.segments().flatMap((segment) => segment.sections())),
     section: (key) =>
       typeof key === "number"
         ? file.sections()[key - 1]

@@ -25,7 +25,7 @@ export interface MachOSegment {
   readonly protection: number;
   readonly maxProtection: number;
   readonly flags: number;
-  readonly sections: readonly MachOSection[];
+  sections(): readonly MachOSection[];
   /** The bytes as stored, without reading them. */
   raw(): Source;
   /** The bytes as stored. Each call reads them anew. */
@@ -107,12 +107,12 @@ export function readSegments(file: MachOFile): MachOSegment[] {
       while (sections.length < sectionCount) sections.push(readSection(file, cursor, wide, fields, sectionIndex++));
       const raw = () =>
         sliceSource(file.source, fields.fileSize && fields.offset, fields.fileSize, name || "the segment");
-      return { index, name, ...fields, sections, raw, bytes: () => readAll(raw()) };
+      return { index, name, ...fields, sections: () => sections, raw, bytes: () => readAll(raw()) };
     },
   );
   checkSharing(
     file.source,
-    segments.flatMap((segment) => [segment, ...segment.sections]),
+    segments.flatMap((segment) => [segment, ...segment.sections()]),
   );
   return segments;
 }

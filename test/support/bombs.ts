@@ -1,7 +1,7 @@
 // Small files that ask for a great deal: for the tests of the limits, and for their benchmark.
 import { constants, deflateRawSync } from "node:zlib";
 import { ByteWriter } from "objsmith";
-import { dwarfBuilder, Language, type UnitBuilder } from "objsmith/dwarf";
+import { createDwarf, Language, type UnitBuilder } from "objsmith/dwarf";
 import { SectionFlag, SegmentType } from "objsmith/elf";
 import { rawElf } from "./raw-elf.js";
 
@@ -43,7 +43,7 @@ export const endlessMatches: Block = ["compressed", 8, [0, 128 + 125, 0, 0x54, 0
 
 /** A library with 256 bytes of code at 0x1000, and the unit that `fill` builds. */
 export function libraryWithDwarf(fill: (unit: UnitBuilder) => void): Uint8Array {
-  const builder = dwarfBuilder({ version: 5, addressSize: 8, endian: "little" });
+  const builder = createDwarf({ version: 5, addressSize: 8, endian: "little" });
   fill(builder.addUnit({ name: "built.c", language: Language.DW_LANG_C11 }));
   const sections = builder.finish().map(({ name, bytes }) => ({ name, content: bytes }));
   const code = { address: 0x1000n, content: new Uint8Array(256) };

@@ -1,8 +1,8 @@
-import { Attribute, dwarfBuilder, Language, openDwarf } from "objsmith/dwarf";
+import { Attribute, createDwarf, Language, openDwarf } from "objsmith/dwarf";
 
 /** Reads back the unit that `fill` builds. `replaced` holds sections to use in place of those that were written. */
 export function builtDwarf(fill, { format = {}, replaced = {}, language = Language.DW_LANG_C11, limits } = {}) {
-  const builder = dwarfBuilder({ version: 5, addressSize: 8, endian: "little", ...format });
+  const builder = createDwarf({ version: 5, addressSize: 8, endian: "little", ...format });
   fill(builder.addUnit({ name: "built.c", language }), builder);
   const sections = builder.finish();
   const section = (wanted) => replaced[wanted] ?? sections.find(({ name }) => name === wanted)?.bytes;

@@ -1,5 +1,5 @@
 // Debug information with something of all that the writer can write.
-import { BaseTypeEncoding, dwarfBuilder, Language, Tag } from "objsmith/dwarf";
+import { BaseTypeEncoding, createDwarf, Language, Tag } from "objsmith/dwarf";
 
 /** Every version, size of address and byte order. */
 export const formats = [4, 5].flatMap((version) =>
@@ -31,7 +31,7 @@ const frame = {
 
 /** Two units: one with the functions `walk`, of 0x11000 bytes, and `first`, and one with `other` and `head`. */
 export function sampleDwarf(format, addressOf) {
-  const dwarf = dwarfBuilder(format);
+  const dwarf = createDwarf(format);
   const unit = dwarf.addUnit({ name: "list.c", directory: "/src", language: Language.DW_LANG_C11, producer: "test" });
   const int = unit.addBaseType({ name: "int", size: 4, encoding: BaseTypeEncoding.DW_ATE_signed });
   const node = unit.addStructType({ name: "node", size: 16, members: [{ name: "value", type: int, offset: 0 }] });

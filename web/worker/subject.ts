@@ -1,5 +1,5 @@
 import demanglerModule from "gecko-profiler-demangle/index_bg.wasm";
-import { type Binary, blobSource, demangler, goTable, isArchive, members, ObjsmithError, openBinary } from "objsmith";
+import { type Binary, blobSource, demangler, goTable, isArchive, membersOf, ObjsmithError, openBinary } from "objsmith";
 import type { Selection } from "../protocol.js";
 import { unlessDamaged } from "./damage.js";
 import { once } from "./once.js";
@@ -17,7 +17,7 @@ export class Subject {
   }
 
   readonly source = once(() => blobSource(this.selection.file));
-  readonly members = once(() => members(this.source()));
+  readonly members = once(() => membersOf(this.source()));
   readonly binary = once((): Binary => {
     const inside = this.members();
     if (inside?.length === 0) throw new ObjsmithError("wrong-format", "an empty archive", { file: this.source().name });
@@ -38,7 +38,7 @@ export class Subject {
     const program = this.binary();
     const source = blobSource(file);
     // The dSYM file of a fat program is fat too.
-    const candidates = (members(source) ?? [{ source }]).map((member) => openBinary(member.source));
+    const candidates = (membersOf(source) ?? [{ source }]).map((member) => openBinary(member.source));
     const debug =
       candidates.find((candidate) => candidate.buildId() === program.buildId()) ?? candidates[0] ?? openBinary(source);
     const reason = mismatch(program, debug);

@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { members, ObjsmithError, openBinary, type Source } from "objsmith";
+import { membersOf, ObjsmithError, openBinary, type Source } from "objsmith";
 import { type ElfFile, openElf } from "objsmith/elf";
 import { fileSource } from "objsmith/node";
 import { limitsFromEnvironment } from "../limits.js";
@@ -56,7 +56,7 @@ const formatNames = { macho: "Mach-O", pe: "PE", coff: "COFF", plan9: "Plan 9" }
 /** Opens an ELF file, or says what else the file is. */
 export function openForEditing(source: Source): ElfFile {
   if (isElf(source)) return openElf(source, { limits: limitsFromEnvironment() });
-  const format = members(source) ? undefined : openBinary(source).format;
+  const format = membersOf(source) ? undefined : openBinary(source).format;
   const kind = format && format !== "elf" ? `a ${formatNames[format]} file` : "an archive or a fat Mach-O file";
   throw new ObjsmithError("unsupported", `it is ${kind}, and this command edits only ELF files`, { file: source.name });
 }

@@ -1,5 +1,5 @@
 // What the editing commands share: from a path to a model, and from the edited model to a file.
-import { isArchive, type NewArchiveMember, openArchive, type Source, type Spool, writeArchive } from "objsmith";
+import { type ArchiveMemberInit, isArchive, openArchive, type Source, type Spool, writeArchive } from "objsmith";
 import {
   type ElfFile,
   type ElfModel,
@@ -42,7 +42,7 @@ export function rewrite(path: string, edit: Edit, options: RewriteOptions): Prom
       options.output ?? path,
       async (sink, spool) => {
         if (options.archives && isArchive(source))
-          writeArchive(await editMembers(source, (member) => render(member, spool)), sink);
+          writeArchive(sink, await editMembers(source, (member) => render(member, spool)));
         else await (await render(source, spool)).writeTo(sink);
         close();
       },
@@ -54,13 +54,13 @@ export function rewrite(path: string, edit: Edit, options: RewriteOptions): Prom
 async function editMembers(
   source: Source,
   render: (member: Source) => Promise<ElfOutput>,
-): Promise<NewArchiveMember[]> {
+): Promise<ArchiveMemberInit[]> {
   const archive = openArchive(source);
   const [first] = archive.members();
   if (first && !archive.members().some((member) => isElf(member.source))) openForEditing(first.source);
   const index = archive.symbols() && new Map(archive.members().map((member) => [member, [] as string[]]));
   for (const { name, member } of archive.symbols() ?? []) index?.get(member)?.push(name);
-  const edited: NewArchiveMember[] = [];
+  const edited: ArchiveMemberInit[] = [];
   for (const member of archive.members()) {
     const listed = index?.get(member);
     if (!isElf(member.source)) {

@@ -1,6 +1,6 @@
 // What every command that looks at files shares: `FILE...`, `--json`, `--arch`, and carrying on after a bad file.
 import type { Command } from "commander";
-import { type Binary, members, openBinary, type Source } from "objsmith";
+import { type Binary, membersOf, openBinary, type Source } from "objsmith";
 import { fileSource } from "objsmith/node";
 import { limitsFromEnvironment } from "../limits.js";
 import { type JsonFields, printJsonLine } from "../terminal/json.js";
@@ -72,7 +72,7 @@ function* subjectsOf(paths: readonly string[], arch: string | undefined): Genera
     try {
       const file = fileSource(path);
       close = file.close;
-      const inside = members(file, { arch });
+      const inside = membersOf(file, { arch });
       if (!inside) yield { ...whole, source: () => file };
       else if (inside.length === 0) warn(`${path}: it has no members`);
       for (const member of inside ?? []) {

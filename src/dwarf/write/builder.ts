@@ -22,7 +22,7 @@ export interface DwarfBuilder {
 }
 
 /** Starts debug information for any container: the result is the bytes of each section, and its relocations. */
-export function dwarfBuilder(format: DwarfFormat): DwarfBuilder {
+export function createDwarf(format: DwarfFormat): DwarfBuilder {
   checkFormat(format);
   const units: UnitNode[] = [];
   return {

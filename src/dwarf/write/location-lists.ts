@@ -35,7 +35,7 @@ export interface LocationEncoder {
 }
 
 /** Starts a section of location lists. Each list has one relocation, unless the format turns base entries off. */
-export function locationEncoder(format: DwarfFormat): LocationEncoder {
+export function createLocationEncoder(format: DwarfFormat): LocationEncoder {
   checkFormat(format);
   return new LocationListWriter(format);
 }

@@ -1,9 +1,9 @@
 // Symbols and relocations. There can be millions, so they are scanned as raw numbers, and each table
 // reports only its first fault.
-import { hex } from "../../bytes/errors.js";
+import { hex, ifIntact } from "../../bytes/errors.js";
 import { FileType, ReservedIndex, SectionFlag, SectionType, SymbolBinding } from "../constants.js";
 import { symbolWordOffset } from "../read/relocations.js";
-import { type ElfSection, ifIntact } from "../read/sections.js";
+import type { ElfSection } from "../read/sections.js";
 import { type Inspection, nameOf, searchRows } from "./inspection.js";
 import type { ElfProblemCode } from "./problem.js";
 import { rowCountOf, rowSizeOf } from "./section-headers.js";

@@ -8,7 +8,7 @@ import { DEBUG_LINK } from "../read/debug-link.js";
 import type { ElfFile } from "../read/file.js";
 import { relocationKind } from "../read/relocations.js";
 import type { CompressionFormat } from "../read/sections.js";
-import { editElf } from "../write/model/model.js";
+import { type Editable, editElf, elfFileOf } from "../write/model/model.js";
 import type { ElfModel, ModelSection } from "../write/model/types.js";
 import { type ElfOutput, type RenderOptions, renderElf } from "../write/render.js";
 import { compressDebugSections, isDebugSection } from "./debug-sections.js";
@@ -63,9 +63,10 @@ export interface SplitOptions extends RenderOptions {
 
 /** Splits a file into a stripped program and a debug file that the program links to. */
 export async function splitDebugInfo(
-  file: ElfFile,
+  input: Editable,
   { debugName, compression = "zlib", trailingBytes = "refuse", ...options }: SplitOptions,
 ): Promise<{ program: ElfOutput; debug: ElfOutput }> {
+  const file = elfFileOf(input);
   checkSplittable(file);
   const program = editElf(file);
   program.trailingBytes = trailingBytes;

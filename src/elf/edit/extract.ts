@@ -22,7 +22,7 @@ export interface FilterOptions {
   /** The segments that stay, if anything is left in them. By default, all. */
   readonly segments?: ((segment: ModelSegment) => boolean) | undefined;
   /** The sections that stay as headers only, with their address and size, whatever `sections` says. */
-  readonly headersOnly?: ((section: ModelSection) => boolean) | undefined;
+  readonly headerOnly?: ((section: ModelSection) => boolean) | undefined;
 }
 
 /**
@@ -44,9 +44,9 @@ export function nullifyElf(model: ElfModel, { sections, segments }: NullifyOptio
  * relocations. A section that a kept relocation or dynamic symbol refers to stays as a header. Other symbols go
  * with their sections.
  */
-export function filterElf(model: ElfModel, { sections, segments, headersOnly }: FilterOptions = {}): void {
+export function filterElf(model: ElfModel, { sections, segments, headerOnly }: FilterOptions = {}): void {
   const state = stateOf(model);
-  const headers = new Set(state.sections.filter((section) => headersOnly?.(section)));
+  const headers = new Set(state.sections.filter((section) => headerOnly?.(section)));
   const chosen = state.sections.filter((section) => !headers.has(section) && (sections?.(section) ?? true));
   const kept = withLinks(state, new Set(chosen), (section) =>
     headers.has(section) ? undefined : ownerOf(state, section),

@@ -1,11 +1,12 @@
 import { alignUp } from "../../bytes/arrays.js";
 import type { ErrorPlace } from "../../bytes/errors.js";
+import { ifIntact } from "../../bytes/errors.js";
 import { decodePaddedText, hexDigits } from "../../bytes/text.js";
 import { SectionType, SegmentType } from "../constants.js";
 import { recordsFor } from "../records.js";
 import { bytesAt, recordAt } from "./fields.js";
 import type { ElfFile } from "./file.js";
-import { type ElfSection, ifIntact, placeOf } from "./sections.js";
+import { type ElfSection, placeOf } from "./sections.js";
 
 /** What a note says. Its `type` has a meaning only together with its `owner`. */
 export interface ElfNoteContent {

@@ -1,6 +1,6 @@
 import { matchesAt } from "../../bytes/arrays.js";
 import { checkSharing, stringBudgetFor } from "../../bytes/budget.js";
-import { type ErrorCode, type ErrorPlace, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
+import { type ErrorPlace, ifIntact, malformed, unsupported } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { defineRecord, type RecordLayout } from "../../bytes/record.js";
 import { readAll, type Source, sliceSource } from "../../bytes/source.js";
@@ -121,16 +121,6 @@ export function readCompression(
   if (!ifIntact(() => section.name)?.startsWith(".zdebug_") || !matchesAt(start(), 0, ZDEBUG_MAGIC)) return undefined;
   const { size } = recordAt(start(), 0, zdebugHeader, "big", place);
   return { format: "zlib-gnu", size, align: section.align, headerSize: zdebugHeader.size };
-}
-
-/** Reads something that there is another way to do without, so that damage to it need not spread. */
-export function ifIntact<Part>(read: () => Part, alsoExcuse?: ErrorCode): Part | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof ObjsmithError && (error.code === "malformed" || error.code === alsoExcuse)) return undefined;
-    throw error;
-  }
 }
 
 /** What errors call a section. */

@@ -1,13 +1,13 @@
 import { lastAtOrBelow } from "../../bytes/arrays.js";
 import { budgetFor, checkSharing } from "../../bytes/budget.js";
-import { hex, malformed } from "../../bytes/errors.js";
+import { hex, ifIntact, malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { readAll, type Source, sliceSource } from "../../bytes/source.js";
 import { decodePaddedText } from "../../bytes/text.js";
 import { SectionFlag, SectionType, SegmentType } from "../constants.js";
 import type { ElfFile } from "./file.js";
 import { readSegmentHeaders } from "./header.js";
-import { type ElfSection, ifIntact } from "./sections.js";
+import type { ElfSection } from "./sections.js";
 
 /** The fields of a program header. */
 export interface ElfSegmentHeader {

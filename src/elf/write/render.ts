@@ -20,7 +20,7 @@ export interface ElfOutput extends Source {
   /** What the caller should know about the result, as sentences. */
   readonly warnings: readonly string[];
   /** The whole file, in memory. */
-  bytes(): Uint8Array;
+  toBytes(): Uint8Array;
   /** The file from start to end, a piece at a time, for a stream. */
   chunks(): Iterable<Uint8Array>;
   writeTo(sink: Sink): Promise<void>;
@@ -43,7 +43,7 @@ export async function renderElf(model: ElfModel, { spool = memorySpool }: Render
   return {
     ...source,
     warnings,
-    bytes: () => readAll(source),
+    toBytes: () => readAll(source),
     chunks: () => chunksOf(source),
     writeTo: (sink) => emit(extents, sink),
   };

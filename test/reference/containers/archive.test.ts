@@ -8,7 +8,7 @@ const path = scratch();
 
 function written(members) {
   const output = new ByteWriter();
-  writeArchive(members, output);
+  writeArchive(output, members);
   return Buffer.from(output.toBytes());
 }
 

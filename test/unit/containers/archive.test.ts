@@ -5,7 +5,7 @@ import { failure, fixturesIn, load, recorded, sparseSource } from "./inputs.js";
 const contents = ({ source }) => source.read(0, source.size);
 const written = (members) => {
   const output = new ByteWriter();
-  expect(writeArchive(members, output)).toBe(output.size);
+  expect(writeArchive(output, members)).toBe(output.size);
   return output.toBytes();
 };
 
@@ -60,7 +60,7 @@ test.each([
 ])("what an archive cannot record is refused before anything is written: %o", (fields) => {
   const output = new ByteWriter();
   const members = [{ name: "a.o", source: new Uint8Array(), ...fields }];
-  expect(() => writeArchive(members, output)).toThrow(failure("invalid-argument", /archive/));
+  expect(() => writeArchive(output, members)).toThrow(failure("invalid-argument", /archive/));
   expect(output.size).toBe(0);
 });
 
@@ -68,7 +68,7 @@ test("a member past 4 GiB gets a 64-bit index", () => {
   const pieces = [];
   const sink = { write: (offset, bytes) => bytes.length < 1000 && pieces.push([offset, bytes.slice()]) };
   const large = { name: "large.o", source: { ...sparseSource(2 ** 32), readInto() {} }, symbols: ["first"] };
-  const size = writeArchive([large, { name: "last.o", source: Uint8Array.of(9), symbols: ["last"] }], sink);
+  const size = writeArchive(sink, [large, { name: "last.o", source: Uint8Array.of(9), symbols: ["last"] }]);
   expect(new TextDecoder().decode(pieces[1][1])).toMatch(/^\/SYM64\/ /);
   const [, last] = openArchive(sparseSource(size, pieces)).symbols();
   expect(last.member.offset).toBeGreaterThan(2 ** 32);

@@ -1,5 +1,5 @@
 import { mkdirSync, writeFileSync } from "node:fs";
-import { members, memorySource, openBinary } from "objsmith";
+import { membersOf, memorySource, openBinary } from "objsmith";
 import { openFile } from "objsmith/node";
 import { expect, test } from "vitest";
 import { scratch } from "../../support/files.js";
@@ -58,8 +58,8 @@ test("arch picks a slice by either of its names, and is never ignored", () => {
 
 test("members lists what is inside an archive, a fat file and a fat archive", () => {
   const list = (name, options) =>
-    members(load(name), options).map((member) => `${member.name} ${openBinary(member.source).arch}`);
-  expect(members(load("macho/lld-arm64"))).toBeUndefined();
+    membersOf(load(name), options).map((member) => `${member.name} ${openBinary(member.source).arch}`);
+  expect(membersOf(load("macho/lld-arm64"))).toBeUndefined();
   expect(list("lipo-64.o")).toEqual(["x86_64 x86_64", "arm64 arm64"]);
   expect(list("archive/llvm-darwin.a")).toEqual(["library-arm64.o arm64", "optional-arm64.o arm64"]);
   expect(list("lipo.a", { arch: "x86_64" })).toEqual(["x86_64:optional-x86_64.o x86_64"]);

@@ -96,7 +96,7 @@ test("a section past 4 GiB is found though its offset has wrapped", () => {
   const bytes = load("macho/dsymutil-arm64.dwarf");
   const small = openMachO(bytes.slice());
   const segment = small.segments().find(({ name }) => name === "__DWARF");
-  const last = segment.sections.at(-1);
+  const last = segment.sections().at(-1);
   // Puts 4 GiB before the last section, which leaves its stored offset as it was.
   const command = small.loadCommands().findLast(({ type }) => type === LoadCommandType.LC_SEGMENT_64);
   const view = viewOf(bytes);
@@ -109,7 +109,7 @@ test("a section past 4 GiB is found though its offset has wrapped", () => {
   ];
   const large = openMachO(sparseSource(2 ** 32 + bytes.length, pieces));
   expect(large.section(last.name).offset).toBe(2 ** 32 + last.offset);
-  for (const { name, bytes } of segment.sections) expect(large.section(name).bytes()).toEqual(bytes());
+  for (const { name, bytes } of segment.sections()) expect(large.section(name).bytes()).toEqual(bytes());
 });
 
 test("a damaged symbol table fails only the symbols", () => {

@@ -104,7 +104,7 @@ describe("replacing a file", () => {
     const pieces = (count) => () => Array.from({ length: count }, (_, index) => new Uint8Array(1 << 20).fill(index));
     for (const count of [1, 20, 2]) model.addSection({ name: `.of${count}`, content: pieces(count) });
     await saveFile(model, at("out"));
-    expect(fs.readFileSync(at("out")).equals((await renderElf(model)).bytes())).toBe(true);
+    expect(fs.readFileSync(at("out")).equals((await renderElf(model)).toBytes())).toBe(true);
     expect([open("out").section(".of20").bytes().at(-1), list()]).toEqual([19, ["hello", "out"]]);
   });
 });

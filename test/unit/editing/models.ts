@@ -17,7 +17,7 @@ export const object = (target = "x86_64") => fixture(`editing/clang-${target}.o`
 export const library = (target = "x86_64") => fixture(`editing/lld-${target}.so`);
 
 export const modelOf = (bytes) => editElf(openElf(bytes));
-export const bytesOf = async (model) => (await renderElf(model)).bytes();
+export const bytesOf = async (model) => (await renderElf(model)).toBytes();
 export const reopen = async (model) => openElf(await bytesOf(model));
 
 /** The bytes after an edit. */

@@ -1,7 +1,9 @@
 import { gzipSync } from "node:zlib";
+import { openBinary } from "objsmith";
 import {
   checkElf,
   compressDebugSections,
+  editElf,
   filterElf,
   nullifyElf,
   onlyKeepDebug,
@@ -106,13 +108,18 @@ test("a loaded section loses only its header, with a warning, and a loaded note 
   const { offset, size } = original.section(".rodata");
   expect(output.read(offset, size)).toEqual(original.section(".rodata").bytes());
   expect(output.warnings).toEqual([expect.stringMatching(/^\.rodata is loaded/)]);
-  expect(Buffer.from(output.bytes()).includes(Buffer.from(original.buildId(), "hex"))).toBe(false);
+  expect(Buffer.from(output.toBytes()).includes(Buffer.from(original.buildId(), "hex"))).toBe(false);
   expect(
     openElf(output)
       .segments()
       .filter(isNoteSegment)
       .map(({ fileSize }) => fileSize),
   ).toEqual([32, 32]);
+});
+
+test("editElf takes what openBinary gives, if that is an ELF file", async () => {
+  expect(Buffer.compare((await renderElf(editElf(openBinary(sample())))).toBytes(), sample())).toBe(0);
+  expect(() => editElf(openBinary(fixture("containers/macho/lld-arm64")))).toThrow(/not an ELF file/);
 });
 
 test("a loaded section may shrink but not grow", async () => {
@@ -166,7 +173,7 @@ describe("filtering", () => {
   test("brings along what is linked to, and leaves segments true", async () => {
     const original = openElf(sample());
     const file = await after(sample(), (model) =>
-      filterElf(model, { sections: named(".gnu.version", ".note.ABI-tag", ".symtab"), headersOnly: named(".text") }),
+      filterElf(model, { sections: named(".gnu.version", ".note.ABI-tag", ".symtab"), headerOnly: named(".text") }),
     );
     expect(withContents(file)).toEqual([
       ".note.ABI-tag",
@@ -235,7 +242,7 @@ describe("splitting", () => {
 
   test("links the program to the debug file's final bytes", async () => {
     const { program, debug } = await split(sample());
-    const crc = gzipSync(debug.bytes()).subarray(-8).readUInt32LE();
+    const crc = gzipSync(debug.toBytes()).subarray(-8).readUInt32LE();
     expect(openElf(program).debugLink()).toEqual({ name: "hello.debug", crc });
     expect(namesOf(openElf(program)).filter((name) => /debug_|symtab/.test(name))).toEqual([]);
     expect(namesOf(openElf(debug))).toEqual(namesOf(openElf(sample())));

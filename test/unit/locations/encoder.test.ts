@@ -1,5 +1,5 @@
 // The expected bytes are worked out from DWARF 4, section 2.6.2, and DWARF 5, sections 7.7.3 and 7.29.
-import { locationEncoder } from "objsmith/dwarf";
+import { createLocationEncoder } from "objsmith/dwarf";
 import { expect, test } from "vitest";
 
 const hex = (bytes) => Buffer.from(bytes).toString("hex");
@@ -30,7 +30,7 @@ test.each([
     [13, 21],
   ],
 ])("a list in %j", (format, bytes, relocated) => {
-  const encoder = locationEncoder(format);
+  const encoder = createLocationEncoder(format);
   expect(encoder.add(x, ranges, fn)).toEqual({ kind: "list", offset: format.version === 5 ? 12 : 0 });
   const section = encoder.finish();
   expect(section.name).toBe(format.version === 5 ? ".debug_loclists" : ".debug_loc");
@@ -41,7 +41,7 @@ test.each([
 });
 
 test("without base entries, pairs count from the unit's base", () => {
-  const encoder = locationEncoder({ version: 4, addressSize: 4, endian: "little", baseEntries: false });
+  const encoder = createLocationEncoder({ version: 4, addressSize: 4, endian: "little", baseEntries: false });
   encoder.add(x, ranges.slice(0, 1), { ...fn, unitBase: { symbol: "f", addend: 4 } });
   expect(hex(encoder.finish().bytes)).toBe(compact("0c000000 15000000 0100 55  00000000 00000000"));
   expect(encoder.finish().relocations).toEqual([]);
@@ -49,14 +49,14 @@ test("without base entries, pairs count from the unit's base", () => {
 });
 
 function expressionOf(variable, pieces, format = little) {
-  const location = locationEncoder(format).add(variable, [{ start: 0, end: fn.size, pieces }], fn);
+  const location = createLocationEncoder(format).add(variable, [{ start: 0, end: fn.size, pieces }], fn);
   expect(location.kind).toBe("expression");
   return hex(location.bytes);
 }
 
 test("a variable that is in one place throughout gets a plain expression, and one that is nowhere gets none", () => {
   expect(expressionOf(x, [{ register: 32 }])).toBe("9020");
-  const encoder = locationEncoder(little);
+  const encoder = createLocationEncoder(little);
   expect(encoder.add(x, [{ start: 0, end: 0, pieces: [{ register: 0 }] }], fn)).toBeUndefined();
   expect(encoder.finish().bytes).toHaveLength(0);
 });
@@ -77,21 +77,21 @@ test("a slot holds a smaller piece in its least significant bytes", () => {
 
 test("neighbours with the same expression merge", () => {
   const inSlot = (start, end, size) => ({ start, end, pieces: [{ stack: -16, size }] });
-  const location = locationEncoder(little).add(x, [inSlot(0, 4, 8), inSlot(4, fn.size, 16)], fn);
+  const location = createLocationEncoder(little).add(x, [inSlot(0, 4, 8), inSlot(4, fn.size, 16)], fn);
   expect(location).toEqual({ kind: "expression", bytes: Uint8Array.of(0x91, 0x70) });
 });
 
 test("an expression of 128 bytes or more gets a longer length", () => {
   const pieces = Array.from({ length: 50 }, (_, offset) => ({ offset, size: 1 }));
-  const encoder = locationEncoder(little);
+  const encoder = createLocationEncoder(little);
   encoder.add({ name: "v", size: 50, pieces }, [{ start: 1, end: 2, pieces: pieces.map(() => ({ register: 1 })) }], fn);
   expect(hex(encoder.finish().bytes.subarray(21))).toBe(`0401029601${"519301".repeat(50)}00`);
 });
 
 test("ranges and formats that make no sense are refused", () => {
-  const add = (list) => () => locationEncoder(little).add(x, list, fn);
+  const add = (list) => () => createLocationEncoder(little).add(x, list, fn);
   expect(add(ranges.toReversed())).toThrow('variable "x": range 1 (0 to 9) is out of order');
   expect(add([{ ...ranges[0], end: 0x201 }])).toThrow("outside the function's 512 bytes");
   expect(add([{ ...ranges[0], pieces: [] }])).toThrow("has 0 places for 1 pieces");
-  expect(() => locationEncoder({ ...little, version: 2 })).toThrow("4 or 5, not 2");
+  expect(() => createLocationEncoder({ ...little, version: 2 })).toThrow("4 or 5, not 2");
 });

@@ -2,7 +2,7 @@
 import { addDwarf, dwarfOf, openBinary } from "objsmith";
 import {
   Attribute,
-  dwarfBuilder,
+  createDwarf,
   findTypes,
   formatExpression,
   formatType,
@@ -93,14 +93,14 @@ const unitOf = (builder) => builder.addUnit({ name: "a.c", language: Language.DW
 
 test("entries of one shape share an abbreviation, and equal strings are stored once", () => {
   const sizes = (count) => {
-    const builder = dwarfBuilder(format);
+    const builder = createDwarf(format);
     const unit = unitOf(builder);
     for (let size = 1; size <= count; size++) unit.addBaseType({ name: "same", size, encoding: 1 });
     const shared = builder.finish().filter(({ name }) => name === ".debug_abbrev" || name === ".debug_str");
     return shared.map(({ bytes }) => bytes.length);
   };
   expect(sizes(300)).toEqual(sizes(1));
-  expect(dwarfBuilder(format).finish()).toEqual([]);
+  expect(createDwarf(format).finish()).toEqual([]);
 });
 
 test.each(["x86", "x86_64", "arm", "arm64", "riscv64"])("symbols become relocations in an object for %s", (arch) => {
@@ -127,7 +127,7 @@ test.each(["x86", "x86_64", "arm", "arm64", "riscv64"])("symbols become relocati
 describe("what makes no sense is refused", () => {
   const fn = { name: "f", address: { symbol: "f" }, size: 8 };
   const frame = { returnAddress: 16, onEntry: [{ kind: "cfa", register: 7, offset: 8 }] };
-  const stranger = () => unitOf(dwarfBuilder(format)).addPointerType();
+  const stranger = () => unitOf(createDwarf(format)).addPointerType();
   const foreign = createObject("x86_64").importSymbol("foreign");
   test.each([
     ['function "f": 0 is not a size', (unit) => unit.addFunction({ ...fn, size: 0 })],
@@ -146,7 +146,7 @@ describe("what makes no sense is refused", () => {
     ],
   ])("%s", (message, fill) => {
     const build = () => {
-      const builder = dwarfBuilder(format);
+      const builder = createDwarf(format);
       fill(unitOf(builder));
       addDwarf(createObject("x86_64"), builder);
     };
@@ -156,6 +156,6 @@ describe("what makes no sense is refused", () => {
   });
 
   test("a format that is not the object's", () => {
-    expect(() => addDwarf(createObject("arm"), dwarfBuilder(format))).toThrow("with addresses of 4 bytes");
+    expect(() => addDwarf(createObject("arm"), createDwarf(format))).toThrow("with addresses of 4 bytes");
   });
 });

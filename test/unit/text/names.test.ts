@@ -83,8 +83,8 @@ describe.each(["clang-x86_64.o", "lld-x86_64.so"])("in %s", (name) => {
   test("split", async () => {
     const { program, debug } = await splitDebugInfo(openElf(bytes), { debugName: "caf\udce9.debug" });
     expect(latin1(openElf(program).section(".gnu_debuglink").bytes())).toMatch(/^caf\xe9\.debug\0/);
-    expect(namesIn(program.bytes())).toEqual(expect.arrayContaining(spelled));
-    expect(latin1(debug.bytes())).toContain(`${spelled[0]}\0`);
+    expect(namesIn(program.toBytes())).toEqual(expect.arrayContaining(spelled));
+    expect(latin1(debug.toBytes())).toContain(`${spelled[0]}\0`);
   });
 });
 

@@ -65,8 +65,8 @@ describe("a name that climbs out of its folder", () => {
     const archive = new ByteWriter();
     const names = ["../climbed.o", path("absolute.o")];
     writeArchive(
-      names.map((name) => ({ name, source: object() })),
       archive,
+      names.map((name) => ({ name, source: object() })),
     );
     write("inside/lib.a", archive.toBytes());
     const before = readdirSync(path(), { recursive: true });

@@ -30,8 +30,8 @@ function poisoned(name, bytes = fixture(name), pattern = /(?<=\0)[A-Za-z_./$][ -
 function archiveOf(...members) {
   const archive = new ByteWriter();
   writeArchive(
-    members.map((source) => ({ name: "member-with-a-name.o", source })),
     archive,
+    members.map((source) => ({ name: "member-with-a-name.o", source })),
   );
   return poisoned("archive", archive.toBytes(), /(?<=member-with-a-)name|with-a/g);
 }

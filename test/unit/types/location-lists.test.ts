@@ -1,7 +1,7 @@
 import { dwarfOf, openBinary } from "objsmith";
 import {
   Attribute,
-  dwarfBuilder,
+  createDwarf,
   findTypes,
   Language,
   locationAt,
@@ -106,7 +106,7 @@ test("scopes run from the innermost out, and a real function wins over a discard
 
 test("a damaged unit costs a search only its own answers, for a caller that asks to be told", () => {
   const format = { version: 5, addressSize: 8, endian: "little" };
-  const builder = dwarfBuilder(format);
+  const builder = createDwarf(format);
   for (const address of [0x1000n, 0x2000n]) {
     const unit = builder.addUnit({ name: "a.c", language: Language.DW_LANG_C11 });
     unit.addStructType({ name: "s", size: 1 });

@@ -67,7 +67,7 @@ function segments(file: MachOFile): Report {
       type: file.header.bits === 64 ? "LC_SEGMENT_64" : "LC_SEGMENT",
       flags: flagNames(Protection, protection),
       ...{ address, offset, fileSize, memorySize, align: undefined },
-      sections: sections.map((section) => section.name),
+      sections: sections().map((section) => section.name),
     }),
   );
   return listing("segments", rows, [

@@ -1,4 +1,4 @@
-import { invalidArgument } from "../../../bytes/errors.js";
+import { invalidArgument, unsupported } from "../../../bytes/errors.js";
 import { SectionFlag, SectionType, SegmentType } from "../../constants.js";
 import type { ElfFile } from "../../read/file.js";
 import type { ElfNoteContent } from "../../read/notes.js";
@@ -19,8 +19,19 @@ export function createElf(header: ElfHeaderInit): ElfModel {
 }
 
 /** Starts to edit a file. Only its headers are read, and saved with no edit it comes out byte for byte the same. */
-export function editElf(file: ElfFile): ElfModel {
+export function editElf(input: Editable): ElfModel {
+  const file = elfFileOf(input);
   return new Model(file.header, file);
+}
+
+/** An ELF file, as `openElf` gives it, or inside what `openBinary` and `openFile` give. */
+export type Editable = ElfFile | { readonly file: Pick<ElfFile, "source"> };
+
+/** The ELF file to edit. Any other format is refused. */
+export function elfFileOf(input: Editable): ElfFile {
+  const file = "file" in input ? input.file : input;
+  if ("dynamicSymbols" in file) return file as ElfFile;
+  throw unsupported("it is not an ELF file, and no other format can be edited", { file: file.source?.name });
 }
 
 /** What a model holds. */

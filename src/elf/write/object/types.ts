@@ -36,6 +36,9 @@ export interface ObjectSymbol {
   readonly name: string;
   /** Where it is defined. `undefined` while it is only imported. */
   readonly section: ObjectSection | undefined;
+  readonly offset: number;
+  /** A `SymbolType`. */
+  readonly type: number;
 }
 
 /** A symbol to define. */

@@ -1,11 +1,12 @@
 // Makes room for more program headers. Other tools' strip assumes that the table follows the file header, so it
 // grows where it is whenever what follows it can give way.
+
 import { alignUp } from "../../../../bytes/arrays.js";
+import { ifIntact } from "../../../../bytes/errors.js";
 import { readAll, sliceSource } from "../../../../bytes/source.js";
 import { Machine, SegmentType } from "../../../constants.js";
 import type { ElfFile } from "../../../read/file.js";
 import { NT_GNU_BUILD_ID, parseNotes } from "../../../read/notes.js";
-import { ifIntact } from "../../../read/sections.js";
 import { recordsFor } from "../../../records.js";
 import { isMovableNote } from "../../model/narrow-segments.js";
 import { type Block, blocksOf, type Draft, type DraftSegment, endOf, patchedOrigin, type Range } from "../draft.js";
