@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 // Finds the command that was asked for, loads only that one, and turns failures into exit codes.
 import { Command, CommanderError } from "commander";
 import { reportFailure, warn } from "./terminal/messages.js";

@@ -106,7 +106,9 @@ export class Snapshots {
 
   #copy(node: number): number {
     const copy = this.#nodes.extend(WIDTH);
-    this.#nodes.values.copyWithin(copy, node, node + WIDTH);
+    const { values } = this.#nodes;
+    // For so few values, a loop is faster than `copyWithin`.
+    for (let branch = 0; branch < WIDTH; branch++) values[copy + branch] = values[node + branch] as number;
     return copy;
   }
 }
