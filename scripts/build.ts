@@ -59,7 +59,10 @@ const commandLine: BuildOptions = {
 };
 
 /** The bundles that scripts run once for each file or address. Bytecode for all would treble the package. */
-const startedOften = ["main", ...["info", "addr2line", "strip", "patchelf"].map((name) => `commands/${name}`)];
+const startedOften = [
+  "main",
+  ...["info", "addr2line", "strip", "objcopy", "patchelf"].map((name) => `commands/${name}`),
+];
 
 /** Compiles every function now, not on its first call. V8 rejects bytecode made under other flags than a run has. */
 function writeCodeCache(path: string): void {

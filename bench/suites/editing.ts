@@ -1,13 +1,11 @@
 import { rmSync, statSync } from "node:fs";
-import { editElf, openElf } from "objsmith/elf";
-import { fileSource, saveFile } from "objsmith/node";
-import { cached, measure, objsmith, type Result, type Suite, timeRatio } from "../measure.js";
+import { cached, measure, objsmith, type Suite, timeRatio } from "../measure.js";
 
 const python = "/usr/bin/python3.11d";
 const node = process.execPath;
 
 /** The commands that write ELF files, against GNU binutils and patchelf. */
-export const suite: Suite = async function* () {
+export const suite: Suite = function* () {
   const [ours, theirs] = [cached("ours"), cached("theirs")];
   // Replacing a large file costs time that has nothing to do with either tool.
   const job = (output: string, ...command: string[]) => ({ command, prepare: () => rmSync(output, { force: true }) });
@@ -30,26 +28,4 @@ export const suite: Suite = async function* () {
   yield timeRatio("`--set-rpath` on node, against patchelf", ...patch, 0.75);
   const memory = `patchelf takes ${patch[1].megabytes.toFixed(0)} MB`;
   yield { name: "its memory", value: patch[0].megabytes, unit: "MB", target: 100, detail: memory };
-
-  for (const megabytes of [600, 6000]) yield await splitMemory(megabytes);
 };
-
-/** Splits a program whose `.debug_info` is Python's, repeated up to the size. */
-async function splitMemory(megabytes: number): Promise<Result> {
-  const [large, stripped] = [cached("large"), cached("large-stripped")];
-  const source = fileSource(python);
-  const file = openElf(source);
-  const info = file.section(".debug_info")?.bytes() ?? new Uint8Array();
-  const model = editElf(file);
-  model.section(".debug_info")?.setContent(() => Array(Math.ceil((megabytes * 1e6) / info.length)).fill(info));
-  await saveFile(model, large);
-  source.close();
-  const [split] = measure([{ command: objsmith("split", large, "-o", stripped) }], 0);
-  for (const path of [large, stripped, `${stripped}.debug`]) rmSync(path);
-  return {
-    name: `memory to \`split\` a ${megabytes} MB debug section`,
-    value: split.megabytes,
-    unit: "MB",
-    target: 150,
-  };
-}

@@ -8,6 +8,8 @@ const BLOCK_SIZE = 1 << 19;
 const WINDOW_SIZE = 1 << 15;
 /** The size of Node's thread pool. */
 const THREADS = 4;
+/** Less memory means shorter blocks, whose codes fit DWARF better. That makes up for the lower, faster level. */
+const EFFORT = { level: 5, memLevel: 6 };
 const ADLER_MODULUS = 65521;
 
 interface Block {
@@ -40,6 +42,7 @@ function* startBlocks(source: Source): Generator<Promise<Block>> {
 
 function deflateBlock(bytes: Uint8Array, window: Uint8Array, last: boolean): Promise<Block> {
   const options = {
+    ...EFFORT,
     finishFlush: last ? zlib.constants.Z_FINISH : zlib.constants.Z_SYNC_FLUSH,
     chunkSize: BLOCK_SIZE / 2,
     ...(window.length > 0 && { dictionary: window }),
