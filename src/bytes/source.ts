@@ -96,9 +96,9 @@ export function* chunksOf(source: Source, chunkSize = CHUNK_SIZE): Generator<Uin
 }
 
 /** Like `chunksOf`, but makes no garbage: each piece is good only until the next is asked for. */
-export function* borrowedChunksOf(source: Source): Generator<Uint8Array> {
-  if (!source.readInto) return yield* chunksOf(source);
-  const buffer = new Uint8Array(Math.min(CHUNK_SIZE / 4, source.size));
+export function* borrowedChunksOf(source: Source, chunkSize = CHUNK_SIZE / 4): Generator<Uint8Array> {
+  if (!source.readInto) return yield* chunksOf(source, chunkSize);
+  const buffer = new Uint8Array(Math.min(chunkSize, source.size));
   for (let offset = 0; offset < source.size; offset += buffer.length) {
     const chunk = buffer.subarray(0, Math.min(buffer.length, source.size - offset));
     source.readInto(offset, chunk);

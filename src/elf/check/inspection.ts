@@ -1,7 +1,7 @@
 import { viewOf } from "../../bytes/arrays.js";
 import { ObjsmithError } from "../../bytes/errors.js";
 import { constantName } from "../../bytes/names.js";
-import { chunksOf, type Source } from "../../bytes/source.js";
+import { borrowedChunksOf, type Source } from "../../bytes/source.js";
 import { FileType, SectionFlag, SectionType, SegmentType } from "../constants.js";
 import type { ElfFile } from "../read/file.js";
 import { type ElfSection, labelOf } from "../read/sections.js";
@@ -102,7 +102,7 @@ export function searchRows<Found>(
   search: (rows: DataView, count: number, firstIndex: number) => Found | undefined,
 ): Found | undefined {
   let firstIndex = 0;
-  for (const chunk of chunksOf(table, rowSize * ROWS_PER_CHUNK)) {
+  for (const chunk of borrowedChunksOf(table, rowSize * ROWS_PER_CHUNK)) {
     const found = search(viewOf(chunk), Math.floor(chunk.length / rowSize), firstIndex);
     if (found !== undefined) return found;
     firstIndex += ROWS_PER_CHUNK;

@@ -96,7 +96,7 @@ function rewriteStrings(
   const table = tables.byTag.get(DynamicTag.DT_STRTAB);
   if (!table) throw refusal(draft.state, "the dynamic table has no string table");
   const inUse = symbolNames(draft, tables).concat(versionNames(definitionRecords(file)), [...after]);
-  const strings = new DynamicStrings(bytesOf(table), inUse);
+  const strings = new DynamicStrings(bytesOf(table), inUse, wanted);
   const missing = [...wanted].filter((text) => {
     const found = strings.find(text);
     if (found !== undefined) offsets.set(text, found);

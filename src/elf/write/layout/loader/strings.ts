@@ -1,4 +1,4 @@
-import { concatBytes, matchesAt } from "../../../../bytes/arrays.js";
+import { matchesAt } from "../../../../bytes/arrays.js";
 import { encodeText } from "../../../../bytes/text.js";
 
 const DOT = 0x2e;
@@ -13,9 +13,11 @@ export class DynamicStrings {
   /** A bit for each offset in the original table. A large program has too many names for a `Set` to be quick. */
   readonly #inUse: Uint8Array;
 
-  /** `inUse` is every offset that will still be referred to. */
-  constructor(original: Uint8Array, inUse: readonly number[]) {
-    this.#bytes = new Uint8Array(original);
+  /** `inUse` is every offset that will still be referred to, and `wanted` every string that may be added. */
+  constructor(original: Uint8Array, inUse: readonly number[], wanted: Iterable<string>) {
+    const room = encodeText([...wanted].join(" ")).length + 1;
+    this.#bytes = new Uint8Array(original.length + room).subarray(0, original.length);
+    this.#bytes.set(original);
     this.#inUse = new Uint8Array((original.length >>> 3) + 1);
     this.#use(0);
     for (let index = 0; index < inUse.length; index++) this.#use(inUse[index] as number);
@@ -47,20 +49,30 @@ export class DynamicStrings {
   /** Stores a string in the first run of free bytes that holds it, or else at the end. */
   add(text: string): number {
     const stored = encodeText(`${text}\0`);
-    const bytes = this.#bytes;
-    let start = bytes.length;
-    for (let terminator = bytes.indexOf(0); terminator >= 0; ) {
-      let end = terminator + 1;
-      while (bytes[end] === 0 && !this.#isUsed(end)) end++;
-      if (end - terminator > stored.length || end === bytes.length) {
-        start = terminator + 1;
-        break;
-      }
-      terminator = bytes.indexOf(0, end);
-    }
-    if (start + stored.length > bytes.length) this.#bytes = concatBytes([bytes.subarray(0, start), stored]);
-    else bytes.set(stored, start);
+    const start = this.#roomFor(stored.length);
+    this.#bytes = new Uint8Array(this.#bytes.buffer, 0, Math.max(this.#bytes.length, start + stored.length));
+    this.#bytes.set(stored, start);
     return this.#use(start);
+  }
+
+  #roomFor(length: number): number {
+    const bytes = this.#bytes;
+    // The first zero after a string is its terminator.
+    const isFree = (at: number) => bytes[at] === 0 && bytes[at - 1] === 0 && !this.#isUsed(at);
+    const startOfRun = (inside: number) => {
+      let start = inside;
+      while (isFree(start - 1)) start--;
+      return start;
+    };
+    // A run that is long enough cannot fall between two probes.
+    for (let probe = length; probe < bytes.length; probe += length) {
+      if (bytes[probe] !== 0 || !isFree(probe)) continue;
+      const start = startOfRun(probe);
+      let end = probe;
+      while (end < start + length && isFree(end)) end++;
+      if (end >= start + length) return start;
+    }
+    return startOfRun(bytes.length);
   }
 
   #use(offset: number): number {
