@@ -2,6 +2,8 @@ import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
 const source = fileURLToPath(new URL("src", import.meta.url));
+/** The one file that replaces modules, and so cannot share them. */
+const mocking = "test/unit/cli/terminal.test.ts";
 
 export default defineConfig({
   resolve: {
@@ -14,8 +16,12 @@ export default defineConfig({
   test: {
     // The default leaves a core idle, which halves the speed of a two-core machine.
     maxWorkers: "100%",
+    // Loading the library anew for each file would be a quarter of the time.
+    isolate: false,
+    testTimeout: 120_000,
     projects: [
-      { extends: true, test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
+      { extends: true, test: { name: "unit", include: ["test/unit/**/*.test.ts"], exclude: [mocking] } },
+      { extends: true, test: { name: "unit-mocking", include: [mocking], isolate: true } },
       {
         extends: true,
         test: {

@@ -7,6 +7,18 @@ import type { Suite } from "../measure.js";
 
 const RUNS = 7;
 
+/** Runs in the page, from the choice of the file to the frame that shows it. Playwright looks only every 500 ms. */
+const STOPWATCH = `void (globalThis.elapsed = new Promise((resolve) => {
+  addEventListener("change", ({ timeStamp }) => {
+    const look = () =>
+      document.body.innerText.includes("Architecture")
+        ? setTimeout(() => resolve(performance.now() - timeStamp))
+        : requestAnimationFrame(look);
+    look();
+  }, true);
+}))`;
+
+/** The explorer on `node`. */
 export const suite: Suite = async function* () {
   const browser = await launchChromium();
   const times: number[] = [];
@@ -14,10 +26,9 @@ export const suite: Suite = async function* () {
     for (let run = 0; run < RUNS; run++) {
       const page = await browser.newPage();
       await page.goto(pathToFileURL(resolve("dist/explorer.html")).href);
-      const start = performance.now();
+      await page.evaluate(STOPWATCH);
       await page.setInputFiles("input[type=file]", process.execPath);
-      await page.getByText("Architecture").waitFor();
-      times.push(performance.now() - start);
+      times.push(await page.evaluate<number>("elapsed"));
       await page.close();
     }
   } finally {

@@ -11,11 +11,6 @@ export function matchesAt(bytes: Uint8Array, offset: number, expected: ArrayLike
   return true;
 }
 
-/** Whether two arrays hold the same bytes. */
-export function equalBytes(left: Uint8Array, right: Uint8Array): boolean {
-  return left.length === right.length && matchesAt(left, 0, right);
-}
-
 /** Joins arrays into a new one. */
 export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
   const joined = new Uint8Array(parts.reduce((total, part) => total + part.length, 0));

@@ -1,4 +1,5 @@
 // A file described as ranges of other sources, so that it can be read or written without being assembled.
+import { lastAtOrBelow } from "./arrays.js";
 import { allocate, checkRange, type Source, sliceSource } from "./source.js";
 
 /** A run of a file's bytes: the whole of `source`, or zeros if there is none. */
@@ -39,8 +40,9 @@ export function flatten(layers: readonly Extent[], size: number): Extent[] {
 /** Reads a flattened run of extents as one source. */
 export function extentSource(extents: readonly Extent[], name: string | undefined): Source {
   const last = extents.at(-1);
+  const starts = extents.map(({ offset }) => offset);
   const gather = (offset: number, target: Uint8Array) => {
-    for (let index = indexAt(extents, offset), done = 0; done < target.length; index++) {
+    for (let index = lastAtOrBelow(starts, offset), done = 0; done < target.length; index++) {
       const extent = extents[index] as Extent;
       const start = offset + done - extent.offset;
       const part = target.subarray(done, done + Math.min(extent.size - start, target.length - done));
@@ -56,7 +58,7 @@ export function extentSource(extents: readonly Extent[], name: string | undefine
     size: last ? last.offset + last.size : 0,
     read(offset, length) {
       checkRange(source, offset, length, "a read");
-      const extent = extents[indexAt(extents, offset)];
+      const extent = extents[lastAtOrBelow(starts, offset)];
       const isInOne = extent?.source && offset + length <= extent.offset + extent.size;
       return isInOne ? extent.source.read(offset - extent.offset, length) : gather(offset, allocate(length, name));
     },
@@ -66,14 +68,4 @@ export function extentSource(extents: readonly Extent[], name: string | undefine
     },
   };
   return source;
-}
-
-function indexAt(extents: readonly Extent[], offset: number): number {
-  let low = 0;
-  for (let high = extents.length - 1; low < high; ) {
-    const middle = (low + high + 1) >> 1;
-    if ((extents[middle] as Extent).offset <= offset) low = middle;
-    else high = middle - 1;
-  }
-  return low;
 }

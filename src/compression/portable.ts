@@ -3,6 +3,7 @@ import { inflateSync, Unzlib, Zlib } from "fflate";
 import { viewOf } from "../bytes/arrays.js";
 import { malformed } from "../bytes/errors.js";
 import { chunksOf, type Source } from "../bytes/source.js";
+import { adler32 } from "./adler32.js";
 
 export { crc32 } from "./crc32-fallback.js";
 export { zstdFrame } from "./zstd-encoder.js";
@@ -26,17 +27,6 @@ export async function* inflateStream(source: Source): AsyncGenerator<Uint8Array>
   }
   const tailSize = Math.min(source.size, 1 << 12);
   verify(checksum, source.read(source.size - tailSize, tailSize));
-}
-
-/** Extends an Adler-32 over `bytes`. The sums are reduced only as often as keeps them small integers. */
-function adler32(bytes: Uint8Array, previous: number): number {
-  let sum = previous & 0xffff;
-  let sumOfSums = previous >>> 16;
-  for (let index = 0; index < bytes.length; sum %= 65521, sumOfSums %= 65521) {
-    for (const end = Math.min(index + 2048, bytes.length); index < end; sumOfSums += sum)
-      sum += bytes[index++] as number;
-  }
-  return sumOfSums * 0x10000 + sum;
 }
 
 /** fflate skips the checksum that ends a stream. Only zero padding may follow it. */

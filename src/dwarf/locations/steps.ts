@@ -13,8 +13,9 @@ export const CLOBBER = 0;
 export const COPY = 1;
 /** Its operand is the piece, and its place may be `NOWHERE`. */
 export const BIND = 2;
-/** These two have neither place nor operand. The second undoes all the steps since the first. */
+/** Marks where a `RESTORE` goes back to. It has neither place nor operand. */
 export const SAVE = 3;
+/** Undoes all the steps since the last `SAVE`. */
 export const RESTORE = 4;
 
 /** Collects a function's steps, and numbers its places, and its pieces across all variables. */

@@ -5,22 +5,29 @@ import type { Forms } from "./forms.js";
 import type { WordPool } from "./word-pool.js";
 
 // An abbreviation is these words, then its attributes, then its plan.
+/** Its `DW_TAG_*` value. */
 export const TAG = 0;
+/** The bits below. */
 export const TRAITS = 1;
 /** How far from the abbreviation its plan is, which is where its attributes end. */
 export const PLAN = 2;
+/** Where its attributes start. */
 export const FIRST_ATTRIBUTE = 3;
 
 // The traits are these bits.
+/** It is 1, so that it can be added to a depth. */
 export const HAS_CHILDREN = 1;
 /** It is an inlined call, or a function that has addresses. */
 export const IS_SCOPE = 2;
 
 // An attribute is these words.
+/** Its `DW_AT_*` value. */
 export const NAME = 0;
+/** Its `DW_FORM_*` value. */
 export const FORM = 1;
 /** The size of the value, as `Forms` gives it. For an implicit constant, where its value is in the table. */
 export const SIZE = 2;
+/** How many words an attribute takes. */
 export const ATTRIBUTE_WORDS = 3;
 
 // A plan says how to get past all of an entry's values: it is pairs of a count of bytes and a negative size, so that

@@ -8,21 +8,32 @@ import type { WordPool } from "./word-pool.js";
 // A row is these words.
 /** How many operations it is past the base of its run. */
 export const POSITION = 0;
+/** An index into the table's files. */
 export const FILE = 1;
+/** Its line, or 0 for none. */
 export const LINE = 2;
+/** Its column, or 0 for none. */
 export const COLUMN = 3;
+/** Which of the blocks on its line it is in. */
 export const DISCRIMINATOR = 4;
 /** A row that is kept only for lookups ends here. */
 export const PLACE_WORDS = 5;
 /** The bits below, and the instruction set from `ISA_SHIFT` up. */
 export const FLAGS = 5;
+/** How many words a whole row takes. */
 export const ROW_WORDS = 6;
 
+/** A good place for a breakpoint. */
 export const IS_STATEMENT = 1;
+/** The start of a basic block. */
 export const BASIC_BLOCK = 2;
+/** Where a breakpoint on the function's entry belongs. */
 export const PROLOGUE_END = 4;
+/** Where a breakpoint on the function's exit belongs. */
 export const EPILOGUE_BEGIN = 8;
+/** The address just past a sequence. */
 export const END_SEQUENCE = 16;
+/** Where the instruction set starts in the flags. */
 export const ISA_SHIFT = 5;
 const FOR_ONE_ROW = BASIC_BLOCK | PROLOGUE_END | EPILOGUE_BEGIN | END_SEQUENCE;
 

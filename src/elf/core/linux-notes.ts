@@ -15,8 +15,9 @@ export const CoreNoteType = {
 /** The entry of the auxiliary vector that holds the program's entry point. */
 export const AT_ENTRY = 9;
 
-/** The sizes of the two texts that end `NT_PRPSINFO`. */
+/** The size of the program's name in `NT_PRPSINFO`. */
 export const NAME_SIZE = 16;
+/** The size of the command line, which follows the name. */
 export const COMMAND_LINE_SIZE = 80;
 
 const IDS = { pid: "i32", parentPid: "i32", group: "i32", session: "i32" } as const;

@@ -37,7 +37,7 @@ export interface ElfDynamic {
 }
 
 /** Whether a tag's value is an offset into the dynamic string table. */
-export function isStringTag(tag: number): boolean {
+function isStringTag(tag: number): boolean {
   const { DT_NEEDED, DT_SONAME, DT_RPATH, DT_RUNPATH, DT_CONFIG, DT_AUDIT, DT_AUXILIARY, DT_FILTER } = DynamicTag;
   const isOrdinary = tag === DT_NEEDED || tag === DT_SONAME || tag === DT_RPATH || tag === DT_RUNPATH;
   return isOrdinary || (tag >= DT_CONFIG && tag <= DT_AUDIT) || (tag >= DT_AUXILIARY && tag <= DT_FILTER);

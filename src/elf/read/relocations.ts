@@ -132,7 +132,7 @@ function decode(
 }
 
 /** The type that adds the load address to a word, on the machines that have one. */
-export function relativeRelocationType(machine: number): number | undefined {
+function relativeRelocationType(machine: number): number | undefined {
   const { EM_386, EM_X86_64, EM_ARM, EM_AARCH64, EM_PPC, EM_PPC64, EM_S390, EM_RISCV, EM_LOONGARCH, EM_MIPS } = Machine;
   const types: Record<number, number> = {
     [EM_386]: 8,

@@ -70,7 +70,7 @@ function sectionFinder(elf: ElfFile, stored: boolean): (segment: ElfSegmentHeade
 }
 
 /** Whether a section lies in a segment. The specification is silent, so this gives what readelf shows. */
-export function holdsSection(
+function holdsSection(
   segment: ElfSegmentHeader,
   section: Pick<ElfSection, "type" | "flags" | "address" | "offset" | "size">,
 ): boolean {

@@ -78,7 +78,7 @@ export function readVersions(elf: ElfFile): ElfVersions {
 }
 
 /** The two-byte version index of every dynamic symbol. */
-export function readVersionIndices(elf: ElfFile): Uint8Array | undefined {
+function readVersionIndices(elf: ElfFile): Uint8Array | undefined {
   const what = "the symbol versions";
   const table = dynamicTable(elf, SectionType.SHT_GNU_versym, DynamicTag.DT_VERSYM, what);
   return table && readRange(table.source, 0, elf.dynamicSymbols().length * 2, what);

@@ -11,6 +11,9 @@ const open = (file) => openBinary(readFileSync(file));
 const symbol = (binary, name) => [...binary.symbols()].find((candidate) => candidate.name === name);
 const library = fixturePath("containers/sources/library.c");
 
+/** Go 1.26 compiles its whole library for each target, so CI leaves those to the fixtures that it built. */
+const sampled = (builds) => builds.filter(([version]) => version === "1.19" || process.env.OBJSMITH_ALL_FILES);
+
 function expectToMatchLlvm(file) {
   const binary = open(file);
   const compare = binary.format === "macho" ? expectMachOToMatch : expectPeToMatch;
@@ -22,12 +25,14 @@ test.each(["darwin-arm64/bin/esbuild", "win32-x64/esbuild.exe", "win32-ia32/esbu
   expectToMatchLlvm(`${root}.cache/tools/esbuild-${name}`);
 });
 
-test.each([
-  ["1.26", "darwin", "arm64"],
-  ["1.26", "windows", "amd64"],
-  ["1.19", "darwin", "amd64"],
-  ["1.19", "windows", "386"],
-])("Go %s's program for %s on %s, with its compressed DWARF", (version, system, arch) => {
+test.each(
+  sampled([
+    ["1.26", "darwin", "arm64"],
+    ["1.26", "windows", "amd64"],
+    ["1.19", "darwin", "amd64"],
+    ["1.19", "windows", "386"],
+  ]),
+)("Go %s's program for %s on %s, with its compressed DWARF", (version, system, arch) => {
   const file = buildGo("probe", version, `${system}/${arch}`);
   const binary = expectToMatchLlvm(file);
   const entry = [...binary.symbols()].find(({ address, name }) => address === binary.entry() && name.includes("_rt0_"));
@@ -38,11 +43,13 @@ test.each([
 });
 
 describe("Plan 9", () => {
-  test.each([
-    ["1.26", "amd64"],
-    ["1.26", "arm"],
-    ["1.19", "386"],
-  ])("Go %s's program for %s agrees with debug/plan9obj", (version, arch) => {
+  test.each(
+    sampled([
+      ["1.26", "amd64"],
+      ["1.26", "arm"],
+      ["1.19", "386"],
+    ]),
+  )("Go %s's program for %s agrees with debug/plan9obj", (version, arch) => {
     const file = buildGo("probe", version, `plan9/${arch}`);
     const binary = open(file);
     const { header, sections, symbols } = binary.file;

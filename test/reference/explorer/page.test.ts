@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url";
 import type { Browser, Page } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { launchChromium } from "../../support/browser.js";
-import { fixturePath, scratch } from "../../support/files.js";
+import { fixture, fixturePath, scratch } from "../../support/files.js";
 import { buildGo, go } from "../../support/go-toolchain.js";
 import { attempt, objsmith, root, run } from "../../support/process.js";
 
@@ -19,6 +19,7 @@ let faults: string[];
 beforeAll(async () => {
   objsmith(["explore", "-o", path("page.html")]);
   run("g++", ["-g", "-O1", `${root}test/reference/explorer/server.cpp`, "-o", path("server")]);
+  writeFileSync(path("plan9"), fixture("go/go1.26-plan9-amd64"));
   browser = await launchChromium();
 });
 afterAll(() => browser?.close());
@@ -97,7 +98,7 @@ test.each([
   ["Mach-O", () => container("macho/lld-arm64")],
   ["PE", () => container("pe/lld-x86_64.exe")],
   ["COFF", () => container("pe/clang-i686.obj")],
-  ["Plan 9", () => buildGo("probe", "1.26", "plan9/amd64")],
+  ["Plan 9", () => path("plan9")],
 ])("%s: the summary is what info prints, and every view fits both widths", async (_, file) => {
   await open(file());
   const shown = Object.entries(await facts()).map(([label, value]) => `${label} ${value}`);
@@ -195,6 +196,7 @@ describe("an ELF program", () => {
     await drop(".masthead", path("out/server.debug"));
     await poll(frames).toEqual(expected);
 
+    await page.reload();
     await open(path("out/server.debug"), path("out/server"));
     await page.getByText("with server.debug").waitFor();
     await show("Split");

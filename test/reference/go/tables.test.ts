@@ -21,7 +21,7 @@ const targets = [...Object.keys(runners), "windows/amd64", "windows/386", "darwi
 targets.push("plan9/amd64", "plan9/386", "plan9/arm");
 
 // Each target costs a build of Go's runtime, so all of them are built only when asked for.
-const sample = ["1.19 linux/amd64", "1.26 linux/amd64", "1.26 linux/mips"];
+const sample = ["1.19 linux/amd64", "1.26 linux/amd64", "1.19 linux/mips"];
 const builds = (["1.19", "1.26"] as const)
   .flatMap((release) => targets.map((target) => [release, target] as const))
   .filter((build) => process.env.OBJSMITH_ALL_FILES || sample.includes(build.join(" ")));

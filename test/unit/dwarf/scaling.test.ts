@@ -3,7 +3,7 @@ import { openBinary, symbolizer } from "objsmith";
 import { fileSource } from "objsmith/node";
 import { expect, test } from "vitest";
 import { scratch } from "../../support/files.js";
-import { objsmith } from "../../support/process.js";
+import { objsmith, root, run } from "../../support/process.js";
 import { CODE, programSections, saveProgram, struct } from "./assemble.js";
 
 const inScratch = scratch();
@@ -34,7 +34,11 @@ const shapes = {
 
 /** How many blocks of our code a command executes, as V8's coverage counts them. */
 function workOf(args, input, folder) {
-  const stdout = objsmith(args, { input, env: { NODE_V8_COVERAGE: folder } });
+  // The launcher would run stored bytecode, which has no counters.
+  const stdout = run(process.execPath, [`${root}dist/cli/main.cjs`, ...args], {
+    input,
+    env: { NODE_V8_COVERAGE: folder },
+  });
   const { result } = JSON.parse(readFileSync(`${folder}/${readdirSync(folder)[0]}`, "utf8"));
   const { functions } = result.find(({ url }) => url.endsWith("commands/addr2line.cjs"));
   return { stdout, work: functions.flatMap(({ ranges }) => ranges).reduce((sum, { count }) => sum + count, 0) };

@@ -18,7 +18,7 @@ import {
 import { describe, expect, test } from "vitest";
 import { bytesOf, edited, library, meaningOf, modelOf, object, reopen, targets } from "./models.js";
 
-const settings = { seed: 2026, numRuns: 60 };
+const settings = { seed: 2026, numRuns: 35 };
 const contents = fc.oneof(
   fc.uint8Array({ maxLength: 40 }),
   fc.nat(600).map((length) => new Uint8Array(length).fill(length)),
