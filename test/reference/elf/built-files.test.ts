@@ -33,7 +33,11 @@ test.each(
   const { notes } = tablesOf(open(name));
   const loaded = notes.filter((_, index) => open(name).notes()[index].section.address > 0n);
   expectSound(`${name}.bare`, linker === "mold" ? { notes: loaded } : {});
-  for (const suffix of [".gnu", ".llvm", ".eu"]) expect(checkElf(open(name + suffix))).toEqual([]);
+  for (const suffix of [".gnu", ".llvm", ".eu"]) {
+    // llvm-objcopy does damage a note of mold's static program.
+    const isDamaged = attempt("readelf", ["-n", path(name + suffix)]).stderr.includes("Corrupt note");
+    expect(checkElf(open(name + suffix)).map(({ code }) => code)).toEqual(isDamaged ? ["bad-note"] : []);
+  }
   expect([...open(`${name}.bare`).dynamicSymbols()]).toEqual([...open(name).dynamicSymbols()]);
 });
 
