@@ -87,12 +87,14 @@ class Search {
   supplementary({ path, id }: SupplementaryLink): Binary | undefined {
     const homes = (this.debugFile ? this.#pathsOf(this.debugFile) : this.#paths).map((holder) => dirname(holder));
     const allowed = [...homes, ...this.#folders];
-    const stated = homes.map((home) => resolve(home, path));
-    const inside = stated.filter((candidate) => allowed.some((folder) => isInside(folder, candidate)));
-    if (inside.length === 0) this.#reject(path, "it is outside the folders that are searched");
+    const stated = this.#confined(
+      homes.map((home) => resolve(home, path)),
+      allowed,
+      path,
+    );
     // A tree of debug files may have been unpacked somewhere else.
     const moved = isInside(SYSTEM_FOLDER, resolve(path)) ? relative(SYSTEM_FOLDER, path) : fileName(path);
-    const candidates = [...inside, ...this.#buildIdPaths(id), ...allowed.map((folder) => join(folder, moved))];
+    const candidates = [...stated, ...this.#buildIdPaths(id), ...allowed.map((folder) => join(folder, moved))];
     return this.#first(candidates, (file) => {
       const checksum = readSupSection(new DwarfFile(debugSectionsOf(file), {}))?.id;
       return (checksum ?? file.buildId()) === id ? undefined : "it is from another build";
@@ -101,15 +103,15 @@ class Search {
 
   split({ path, directory = "" }: SplitLink): Binary | undefined {
     if (this.#package()) return this.#package();
-    // These files stay in the build's own tree, wherever that is. With -gsplit-dwarf=single they are the objects.
+    // With -gsplit-dwarf=single, these files are the objects.
     if (!/\.(dwo|o)$/.test(path)) return this.#reject(path, "its name does not end in .dwo or .o");
-    const homes = this.#paths.map((program) => dirname(program));
-    const stated = [...homes, "."].map((home) => resolve(home, directory, path));
-    const moved = [...homes, ...this.#folders].flatMap((folder) => [
-      resolve(folder, path),
-      join(folder, fileName(path)),
-    ]);
-    const found = this.#first([...stated, ...moved], lacksDwarf);
+    const allowed = [...this.#paths.map((program) => dirname(program)), ...this.#folders];
+    const stated = allowed.map((folder) => resolve(folder, directory, path));
+    const moved = allowed.flatMap((folder) => [resolve(folder, path), join(folder, fileName(path))]);
+    const found = this.#first(
+      [...this.#confined(stated, allowed, stated[0] ?? path), ...inside(moved, allowed)],
+      lacksDwarf,
+    );
     if (!found) return undefined;
     // There can be more of them than a process may hold open.
     const copy = memorySource(readAll(found.source), found.source.name);
@@ -151,6 +153,13 @@ class Search {
       );
     });
     return this.#first(candidates, (file) => this.#isOtherBuild(file));
+  }
+
+  /** Those of the places that a link's `path` may stand for which can be tried. */
+  #confined(candidates: readonly string[], allowed: readonly string[], path: string): string[] {
+    const confined = inside(candidates, allowed);
+    if (confined.length === 0) this.#reject(path, "it is outside the folders that are searched");
+    return confined;
   }
 
   #isOtherBuild(file: Binary): string | undefined {
@@ -237,6 +246,10 @@ function spellingsOf(path: string | undefined): string[] {
 function fileName(path: string): string {
   const name = path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
   return /^\.{0,2}$/.test(name) ? "-" : name;
+}
+
+function inside(paths: readonly string[], folders: readonly string[]): string[] {
+  return paths.filter((path) => folders.some((folder) => isInside(folder, path)));
 }
 
 function isInside(folder: string, path: string): boolean {
