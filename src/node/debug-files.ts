@@ -1,13 +1,13 @@
 // Looks for the files that hold a program's debug information, in the places where gdb and LLDB do.
 import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
-import { crc32 } from "#platform";
 import type { Binary } from "../binary/binary.js";
 import { type DebugFiles, debugSectionsOf, hasDwarf } from "../binary/debug/dwarf-of.js";
 import { openBinary } from "../binary/open.js";
 import { ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
-import { borrowedChunksOf, memorySource, readAll, type Source } from "../bytes/source.js";
+import { memorySource, readAll, type Source } from "../bytes/source.js";
+import { crcOf } from "../compression/source-crc.js";
 import type { SplitLink } from "../dwarf/read/dwarf.js";
 import { DwarfFile } from "../dwarf/read/file.js";
 import { readSupSection, type SupplementaryLink } from "../dwarf/read/supplementary.js";
@@ -255,10 +255,4 @@ function inside(paths: readonly string[], folders: readonly string[]): string[] 
 function isInside(folder: string, path: string): boolean {
   const way = relative(folder, path);
   return way.split(sep)[0] !== ".." && !isAbsolute(way);
-}
-
-function crcOf(source: Source): number {
-  let crc = 0;
-  for (const chunk of borrowedChunksOf(source)) crc = crc32(chunk, crc);
-  return crc;
 }

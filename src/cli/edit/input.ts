@@ -3,6 +3,7 @@ import { membersOf, ObjsmithError, openBinary, type Source } from "objsmith";
 import { type ElfFile, openElf } from "objsmith/elf";
 import { fileSource } from "objsmith/node";
 import { limitsFromEnvironment } from "../limits.js";
+import { formatTitles } from "../look/format-titles.js";
 import { progress } from "../terminal/progress.js";
 import { exitOnSignals } from "../terminal/signals.js";
 
@@ -51,12 +52,10 @@ export function isElf(source: Source): boolean {
   return source.size >= 4 && String.fromCharCode(...source.read(0, 4)) === "\x7fELF";
 }
 
-const formatNames = { macho: "Mach-O", pe: "PE", coff: "COFF", plan9: "Plan 9" } as const;
-
 /** Opens an ELF file, or says what else the file is. */
 export function openForEditing(source: Source): ElfFile {
   if (isElf(source)) return openElf(source, { limits: limitsFromEnvironment() });
   const format = membersOf(source) ? undefined : openBinary(source).format;
-  const kind = format && format !== "elf" ? `a ${formatNames[format]} file` : "an archive or a fat Mach-O file";
+  const kind = format && format !== "elf" ? `a ${formatTitles[format]} file` : "an archive or a fat Mach-O file";
   throw new ObjsmithError("unsupported", `it is ${kind}, and this command edits only ELF files`, { file: source.name });
 }

@@ -1,8 +1,9 @@
 // Separate debug files: making one, linking a program to it, and both at once.
-import { crc32 } from "#platform";
+
 import { ByteWriter } from "../../bytes/byte-writer.js";
 import { invalidArgument, refused } from "../../bytes/errors.js";
-import { borrowedChunksOf, type Source, toSource } from "../../bytes/source.js";
+import { type Source, toSource } from "../../bytes/source.js";
+import { crcOf } from "../../compression/source-crc.js";
 import { FileType, SectionFlag, SectionType } from "../constants.js";
 import { DEBUG_LINK } from "../read/debug-link.js";
 import type { ElfFile } from "../read/file.js";
@@ -41,12 +42,10 @@ export function onlyKeepDebug(model: ElfModel, { forProfilers = false }: { forPr
  */
 export function setDebugLink(model: ElfModel, name: string, debugFile: Source | Uint8Array): void {
   if (name === "" || name.includes("/")) throw invalidArgument(`a debug link holds a bare file name, not "${name}"`);
-  let crc = 0;
-  for (const chunk of borrowedChunksOf(toSource(debugFile))) crc = crc32(chunk, crc);
   const link = new ByteWriter(model.header.endian);
   link.string(name);
   link.align(4);
-  link.u32(crc);
+  link.u32(crcOf(toSource(debugFile)));
   model.removeSections((section) => section.name === DEBUG_LINK);
   model.addSection({ name: DEBUG_LINK, align: 4, content: link.toBytes() });
 }
