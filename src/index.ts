@@ -1,8 +1,6 @@
 // objsmith: what every format shares, and the view that is the same for all of them.
 
-export type { ArchiveMetadata } from "./archive/member-header.js";
-export { type Archive, type ArchiveMember, type ArchiveSymbol, isArchive, openArchive } from "./archive/read.js";
-export { type ArchiveMemberInit, writeArchive } from "./archive/write.js";
+export * from "./archive/index.js";
 export { addDwarf } from "./binary/add-dwarf.js";
 export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/binary.js";
 export { type DebugFiles, type DebugOptions, dwarfOf } from "./binary/debug/dwarf-of.js";
@@ -11,15 +9,17 @@ export { type Demangler, demangler } from "./binary/demangle.js";
 export { type BinaryDetails, detailsOf } from "./binary/details.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
 export { type Member, membersOf, openBinary } from "./binary/open.js";
+export type { AddressInput, BytesInput } from "./bytes/arguments.js";
 export { blobSource } from "./bytes/blob-source.js";
 export { ByteWriter } from "./bytes/byte-writer.js";
 export { type ErrorCode, type ErrorPlace, ObjsmithError } from "./bytes/errors.js";
 export { defaultLimits, type Limits, type OpenOptions } from "./bytes/limits.js";
 export { constantName, flagNames } from "./bytes/names.js";
+export type { Output } from "./bytes/output.js";
 export { printable } from "./bytes/printable.js";
 export { defineRecord, type Endian, type FieldType, type RecordLayout } from "./bytes/record.js";
 export type { ByteStream, Sink } from "./bytes/sink.js";
-export { memorySource, type Source } from "./bytes/source.js";
+export { memorySource, type Source, type SourceInput } from "./bytes/source.js";
 export type { Spool } from "./bytes/spool.js";
 export type { Table } from "./bytes/table.js";
 export type { SliceOptions } from "./macho/open.js";

@@ -1,3 +1,4 @@
+import { asBytes, type BytesInput, hasField, toBytes, wrongArgument } from "./arguments.js";
 import { type ErrorPlace, hex, malformed, ObjsmithError } from "./errors.js";
 
 /** Bytes that can be read at any offset: memory, a file, a `Blob`, or a part of another source. */
@@ -15,9 +16,8 @@ export interface Source {
 export const CHUNK_SIZE = 0x100000;
 
 /** A source over bytes in memory. They are not copied. */
-export function memorySource(bytes: Uint8Array, name?: string): Source {
-  // Subclasses such as Node's Buffer give `slice` another meaning, and make hot loops polymorphic.
-  const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+export function memorySource(bytes: BytesInput, name?: string): Source {
+  const plain = toBytes(bytes, "the content");
   const source: Source = {
     name,
     size: plain.length,
@@ -29,9 +29,26 @@ export function memorySource(bytes: Uint8Array, name?: string): Source {
   return source;
 }
 
-/** Lets `open` functions take plain bytes as well as a source. */
-export function toSource(input: Source | Uint8Array): Source {
-  return input instanceof Uint8Array ? memorySource(input) : input;
+/** A file in any form: bytes, a source, an output, or anything that was opened from one. */
+export type SourceInput = Source | BytesInput | { readonly source: Source };
+
+/** Takes a `SourceInput`. */
+export function toSource(input: unknown, what = "the input"): Source {
+  const bytes = asBytes(input);
+  if (bytes) return memorySource(bytes);
+  if (isSource(input)) return input;
+  if (hasField(input, "source") && isSource(input.source)) return input.source;
+  throw wrongArgument(what, "bytes, a source or an opened file", input, hintFor(input));
+}
+
+function isSource(value: unknown): value is Source {
+  return hasField(value, "read") && typeof value.read === "function" && hasField(value, "size");
+}
+
+function hintFor(input: unknown): string | undefined {
+  if (typeof input === "string") return "to read a path, use openFile from objsmith/node";
+  if (hasField(input, "arrayBuffer")) return "to read a Blob, use blobSource";
+  return hasField(input, "addSection") ? "a model is a file once renderElf has laid it out" : undefined;
 }
 
 /** Whether `length` bytes at `offset` lie inside something of `size` bytes. */

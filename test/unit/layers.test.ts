@@ -7,12 +7,15 @@ import { root } from "../support/process.js";
 /** A folder may import from itself and from the rows above it. */
 const layers = [
   ["bytes"],
-  ["compression"],
+  ["machines"],
+  ["compression", "demangle"],
   ["elf"],
-  ["macho", "pe", "plan9", "archive"],
+  ["macho", "pe", "plan9", "archive", "wasm", "pdb", "minidump", "breakpad"],
   ["dwarf"],
   ["go"],
   ["binary"],
+  ["symbolize", "sizes"],
+  ["crash"],
   ["index.ts"],
   ["node"],
   ["cli", "web"],

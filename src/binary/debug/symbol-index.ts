@@ -1,8 +1,8 @@
 // The symbol table by address: what is left to go on where there is no debug information.
 import { lastAtOrBelow } from "../../bytes/arrays.js";
+import { IntervalMap, Intervals, NONE } from "../../bytes/interval-map.js";
 import type { Table } from "../../bytes/table.js";
 import { keysFrom } from "../../dwarf/read/lookup/code-space.js";
-import { IntervalMap, Intervals, NONE } from "../../dwarf/read/lookup/interval-map.js";
 import { bareFrame, type Frame } from "../../dwarf/read/lookup/unit-lookup.js";
 import { SymbolType } from "../../elf/constants.js";
 import type { Binary, BinarySymbol } from "../binary.js";

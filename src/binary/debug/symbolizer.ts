@@ -1,11 +1,11 @@
 // From an address to function, file and line: by DWARF, else by Go's line table, else by the symbol table.
 import { ObjsmithError } from "../../bytes/errors.js";
+import { IntervalMap, Intervals, NONE } from "../../bytes/interval-map.js";
 import { lazy } from "../../bytes/lazy.js";
 import type { DwarfFile } from "../../dwarf/read/file.js";
 import { AddressIndex } from "../../dwarf/read/lookup/address-index.js";
 import { type CodeSpace, type Guard, keysFrom } from "../../dwarf/read/lookup/code-space.js";
 import { FunctionNames } from "../../dwarf/read/lookup/function-names.js";
-import { IntervalMap, Intervals, NONE } from "../../dwarf/read/lookup/interval-map.js";
 import { bareFrame, type Frame, renamed } from "../../dwarf/read/lookup/unit-lookup.js";
 import { WordPool } from "../../dwarf/read/word-pool.js";
 import type { Binary, BinarySection } from "../binary.js";

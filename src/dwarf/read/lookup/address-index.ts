@@ -1,4 +1,6 @@
 // From an address to its unit, and so to its frames. A unit is not read until an address falls in it.
+
+import { IntervalMap, Intervals, NONE } from "../../../bytes/interval-map.js";
 import { lazy } from "../../../bytes/lazy.js";
 import { Attribute, Tag } from "../../constants.js";
 import type { Entry } from "../entry.js";
@@ -6,7 +8,6 @@ import type { DwarfFile } from "../file.js";
 import type { AddressRange } from "../range-lists.js";
 import type { Unit } from "../unit.js";
 import { readAranges } from "./aranges.js";
-import { IntervalMap, Intervals, NONE } from "./interval-map.js";
 import { type Frame, type LookupContext, UnitLookup } from "./unit-lookup.js";
 
 /** A unit that may have code. */

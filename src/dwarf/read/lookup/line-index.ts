@@ -1,9 +1,10 @@
 // A unit's line rows by address.
+
+import { IntervalMap, Intervals, NONE } from "../../../bytes/interval-map.js";
 import { decodeRows, PLACE_WORDS, POSITION, type Run } from "../line-program.js";
 import type { LineTable } from "../line-table.js";
 import type { WordPool } from "../word-pool.js";
 import type { CodeSpace } from "./code-space.js";
-import { IntervalMap, Intervals, NONE } from "./interval-map.js";
 
 /** Finds the row that holds at an address. */
 export class LineIndex {

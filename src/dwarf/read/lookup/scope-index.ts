@@ -1,10 +1,11 @@
 // A unit's functions and inlined calls by address. Only their ranges are read at first.
+
+import { IntervalMap, Intervals, NONE } from "../../../bytes/interval-map.js";
 import { Tag } from "../../constants.js";
 import { IS_SCOPE } from "../abbreviations.js";
 import type { Entry } from "../entry.js";
 import type { Unit } from "../unit.js";
 import type { CodeSpace } from "./code-space.js";
-import { IntervalMap, Intervals, NONE } from "./interval-map.js";
 
 /** In place of a scope: inside a function that was discarded, whose inlined calls may look like real addresses. */
 const DISCARDED = -2;

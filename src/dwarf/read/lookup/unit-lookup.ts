@@ -1,5 +1,6 @@
 // The frames at an address in one unit. Its lines and its entries are read on the first hit, and fail separately.
 import { unsupported } from "../../../bytes/errors.js";
+import { NONE } from "../../../bytes/interval-map.js";
 import { Attribute } from "../../constants.js";
 import type { Entry } from "../entry.js";
 import { COLUMN, DISCRIMINATOR, FILE, LINE } from "../line-program.js";
@@ -8,7 +9,6 @@ import type { Unit } from "../unit.js";
 import type { WordPool } from "../word-pool.js";
 import type { CodeSpace, Guard } from "./code-space.js";
 import type { FunctionNames } from "./function-names.js";
-import { NONE } from "./interval-map.js";
 import { LineIndex } from "./line-index.js";
 import { ScopeIndex } from "./scope-index.js";
 

@@ -1,5 +1,5 @@
 // Ranges that may nest and overlap in any way, flattened so that a lookup is one binary search.
-import { lastAtOrBelow } from "../../../bytes/arrays.js";
+import { lastAtOrBelow } from "./arrays.js";
 
 /** What `get` gives for a key that no interval holds. */
 export const NONE = -1;

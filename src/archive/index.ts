@@ -1,0 +1,4 @@
+// What objsmith exports of `ar` archives.
+export type { ArchiveMetadata } from "./member-header.js";
+export { type Archive, type ArchiveMember, type ArchiveSymbol, isArchive, openArchive } from "./read.js";
+export { type ArchiveMemberInit, writeArchive } from "./write.js";
