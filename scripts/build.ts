@@ -2,14 +2,17 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
-import { setFlagsFromString } from "node:v8";
 import { type BuildOptions, build, type Plugin } from "esbuild";
-import { bundleScript, cachePathOf } from "../src/cli/code-cache.js";
 import { buildExplorer } from "./build-explorer.js";
 import { inlineConstants } from "./inline-constants.js";
 
-const { version, exports: entries } = JSON.parse(readFileSync("package.json", "utf8")) as {
+const {
+  version,
+  bin,
+  exports: entries,
+} = JSON.parse(readFileSync("package.json", "utf8")) as {
   version: string;
+  bin: Record<string, string>;
   exports: Record<string, { node?: string; default: string }>;
 };
 
@@ -58,20 +61,6 @@ const commandLine: BuildOptions = {
   logLevel: "warning",
 };
 
-/** The bundles that scripts run once for each file or address. Bytecode for all would treble the package. */
-const startedOften = [
-  "main",
-  ...["info", "addr2line", "strip", "objcopy", "patchelf"].map((name) => `commands/${name}`),
-];
-
-/** Compiles every function now, not on its first call. V8 rejects bytecode made under other flags than a run has. */
-function writeCodeCache(path: string): void {
-  setFlagsFromString("--no-lazy");
-  const script = bundleScript(path);
-  setFlagsFromString("--lazy");
-  writeFileSync(cachePathOf(path), script.createCachedData());
-}
-
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"], { stdio: "inherit" });
 inlineConstants("dist/elf/read");
@@ -86,7 +75,7 @@ await build({
 });
 await build({
   ...commandLine,
-  entryPoints: ["src/cli/main.ts"],
+  entryPoints: { objsmith: "src/cli/main.ts" },
   outdir: "dist/cli",
   // Finding commander in node_modules takes longer than parsing it.
   packages: "bundle",
@@ -99,7 +88,9 @@ await build({
   outdir: "dist/cli/commands",
   plugins: [loadOnUse],
 });
-await build({ ...commandLine, entryPoints: { objsmith: "src/cli/launch.ts" }, outdir: "dist/cli" });
-for (const name of startedOften) writeCodeCache(`dist/cli/${name}.cjs`);
 await buildExplorer("dist/explorer.html");
-chmodSync("dist/cli/objsmith.cjs", 0o755);
+// A tool is known by the name that it was run under. Windows and pnpm hide a link's name, so each gets a file.
+for (const [name, path] of Object.entries(bin)) {
+  if (name !== "objsmith") writeFileSync(path, '#!/usr/bin/env node\nrequire("./objsmith.cjs");\n');
+  chmodSync(path, 0o755);
+}

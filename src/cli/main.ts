@@ -1,13 +1,15 @@
+#!/usr/bin/env node
 // Finds the command that was asked for, loads only that one, and turns failures into exit codes.
 import { Command, CommanderError } from "commander";
+import { version } from "./help.js";
 import { reportFailure, warn } from "./terminal/messages.js";
 import { print, printError } from "./terminal/output.js";
-
-declare const OBJSMITH_VERSION: string;
 
 interface CommandModule {
   /** Adds the command's arguments, flags, example and action. */
   configure(command: Command): void;
+  /** Rewrites the arguments that follow the command's name before they are parsed, as `@FILE` needs. */
+  prepareArguments?(given: string[]): string[];
 }
 
 type Listing = readonly [name: string, summary: string, load: () => Promise<CommandModule>];
@@ -49,10 +51,17 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
   ],
 };
 
+/** The arguments. Under a name that ends in a tool's, such as `arm-none-eabi-strip`, they are that tool's. */
+function argumentsGiven(): string[] {
+  const [, ownPath = "", ...given] = process.argv;
+  const tool = /(addr2line|objcopy|patchelf|size|strip)(\.(c?js|exe))?$/.exec(ownPath)?.[1];
+  return tool ? [tool, ...given] : given;
+}
+
 async function run(): Promise<void> {
   const program = new Command("objsmith")
     .description("Read, write and edit compiled programs and their debug information.")
-    .version(OBJSMITH_VERSION)
+    .version(version())
     .enablePositionalOptions()
     .exitOverride()
     .configureOutput({ writeOut: print, writeErr: printError })
@@ -65,19 +74,22 @@ async function run(): Promise<void> {
             .replaceAll("\n", " "),
         ),
     });
-  const [first, second] = process.argv.slice(2);
+  const words = argumentsGiven();
+  const [first, second] = words;
   const wanted = Object.values(groups)
     .flat()
     .find(([name]) => name === (first === "help" ? second : first));
   if (wanted) {
     const [name, summary, load] = wanted;
-    (await load()).configure(program.command(name).summary(summary));
+    const { configure, prepareArguments } = await load();
+    configure(program.command(name).summary(summary));
+    if (prepareArguments && first === name) words.push(...prepareArguments(words.splice(1)));
   } else {
     for (const [heading, listings] of Object.entries(groups)) {
       for (const [name, summary] of listings) program.command(name).summary(summary).helpGroup(heading);
     }
   }
-  await program.parseAsync();
+  await program.parseAsync(words, { from: "user" });
 }
 
 run().catch((error: unknown) => {

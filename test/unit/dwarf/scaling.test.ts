@@ -35,7 +35,7 @@ const shapes = {
 /** How many blocks of our code a command executes, as V8's coverage counts them. */
 function workOf(args, input, folder) {
   // The launcher would run stored bytecode, which has no counters.
-  const stdout = run(process.execPath, [`${root}dist/cli/main.cjs`, ...args], {
+  const stdout = run(process.execPath, [`${root}dist/cli/objsmith.cjs`, ...args], {
     input,
     env: { NODE_V8_COVERAGE: folder },
   });
