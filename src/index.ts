@@ -2,13 +2,21 @@
 
 export * from "./archive/index.js";
 export { addDwarf } from "./binary/add-dwarf.js";
-export type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/binary.js";
-export { type DebugFiles, type DebugOptions, dwarfOf } from "./binary/debug/dwarf-of.js";
-export { type Frame, type Symbolizer, type SymbolizerOptions, symbolizer } from "./binary/debug/symbolizer.js";
+export type { Binary } from "./binary/binary.js";
 export { type Demangler, demangler } from "./binary/demangle.js";
-export { type BinaryDetails, detailsOf } from "./binary/details.js";
+export { type DebugFiles, type DebugOptions, dwarfOf, hasDwarf } from "./binary/dwarf.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
-export { type Member, membersOf, openBinary } from "./binary/open.js";
+export { type BinaryInput, formatOf, type Member, membersOf, openBinary } from "./binary/open.js";
+export {
+  type BinaryDetails,
+  bytesAt,
+  debugFileMismatch,
+  detailsOf,
+  liveCodeOf,
+  symbolAt,
+  symbolNamed,
+} from "./binary/program.js";
+export type { BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/view.js";
 export type { AddressInput, BytesInput } from "./bytes/arguments.js";
 export { blobSource } from "./bytes/blob-source.js";
 export { ByteWriter } from "./bytes/byte-writer.js";
@@ -23,3 +31,5 @@ export { memorySource, type Source, type SourceInput } from "./bytes/source.js";
 export type { Spool } from "./bytes/spool.js";
 export type { Table } from "./bytes/table.js";
 export type { SliceOptions } from "./macho/open.js";
+export type { Frame } from "./symbolize/source.js";
+export { type FrameRange, type Symbolizer, type SymbolizerOptions, symbolizer } from "./symbolize/symbolizer.js";

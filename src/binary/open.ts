@@ -1,23 +1,16 @@
+// Tells what a file is, and opens it.
 import { isArchive, openArchive } from "../archive/read.js";
-import { matchesAt } from "../bytes/arrays.js";
-import { invalidArgument } from "../bytes/errors.js";
+import { hasField, toFields, toText } from "../bytes/arguments.js";
+import { invalidArgument, ObjsmithError } from "../bytes/errors.js";
 import type { OpenOptions } from "../bytes/limits.js";
-import { type Source, toSource } from "../bytes/source.js";
-import { ELF_MAGIC } from "../elf/constants.js";
-import { openElf } from "../elf/read/open.js";
-import { chooseSlice, fatSlices } from "../macho/fat.js";
-import { machOEncoding, processorNames } from "../macho/header.js";
-import { openMachO, type SliceOptions } from "../macho/open.js";
-import { peFlavor } from "../pe/header.js";
-import { openPe } from "../pe/open.js";
-import { isPlan9 } from "../plan9/header.js";
-import { openPlan9 } from "../plan9/open.js";
-import type { Binary } from "./binary.js";
-import { elfView } from "./elf-view.js";
-import { machOView } from "./macho-view.js";
-import { notABinary } from "./other-formats.js";
-import { peView } from "./pe-view.js";
-import { plan9View } from "./plan9-view.js";
+import { type Source, type SourceInput, toSource } from "../bytes/source.js";
+import { chooseSlice, fatSlices, isFat } from "../macho/fat.js";
+import type { SliceOptions } from "../macho/open.js";
+import { type Binary, formats } from "./binary.js";
+import { traitsOf } from "./view.js";
+
+/** An opened file, or anything that `openBinary` takes. */
+export type BinaryInput = Binary | SourceInput;
 
 /** A file inside another: a member of an archive, or a slice of a fat Mach-O file. */
 export interface Member {
@@ -29,24 +22,49 @@ export interface Member {
 /**
  * Opens a file of any format that objsmith reads, reading only its headers. With the `arch` option, a file for
  * another architecture is an error, since its addresses would mean something else.
+ *
+ * @example
+ * const program = openBinary(await response.arrayBuffer());
+ * console.log(program.format, program.arch, program.buildId());
  */
-export function openBinary(input: Source | Uint8Array, options: SliceOptions = {}): Binary {
+export function openBinary(input: SourceInput, options: SliceOptions = {}): Binary {
   const source = toSource(input);
-  const { arch } = options;
+  const arch = archOption(options);
   const slices = fatSlices(source);
   if (slices) return openThin(chooseSlice(slices, arch, source.name).raw(), options);
   const binary = openThin(source, options);
-  const variant = binary.format === "macho" ? processorNames(binary.file.header).variant : binary.arch;
+  const { variant = binary.arch } = traitsOf(binary);
   if (arch === undefined || arch === binary.arch || arch === variant) return binary;
   throw invalidArgument(`the file is for ${variant}, not ${arch}`, { file: source.name });
+}
+
+/**
+ * The format that a file's first bytes announce, or `undefined` if objsmith reads no such file. The first 64 bytes are
+ * enough. It does not say that the rest is sound. A fat file is `macho`.
+ *
+ * @example
+ * if (formatOf(firstBytes) === "elf") programs.push(path);
+ */
+export function formatOf(input: SourceInput): Binary["format"] | "archive" | undefined {
+  const source = toSource(input);
+  if (isArchive(source)) return "archive";
+  return isFat(source) ? "macho" : formats.find((format) => format.identify(source))?.identify(source);
+}
+
+/** Takes a `BinaryInput`. */
+export function toBinary(input: unknown, what = "the program"): Binary {
+  if (hasField(input, "debugSection")) return input as Binary;
+  // A format's own file keeps the limits that it was opened with.
+  return openBinary(toSource(input, what), hasField(input, "limits") ? (input as OpenOptions) : {});
 }
 
 /**
  * The files inside an archive or a fat Mach-O file, each ready for `openBinary`, or `undefined` for a plain file.
  * `arch` keeps only one slice of a fat file.
  */
-export function membersOf(input: Source | Uint8Array, { arch }: SliceOptions = {}): readonly Member[] | undefined {
+export function membersOf(input: SourceInput, options: SliceOptions = {}): readonly Member[] | undefined {
   const whole = toSource(input);
+  const arch = archOption(options);
   if (isArchive(whole)) return openArchive(whole).members();
   const slices = fatSlices(whole);
   const chosen = slices && arch !== undefined ? [chooseSlice(slices, arch, whole.name)] : slices;
@@ -59,11 +77,36 @@ export function membersOf(input: Source | Uint8Array, { arch }: SliceOptions = {
   });
 }
 
+function archOption(options: SliceOptions): string | undefined {
+  const { arch } = toFields(options);
+  return arch === undefined ? undefined : toText(arch, "the arch");
+}
+
 function openThin(source: Source, options: OpenOptions): Binary {
-  const magic = source.read(0, Math.min(source.size, ELF_MAGIC.length));
-  if (matchesAt(magic, 0, ELF_MAGIC)) return elfView(openElf(source, options));
-  if (machOEncoding(source)) return machOView(openMachO(source, options));
-  if (isPlan9(source)) return plan9View(openPlan9(source, options));
-  if (peFlavor(source)) return peView(openPe(source, options));
-  throw notABinary(source);
+  const format = formats.find(({ identify }) => identify(source));
+  if (format) return format.open(source, options);
+  throw new ObjsmithError("wrong-format", explain(source), { file: source.name });
+}
+
+const signatures: readonly (readonly [start: string, description: string])[] = [
+  ["#!", "a script"],
+  ["\xca\xfe\xba\xbe", "a Java class"],
+  ["\0asm", "a WebAssembly module"],
+  ["BC\xc0\xde", "LLVM bitcode"],
+  ["\xde\xc0\x17\x0b", "LLVM bitcode"],
+  ["Microsoft C/C++ MSF", "a PDB file"],
+  ["PK\x03\x04", "a zip archive"],
+  ["\x1f\x8b", "gzip data"],
+  ["\xfd7zXZ", "xz data"],
+  ["\x28\xb5\x2f\xfd", "zstd data"],
+];
+
+/** Says what a file is when it is not a binary, since "unknown format" leaves the user guessing. */
+function explain(source: Source): string {
+  if (source.size === 0) return "the file is empty";
+  if (isArchive(source)) return "an archive, not a single program or object; open one of its members";
+  const start = String.fromCharCode(...source.read(0, Math.min(source.size, 256)));
+  const isText = /^[\t-\r -~\x80-\xff]*$/.test(start);
+  const description = signatures.find(([signature]) => start.startsWith(signature))?.[1] ?? (isText && "text");
+  return `${description ? `${description}, ` : ""}not an ELF, Mach-O, PE, COFF or Plan 9 file`;
 }

@@ -48,6 +48,11 @@ export class IntervalMap {
     return piece < 0 ? NONE : (this.#values[piece] as number);
   }
 
+  /** Calls `visit` with each key where an interval starts or ends. */
+  forEachEdge(visit: (key: number) => void): void {
+    for (const cut of this.#cuts) visit(cut);
+  }
+
   /** Steps away from the recent piece in growing strides until it has passed the key, and searches the last stride. */
   #pieceAt(key: number): number {
     const cuts = this.#cuts;

@@ -1,3 +1,4 @@
+import { toFields, wrongArgument } from "./arguments.js";
 import { type ErrorPlace, ObjsmithError } from "./errors.js";
 
 /** Bounds on the work that a file can ask for. Passing one throws an error with the code `limit`. */
@@ -25,7 +26,16 @@ export interface OpenOptions {
 
 /** Fills in the limits that `options` leaves out. */
 export function resolveLimits(options: OpenOptions = {}): Limits {
-  return { ...defaultLimits, ...options.limits };
+  const given = toFields(toFields(options).limits ?? {}, "the limits");
+  const limits = { ...defaultLimits };
+  for (const name of Object.keys(limits) as (keyof Limits)[]) {
+    const value = given[name] ?? limits[name];
+    // A limit that is no number would compare as never passed.
+    if (typeof value !== "number" || !(value >= 0))
+      throw wrongArgument(`the limit ${name}`, "a number from 0 up", value);
+    limits[name] = value;
+  }
+  return limits;
 }
 
 /** The error for `subject` having passed the named limit. */

@@ -25,9 +25,9 @@ export interface InlinedCall {
 
 /** The inline trees of a program. */
 export interface InlineTrees {
-  /** The node of the innermost inlined call at `pc` in a function, or a negative number. */
-  nodeAt(index: number, pc: number): number;
   call(index: number, node: number): InlinedCall;
+  /** For each instruction, the node of the innermost inlined call, or a negative number. */
+  readonly nodes: PcValues;
 }
 
 interface Layout {
@@ -86,7 +86,7 @@ export function inlineTrees(
       ? treesByOffset(program, functions, module)
       : treesByPointer(program, functions);
   return {
-    nodeAt: (index, pc) => nodes.at(index, pc),
+    nodes,
     call(index, node) {
       const cursor = seek(dataList(functions, layout, index), layout.dataSlot);
       cursor.skip(node * layout.nodeSize);

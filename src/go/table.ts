@@ -1,4 +1,5 @@
 // Go's symbol and line table. The runtime needs it for stack traces, so stripping a program leaves it in.
+import { type AddressInput, toAddress, toCount, toText } from "../bytes/arguments.js";
 import { lazy } from "../bytes/lazy.js";
 import { defaultLimits, limitPassed } from "../bytes/limits.js";
 import { lazyTable, type Table } from "../bytes/table.js";
@@ -43,17 +44,23 @@ export interface GoTable {
   /** The first function with this full name, such as `main.main`. */
   function(name: string): GoFunction | undefined;
   /** The function whose code holds `address`. */
-  functionAt(address: bigint): GoFunction | undefined;
+  functionAt(address: AddressInput): GoFunction | undefined;
   /** The calls that are active at `address`: the innermost inlined one first, the real function last. */
-  frames(address: bigint): GoFrame[];
+  frames(address: AddressInput): GoFrame[];
   /** Every source file. */
   files(): readonly string[];
   /** Where each run of code for a line starts, lowest first. `file` is spelled as in `files`. It reads every function. */
   addressesOf(file: string, line: number): bigint[];
 }
 
+/** A table, with what only the symbolizer needs. */
+export interface ListableGoTable extends GoTable {
+  /** Calls `visit` with each place in a function where its frames can change, as a distance from its entry. */
+  forEachEdge(index: number, visit: (entry: bigint, pc: number) => void): void;
+}
+
 /** The table of a program, or `undefined` if it is not Go. A version that is not known fails as `unsupported`. */
-export function readGoTable(program: GoProgram): GoTable | undefined {
+export function readGoTable(program: GoProgram): ListableGoTable | undefined {
   const located = locateTable(program);
   if (!located) return undefined;
   const reader = new TableReader(program, located);
@@ -68,15 +75,16 @@ export function readGoTable(program: GoProgram): GoTable | undefined {
     version: located.header.version,
     hasInlineFrames: reader.trees !== undefined,
     functions: () => table,
-    function: (name) => table.get(indexByName().get(name) ?? -1),
-    functionAt: (address) => table.get(functions.find(Number(address - functions.base))),
+    function: (name) => table.get(indexByName().get(toText(name, "the name")) ?? -1),
+    functionAt: (address) => table.get(functions.find(Number(toAddress(address) - functions.base))),
     frames(address) {
-      const offset = Number(address - functions.base);
+      const offset = Number(toAddress(address) - functions.base);
       const index = functions.find(offset);
       return index < 0 ? [] : reader.frames(index, offset - functions.start(index));
     },
     files: lazy(() => reader.files.all()),
-    addressesOf: (file, line) => reader.addressesOf(file, line),
+    addressesOf: (file, line) => reader.addressesOf(toText(file, "the file"), toCount(line, "the line")),
+    forEachEdge: (index, visit) => reader.forEachEdge(index, visit),
   };
 }
 
@@ -116,7 +124,7 @@ class TableReader {
     const frames: GoFrame[] = [];
     let fileNumber = this.#fileNumbers.at(index, pc);
     let line = this.#lines.at(index, pc);
-    for (let node = trees ? trees.nodeAt(index, pc) : NO_VALUE; trees && node >= 0; ) {
+    for (let node = trees ? trees.nodes.at(index, pc) : NO_VALUE; trees && node >= 0; ) {
       if (frames.length >= limits.nestingDepth) {
         throw limitPassed("a chain of inlined calls", limits, "nestingDepth", functions.header.place);
       }
@@ -151,6 +159,15 @@ class TableReader {
       }
     }
     return addresses;
+  }
+
+  forEachEdge(index: number, visit: (entry: bigint, pc: number) => void): void {
+    const entry = this.functions.base + BigInt(this.functions.start(index));
+    visit(entry, 0);
+    visit(entry, this.functions.size(index));
+    for (const values of [this.#fileNumbers, this.#lines, this.trees?.nodes]) {
+      values?.forEachRun(index, (_, end) => visit(entry, end));
+    }
   }
 
   #frame(index: number, name: string, fileNumber: number, line: number, startLine: number | undefined): GoFrame {

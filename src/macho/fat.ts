@@ -4,7 +4,7 @@ import { Cursor } from "../bytes/cursor.js";
 import { invalidArgument, malformed } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { defineRecord } from "../bytes/record.js";
-import { readRange, type Source, sliceSource, toSource } from "../bytes/source.js";
+import { readRange, type Source, type SourceInput, sliceSource, toSource } from "../bytes/source.js";
 import { processorNames } from "./header.js";
 
 /** One processor's part of a fat file. */
@@ -35,13 +35,19 @@ const records = /* @__PURE__ */ lazy(() => {
   };
 });
 
+/** Whether a file starts as a fat one does. */
+export function isFat(source: Source): boolean {
+  if (source.size < FAT_HEADER_SIZE) return false;
+  const header = viewOf(source.read(0, FAT_HEADER_SIZE));
+  return [FAT_MAGIC, FAT_MAGIC_64].includes(header.getUint32(0)) && header.getUint32(4) < FIRST_JAVA_VERSION;
+}
+
 /** The slices of a fat file, or `undefined` if the input is not one. */
-export function fatSlices(input: Source | Uint8Array): readonly MachOSlice[] | undefined {
+export function fatSlices(input: SourceInput): readonly MachOSlice[] | undefined {
   const source = toSource(input);
-  if (source.size < FAT_HEADER_SIZE) return undefined;
+  if (!isFat(source)) return undefined;
   const header = viewOf(source.read(0, FAT_HEADER_SIZE));
   const [magic, count] = [header.getUint32(0), header.getUint32(4)];
-  if ((magic !== FAT_MAGIC && magic !== FAT_MAGIC_64) || count >= FIRST_JAVA_VERSION) return undefined;
   const place = { file: source.name };
   if (count === 0) throw malformed("a fat Mach-O file with no slices", place);
   const layout: ReturnType<typeof records>["narrow"] = magic === FAT_MAGIC ? records().narrow : records().wide;

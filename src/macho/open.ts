@@ -1,6 +1,6 @@
 import { lazy } from "../bytes/lazy.js";
 import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
-import { type Source, toSource } from "../bytes/source.js";
+import { type SourceInput, toSource } from "../bytes/source.js";
 import { LoadCommandType } from "./constants.js";
 import { chooseSlice, fatSlices } from "./fat.js";
 import type { MachOFile } from "./file.js";
@@ -18,7 +18,7 @@ export interface SliceOptions extends OpenOptions {
 }
 
 /** Opens a Mach-O file or a slice of a fat one, reading only its header. */
-export function openMachO(input: Source | Uint8Array, options: SliceOptions = {}): MachOFile {
+export function openMachO(input: SourceInput, options: SliceOptions = {}): MachOFile {
   const whole = toSource(input);
   const slices = fatSlices(whole);
   const source = slices ? chooseSlice(slices, options.arch, whole.name).raw() : whole;

@@ -2,7 +2,7 @@
 import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import type { Binary } from "../binary/binary.js";
-import { type DebugFiles, debugSectionsOf, hasDwarf } from "../binary/debug/dwarf-of.js";
+import { type DebugFiles, debugSectionsOf, hasDwarf } from "../binary/dwarf.js";
 import { openBinary } from "../binary/open.js";
 import { ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";

@@ -1,6 +1,7 @@
 import { matchesAt } from "../bytes/arrays.js";
+import { guidDigits } from "../bytes/ids.js";
 import { defineRecord } from "../bytes/record.js";
-import { decodePaddedText, hexDigits } from "../bytes/text.js";
+import { decodePaddedText } from "../bytes/text.js";
 import { DirectoryIndex } from "./constants.js";
 import { cursorAt } from "./header.js";
 import type { Image } from "./image.js";
@@ -39,9 +40,7 @@ export function readCodeView(image: Image): PeCodeView | undefined {
     if (type !== IMAGE_DEBUG_TYPE_CODEVIEW) continue;
     const cursor = cursorAt(image.file.source, offset, size, "the CodeView record");
     if (!matchesAt(cursor.bytes(PDB70_MAGIC.length), 0, PDB70_MAGIC)) return undefined;
-    // A GUID's first three fields are little-endian numbers.
-    const numbers = [4, 2, 2].map((length) => hexDigits(cursor.bytes(length).toReversed()));
-    const guid = numbers.join("") + hexDigits(cursor.bytes(8));
+    const guid = guidDigits(cursor.bytes(16));
     return { guid, age: cursor.u32(), pdbPath: decodePaddedText(cursor.bytes(cursor.remaining)) };
   }
   return undefined;

@@ -1,6 +1,6 @@
 import { lazy } from "../bytes/lazy.js";
 import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
-import { type Source, toSource } from "../bytes/source.js";
+import { type SourceInput, toSource } from "../bytes/source.js";
 import { readCodeView } from "./code-view.js";
 import { readDllName, readExports } from "./exports.js";
 import type { PeFile } from "./file.js";
@@ -12,7 +12,7 @@ import { readSections } from "./sections.js";
 import { readSymbols } from "./symbols.js";
 
 /** Opens a PE image (`.exe`, `.dll`, `.node`) or a COFF object, reading only its headers. */
-export function openPe(input: Source | Uint8Array, options?: OpenOptions): PeFile {
+export function openPe(input: SourceInput, options?: OpenOptions): PeFile {
   const source = toSource(input);
   const image = lazy(() => new Image(file));
   const walk = <Part>(read: (image: Image) => Part) => lazy(() => read(new Image(file)));

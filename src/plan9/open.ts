@@ -1,7 +1,7 @@
 import { alignUp } from "../bytes/arrays.js";
 import { lazy } from "../bytes/lazy.js";
 import { type Limits, type OpenOptions, resolveLimits } from "../bytes/limits.js";
-import { readAll, type Source, sliceSource, toSource } from "../bytes/source.js";
+import { readAll, type Source, type SourceInput, sliceSource, toSource } from "../bytes/source.js";
 import type { Table } from "../bytes/table.js";
 import { type Plan9Header, pageSize, readHeader } from "./header.js";
 import { type Plan9Symbol, readSymbols } from "./symbols.js";
@@ -32,7 +32,7 @@ export interface Plan9File {
 }
 
 /** Opens a Plan 9 program for 386, amd64 or arm, reading only its header. */
-export function openPlan9(input: Source | Uint8Array, options?: OpenOptions): Plan9File {
+export function openPlan9(input: SourceInput, options?: OpenOptions): Plan9File {
   const source = toSource(input);
   const header = readHeader(source);
   const sections = layOutSections(source, header);

@@ -84,7 +84,7 @@ function openLookup(command: Command, flags: Flags): { framesAt(address: bigint)
   const demangle = flags.demangle && loadDemangler();
   const { frames, hasLines } = symbolizer(binary, { ...found, demangle, onDamage: damageWarner(found) });
   if (!hasLines) warn(`${flags.exe}: ${noDebugInformation(found)}`);
-  const slide = loadAddress === undefined ? undefined : loadAddress - linkedAddress(binary);
+  const slide = loadAddress === undefined ? undefined : loadAddress - binary.imageBase();
   const framesAt = (address: bigint) => frames(slide === undefined ? address : address - slide, section);
   return { framesAt, bits: binary.bits };
 }
@@ -93,13 +93,4 @@ function sectionNamed(binary: Binary, name: string): BinarySection {
   const section = binary.section(name);
   if (!section) throw new ObjsmithError("invalid-argument", `it has no section ${name}`, { file: binary.source.name });
   return section;
-}
-
-/** Where the start of the file is when it is loaded at the addresses that it was linked for. */
-function linkedAddress(binary: Binary): bigint {
-  if (binary.format === "pe") return binary.file.optionalHeader?.imageBase ?? 0n;
-  const [first] = binary.segments();
-  if (!first) return 0n;
-  // A debug file keeps the addresses of segments, but not their offsets.
-  return first.fileSize > 0 ? first.address - BigInt(first.offset) : first.address & ~0xfffn;
 }

@@ -1,6 +1,6 @@
 import { lazy } from "../../bytes/lazy.js";
 import { type OpenOptions, resolveLimits } from "../../bytes/limits.js";
-import { type Source, toSource } from "../../bytes/source.js";
+import { type SourceInput, toSource } from "../../bytes/source.js";
 import { stringAt } from "../../bytes/string-table.js";
 import { SectionType } from "../constants.js";
 import { readDebugLink } from "./debug-link.js";
@@ -16,7 +16,7 @@ import { lookUpSymbol, noSymbols, readDynamicSymbols, readSymbolSection } from "
 import { readVersions } from "./versions.js";
 
 /** Opens an ELF file, reading only its header. */
-export function openElf(input: Source | Uint8Array, options?: OpenOptions): ElfFile {
+export function openElf(input: SourceInput, options?: OpenOptions): ElfFile {
   const source = toSource(input);
   const byName = lazy(
     () =>

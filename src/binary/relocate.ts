@@ -1,12 +1,23 @@
 // In an object file, what debug sections say of each other and of code is left for the linker to fill in. This does
 // the linker's job for them: it joins the sections that share a name, and applies their relocations.
-import { concatBytes } from "../../bytes/arrays.js";
-import { type ErrorPlace, malformed, unsupported } from "../../bytes/errors.js";
-import { lazy } from "../../bytes/lazy.js";
-import { limitPassed } from "../../bytes/limits.js";
-import type { Endian } from "../../bytes/record.js";
-import type { BinaryView } from "../binary.js";
-import type { Action, Width } from "./relocation-types.js";
+import { concatBytes } from "../bytes/arrays.js";
+import { type ErrorPlace, malformed, unsupported } from "../bytes/errors.js";
+import { lazy } from "../bytes/lazy.js";
+import { type Limits, limitPassed } from "../bytes/limits.js";
+import type { Endian } from "../bytes/record.js";
+import type { Source } from "../bytes/source.js";
+
+/**
+ * `set` stores the symbol's value plus the addend, and `relative` that less the place's own address. `add` and
+ * `subtract` come in pairs on machines whose linkers shrink code, where no distance is known until then.
+ */
+export type Action = "set" | "relative" | "add" | "subtract" | "none";
+
+/** A number of bits, or an unsigned LEB128 value of whatever length is there. */
+export type Width = 6 | 8 | 16 | 24 | 32 | 64 | "leb";
+
+/** `bias` is how far past the start of thread-local storage the machine keeps its pointer. */
+export type RelocationType = readonly [type: number, action: Action, width: Width, bias?: number];
 
 /** A relocation of any format. */
 export interface Patch {
@@ -38,7 +49,7 @@ export type Placement = ReadonlyMap<number, bigint>;
 export function linkDebugSections(
   sections: readonly ObjectSection[],
   placement: Placement | undefined,
-  { source, endian, limits }: Pick<BinaryView, "source" | "endian" | "limits">,
+  { source, endian, limits }: { source: Source; endian: Endian; limits: Limits },
 ): (name: string) => Uint8Array | undefined {
   const file = source.name;
   const starts = lazy(() => {

@@ -1,28 +1,43 @@
-import { lazy } from "../bytes/lazy.js";
-import { lazyTable } from "../bytes/table.js";
-import { Magic } from "../plan9/header.js";
-import type { Plan9File, Plan9Section } from "../plan9/open.js";
-import type { Plan9Symbol } from "../plan9/symbols.js";
-import type { Binary, BinarySection, BinarySymbol } from "./binary.js";
-import { segmentsFromSections } from "./section-segments.js";
+import { lazy } from "../../bytes/lazy.js";
+import { lazyTable } from "../../bytes/table.js";
+import { isPlan9, Magic } from "../../plan9/header.js";
+import { openPlan9, type Plan9File, type Plan9Section } from "../../plan9/open.js";
+import type { Plan9Symbol } from "../../plan9/symbols.js";
+import {
+  type BinarySection,
+  type BinarySymbol,
+  type Format,
+  type FormatView,
+  segmentsFromSections,
+  TRAITS,
+} from "../view.js";
 
 const TEXT_INDEX = 0;
 const DATA_INDEX = 1;
 
-/** The neutral view of a Plan 9 program. Its bss is the part of `data` that is not in the file. */
-export function plan9View(file: Plan9File): Binary {
+/** Plan 9's programs, for the list of formats. */
+export const plan9Format: Format<"plan9", Plan9File> = {
+  identify: (source) => (isPlan9(source) ? "plan9" : undefined),
+  open: (source, options) => plan9View(openPlan9(source, options)),
+};
+
+/** Its bss is the part of `data` that is not in the file. */
+function plan9View(file: Plan9File): FormatView<"plan9", Plan9File> {
   const { header } = file;
   const sections = file.sections().map((section) => viewSection(section, header.bssSize));
   return {
     format: "plan9",
+    formatName: "Plan 9",
     file,
     source: file.source,
     limits: file.limits,
     bits: header.bits,
     endian: header.endian,
     arch: header.magic === Magic.S_MAGIC ? "x86_64" : header.magic === Magic.I_MAGIC ? "x86" : "arm",
+    symbolPrefix: "",
     kind: () => "executable",
     entry: () => header.entry,
+    imageBase: () => header.loadAddress,
     sections: () => sections,
     section: (name) => sections.find((section) => section.name === name),
     debugSection: () => undefined,
@@ -33,6 +48,8 @@ export function plan9View(file: Plan9File): Binary {
     }),
     libraries: () => [],
     buildId: () => undefined,
+    debugId: () => undefined,
+    [TRAITS]: { details: () => ({ hasSymbols: header.symbolsSize > 0 }) },
   };
 }
 

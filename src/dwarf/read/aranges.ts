@@ -1,10 +1,10 @@
 // `.debug_aranges` (DWARF 5, section 6.1.2), which finds an address's unit without reading any other.
-import { alignUp } from "../../../bytes/arrays.js";
-import { unsupported } from "../../../bytes/errors.js";
-import type { DwarfFile } from "../file.js";
-import { readInitialLength, readOffset } from "../forms.js";
-import type { AddressRange } from "../range-lists.js";
-import { checkAddressSize } from "../unit-header.js";
+import { alignUp } from "../../bytes/arrays.js";
+import { unsupported } from "../../bytes/errors.js";
+import type { DwarfFile } from "./file.js";
+import { readInitialLength, readOffset } from "./forms.js";
+import type { AddressRange } from "./range-lists.js";
+import { checkAddressSize } from "./unit-header.js";
 
 /** The ranges of each unit that is listed with any, by the unit's offset. */
 export function readAranges(dwarf: DwarfFile): Map<number, AddressRange[]> {

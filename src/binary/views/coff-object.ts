@@ -2,8 +2,7 @@ import { malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import type { PeFile } from "../../pe/file.js";
 import type { PeSection } from "../../pe/sections.js";
-import { type ObjectSection, type Patch, unknownRelocation } from "./relocate.js";
-import type { RelocationType } from "./relocation-types.js";
+import { type ObjectSection, type Patch, type RelocationType, unknownRelocation } from "../relocate.js";
 
 /** An offset in a section (`SECREL`) is stored like an address, since a debug section's address is its offset. */
 const typesByArch: Readonly<Record<string, Readonly<Record<string, RelocationType>>>> = {

@@ -1,32 +1,65 @@
-import { hex, ifIntact } from "../bytes/errors.js";
-import { lazy } from "../bytes/lazy.js";
-import { lazyTable, type Table } from "../bytes/table.js";
-import { HeaderFlag, Machine, ReservedIndex, SectionFlag, StorageClass } from "../pe/constants.js";
-import type { PeFile } from "../pe/file.js";
-import { functionSizes } from "../pe/functions.js";
-import type { PeSection } from "../pe/sections.js";
-import type { PeSymbol } from "../pe/symbols.js";
-import type { Binary, BinarySection, BinarySymbol } from "./binary.js";
-import { segmentsFromSections } from "./section-segments.js";
+import { hex, ifIntact } from "../../bytes/errors.js";
+import { debugIdOf } from "../../bytes/ids.js";
+import { lazy } from "../../bytes/lazy.js";
+import { constantName, flagNames } from "../../bytes/names.js";
+import { lazyTable, type Table } from "../../bytes/table.js";
+import { decodePaddedText } from "../../bytes/text.js";
+import { DEBUG_LINK } from "../../elf/read/debug-link.js";
+import {
+  DllFlag,
+  HeaderFlag,
+  Machine,
+  ReservedIndex,
+  SectionFlag,
+  StorageClass,
+  Subsystem,
+} from "../../pe/constants.js";
+import type { PeFile } from "../../pe/file.js";
+import { functionSizes } from "../../pe/functions.js";
+import { peFlavor } from "../../pe/header.js";
+import { openPe } from "../../pe/open.js";
+import type { PeSection } from "../../pe/sections.js";
+import type { PeSymbol } from "../../pe/symbols.js";
+import {
+  type BinarySection,
+  type BinarySymbol,
+  type Format,
+  type FormatDetails,
+  type FormatView,
+  segmentsFromSections,
+  TRAITS,
+} from "../view.js";
+import { coffObjectSections } from "./coff-object.js";
 
 const FUNCTION_TYPE = 0x20;
 
-/** The neutral view of a PE image or a COFF object. */
-export function peView(file: PeFile): Binary {
+/** PE images and COFF objects, for the list of formats. */
+export const peFormat: Format<"pe" | "coff", PeFile> = {
+  identify(source) {
+    const flavor = peFlavor(source);
+    return flavor && (flavor === "image" ? "pe" : "coff");
+  },
+  open: (source, options) => peView(openPe(source, options)),
+};
+
+function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
   const { header, optionalHeader } = file;
   const arch = archOf(header.machine);
   const sections = lazy(() => file.sections().map(viewSection));
   const section = (name: string) => sections()[(file.section(name)?.index ?? 0) - 1];
   return {
     format: optionalHeader ? "pe" : "coff",
+    formatName: optionalHeader ? "PE" : "COFF",
     file,
     source: file.source,
     limits: file.limits,
     bits: header.bits,
     endian: header.endian,
     arch,
+    symbolPrefix: arch === "x86" ? "_" : "",
     kind: () => (!optionalHeader ? "object" : header.flags & HeaderFlag.IMAGE_FILE_DLL ? "library" : "executable"),
     entry: () => (optionalHeader?.entryRva ? optionalHeader.imageBase + BigInt(optionalHeader.entryRva) : undefined),
+    imageBase: () => optionalHeader?.imageBase ?? 0n,
     sections,
     section,
     debugSection: (name) => [name, `.z${name.slice(1)}`].map(section).find((found) => found?.fileSize),
@@ -40,6 +73,15 @@ export function peView(file: PeFile): Binary {
     buildId() {
       const codeView = file.codeView();
       return codeView && codeView.guid + codeView.age.toString(16);
+    },
+    debugId() {
+      const codeView = file.codeView();
+      return codeView && debugIdOf(codeView.guid, codeView.age);
+    },
+    [TRAITS]: {
+      details: () => peDetails(file),
+      objectSections: optionalHeader ? undefined : () => coffObjectSections(file, arch),
+      isCompressed: ({ name }) => name.startsWith(".zdebug_"),
     },
   };
 }
@@ -131,4 +173,25 @@ function exportedSymbols(file: PeFile, sections: readonly BinarySection[], thumb
       sectionIndex: section?.index,
     };
   });
+}
+
+/** MinGW's objcopy links an image to its debug file with the section that ELF has, which starts with the name. */
+function debugLinkName(file: PeFile): string | undefined {
+  const link = file.section(DEBUG_LINK)?.bytes();
+  return link && decodePaddedText(link);
+}
+
+function peDetails(file: PeFile): FormatDetails {
+  const { header, optionalHeader: image } = file;
+  return {
+    hasSymbols: header.symbolCount > 0,
+    soname: file.dllName(),
+    debugFile: file.codeView()?.pdbPath || debugLinkName(file),
+    header: {
+      machine: constantName(Machine, header.machine),
+      subsystem: image && constantName(Subsystem, image.subsystem),
+      imageBase: image?.imageBase,
+      flags: [...flagNames(HeaderFlag, header.flags), ...flagNames(DllFlag, image?.dllFlags ?? 0)],
+    },
+  };
 }

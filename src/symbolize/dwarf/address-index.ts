@@ -1,14 +1,37 @@
-// From an address to its unit, and so to its frames. A unit is not read until an address falls in it.
+// DWARF as a source of frames: from an address to its unit, and so to its frames. A unit is not read until an address falls in it.
 
-import { IntervalMap, Intervals, NONE } from "../../../bytes/interval-map.js";
-import { lazy } from "../../../bytes/lazy.js";
-import { Attribute, Tag } from "../../constants.js";
-import type { Entry } from "../entry.js";
-import type { DwarfFile } from "../file.js";
-import type { AddressRange } from "../range-lists.js";
-import type { Unit } from "../unit.js";
-import { readAranges } from "./aranges.js";
-import { type Frame, type LookupContext, UnitLookup } from "./unit-lookup.js";
+import { openDwarfFile } from "../../binary/dwarf.js";
+import type { CodeSpace, MemoryWindow } from "../../binary/memory.js";
+import { keysFrom } from "../../binary/regions.js";
+import { traitsOf } from "../../binary/view.js";
+import { IntervalMap, Intervals, NONE } from "../../bytes/interval-map.js";
+import { lazy } from "../../bytes/lazy.js";
+import { Attribute, Tag } from "../../dwarf/constants.js";
+import { readAranges } from "../../dwarf/read/aranges.js";
+import type { Entry } from "../../dwarf/read/entry.js";
+import type { DwarfFile } from "../../dwarf/read/file.js";
+import type { AddressRange } from "../../dwarf/read/range-lists.js";
+import type { Unit } from "../../dwarf/read/unit.js";
+import { WordPool } from "../../dwarf/read/word-pool.js";
+import type { Frame, FrameSource, SourceKind } from "../source.js";
+import { FunctionNames } from "./function-names.js";
+import { type LookupContext, UnitLookup } from "./unit-lookup.js";
+
+/** The DWARF of the debug file, or else of the program. */
+export const dwarfSource: SourceKind = (subject) => {
+  const { program, memory, guard } = subject;
+  const dwarf = openDwarfFile(program, subject, memory.placement);
+  if (!dwarf) return undefined;
+  const dwarfOrigin = traitsOf(program).dwarfOrigin?.() ?? 0n;
+  return (window: MemoryWindow) => {
+    const space: CodeSpace = {
+      keyOf: keysFrom(window.origin - dwarfOrigin),
+      isLive: (start, end) => window.isLive(start, end),
+    };
+    const names = new FunctionNames(space, window.symbols);
+    return new AddressIndex(dwarf, { space, guard, names, rows: new WordPool() });
+  };
+};
 
 /** A unit that may have code. */
 interface Candidate {
@@ -34,7 +57,7 @@ interface ClaimMap {
 }
 
 /** Answers for the addresses of one file. */
-export class AddressIndex {
+class AddressIndex implements FrameSource {
   readonly #dwarf: DwarfFile;
   readonly #context: LookupContext;
   readonly #listed: ClaimMap;
@@ -53,9 +76,15 @@ export class AddressIndex {
     });
   }
 
-  /** The frames at `key`, innermost first, or `undefined` if no unit has anything there. */
   frames(key: number): Frame[] | undefined {
     return this.#search(this.#listed, key) ?? this.#search(this.#unlisted(), key);
+  }
+
+  forEachEdge(visit: (key: number) => void): void {
+    for (const { claims, nearest } of [this.#listed, this.#unlisted()]) {
+      nearest.forEachEdge(visit);
+      for (const unit of new Set(claims.map((claim) => claim.unit))) this.#lookupOf(unit)?.forEachEdge(visit);
+    }
   }
 
   #search({ claims, nearest, enclosing }: ClaimMap, key: number): Frame[] | undefined {

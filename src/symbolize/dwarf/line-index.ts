@@ -1,10 +1,10 @@
 // A unit's line rows by address.
 
-import { IntervalMap, Intervals, NONE } from "../../../bytes/interval-map.js";
-import { decodeRows, PLACE_WORDS, POSITION, type Run } from "../line-program.js";
-import type { LineTable } from "../line-table.js";
-import type { WordPool } from "../word-pool.js";
-import type { CodeSpace } from "./code-space.js";
+import type { CodeSpace } from "../../binary/memory.js";
+import { IntervalMap, Intervals, NONE } from "../../bytes/interval-map.js";
+import { decodeRows, PLACE_WORDS, POSITION, type Run } from "../../dwarf/read/line-program.js";
+import type { LineTable } from "../../dwarf/read/line-table.js";
+import type { WordPool } from "../../dwarf/read/word-pool.js";
 
 /** Finds the row that holds at an address. */
 export class LineIndex {
@@ -46,6 +46,14 @@ export class LineIndex {
       count -= half;
     }
     return row;
+  }
+
+  forEachEdge(visit: (key: number) => void): void {
+    this.#map.forEachEdge(visit);
+    for (const run of this.covered.values) {
+      const { start, end } = this.#runs[run] as Run;
+      for (let row = start; row < end; row += PLACE_WORDS) visit(this.#keyOf(run, row));
+    }
   }
 
   /** A run's last row holds up to the next run, unless that goes backwards. */

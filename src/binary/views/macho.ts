@@ -1,15 +1,41 @@
-import { ifIntact } from "../bytes/errors.js";
-import { lazy } from "../bytes/lazy.js";
-import { lazyTable } from "../bytes/table.js";
-import { FileType, Protection, SectionFlag, SymbolFlag, SymbolType } from "../macho/constants.js";
-import type { MachOFile } from "../macho/file.js";
-import { processorNames } from "../macho/header.js";
-import { type MachOSection, type MachOSegment, NAME_SIZE } from "../macho/segments.js";
-import { isImported, type MachOSymbol } from "../macho/symbols.js";
-import type { Binary, BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary.js";
+import { ifIntact } from "../../bytes/errors.js";
+import { debugIdOf } from "../../bytes/ids.js";
+import { lazy } from "../../bytes/lazy.js";
+import { constantName, flagNames } from "../../bytes/names.js";
+import { lazyTable } from "../../bytes/table.js";
+import {
+  CpuType,
+  FileType,
+  HeaderFlag,
+  Platform,
+  Protection,
+  SectionFlag,
+  SymbolFlag,
+  SymbolType,
+} from "../../macho/constants.js";
+import type { MachOFile } from "../../macho/file.js";
+import { machOEncoding, processorNames } from "../../macho/header.js";
+import { openMachO } from "../../macho/open.js";
+import { type MachOSection, type MachOSegment, NAME_SIZE } from "../../macho/segments.js";
+import { isImported, type MachOSymbol } from "../../macho/symbols.js";
+import {
+  type BinarySection,
+  type BinarySegment,
+  type BinarySymbol,
+  type BinaryView,
+  type Format,
+  type FormatDetails,
+  type FormatView,
+  TRAITS,
+} from "../view.js";
 
-/** The neutral view of a Mach-O file. */
-export function machOView(file: MachOFile): Binary {
+/** Mach-O, for the list of formats. */
+export const machOFormat: Format<"macho", MachOFile> = {
+  identify: (source) => (machOEncoding(source) ? "macho" : undefined),
+  open: (source, options) => machOView(openMachO(source, options)),
+};
+
+function machOView(file: MachOFile): FormatView<"macho", MachOFile> {
   const { header } = file;
   const sections = lazy(() =>
     file.segments().flatMap((segment) => segment.sections().map((s) => viewSection(s, segment))),
@@ -19,14 +45,17 @@ export function machOView(file: MachOFile): Binary {
   const isDsym = header.type === FileType.MH_DSYM;
   return {
     format: "macho",
+    formatName: "Mach-O",
     file,
     source: file.source,
     limits: file.limits,
     bits: header.bits,
     endian: header.endian,
     arch: processorNames(header).family,
+    symbolPrefix: "_",
     kind: () => kindOf(file),
     entry: file.entry,
+    imageBase: () => (file.segment("__TEXT") ?? file.segments().find(isMapped))?.address ?? 0n,
     sections,
     section,
     debugSection: (name) =>
@@ -51,6 +80,17 @@ export function machOView(file: MachOFile): Binary {
     }),
     libraries: () => file.libraries().map(({ name }) => name),
     buildId: file.uuid,
+    debugId() {
+      const uuid = file.uuid();
+      return uuid === undefined ? undefined : debugIdOf(uuid);
+    },
+    [TRAITS]: {
+      details: () => machODetails(file),
+      variant: processorNames(header).variant,
+      isCompressed: ({ name }) => name.startsWith("__zdebug_"),
+      pointerAt: (address) => file.pointerAt(address) ?? 0n,
+      keepsSectionNames: true,
+    },
   };
 }
 
@@ -136,4 +176,29 @@ function viewSymbol(
     defined,
     sectionIndex: section?.index,
   };
+}
+
+function machODetails(file: MachOFile): FormatDetails {
+  const { type, cpuType, flags } = file.header;
+  const build = file.buildVersion();
+  return {
+    hasSymbols: definesSymbols(file),
+    interpreter: file.interpreter(),
+    soname: file.installName(),
+    rpath: file.rpaths(),
+    minimumOs: build && `${constantName(Platform, build.platform).replace("PLATFORM_", "")} ${build.minimumOs}`,
+    header: {
+      type: constantName(FileType, type),
+      machine: constantName(CpuType, cpuType),
+      flags: flagNames(HeaderFlag, flags),
+    },
+  };
+}
+
+/** A stripped program keeps its imports, and the symbol of its header. */
+function definesSymbols(file: MachOFile): boolean {
+  for (const { type, name } of file.symbols()) {
+    if (type === SymbolType.N_SECT && !name.startsWith("__mh_")) return true;
+  }
+  return false;
 }

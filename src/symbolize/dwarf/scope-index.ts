@@ -1,11 +1,11 @@
 // A unit's functions and inlined calls by address. Only their ranges are read at first.
 
-import { IntervalMap, Intervals, NONE } from "../../../bytes/interval-map.js";
-import { Tag } from "../../constants.js";
-import { IS_SCOPE } from "../abbreviations.js";
-import type { Entry } from "../entry.js";
-import type { Unit } from "../unit.js";
-import type { CodeSpace } from "./code-space.js";
+import type { CodeSpace } from "../../binary/memory.js";
+import { IntervalMap, Intervals, NONE } from "../../bytes/interval-map.js";
+import { Tag } from "../../dwarf/constants.js";
+import { IS_SCOPE } from "../../dwarf/read/abbreviations.js";
+import type { Entry } from "../../dwarf/read/entry.js";
+import type { Unit } from "../../dwarf/read/unit.js";
 
 /** In place of a scope: inside a function that was discarded, whose inlined calls may look like real addresses. */
 const DISCARDED = -2;
@@ -41,6 +41,10 @@ export class ScopeIndex {
   /** The innermost scope at `key`, or `NONE`. */
   find(key: number): number {
     return this.#map.get(key);
+  }
+
+  forEachEdge(visit: (key: number) => void): void {
+    this.#map.forEachEdge(visit);
   }
 
   entry(scope: number): Entry {

@@ -1,27 +1,19 @@
 // The frames at an address in one unit. Its lines and its entries are read on the first hit, and fail separately.
-import { unsupported } from "../../../bytes/errors.js";
-import { NONE } from "../../../bytes/interval-map.js";
-import { Attribute } from "../../constants.js";
-import type { Entry } from "../entry.js";
-import { COLUMN, DISCRIMINATOR, FILE, LINE } from "../line-program.js";
-import type { LineTable } from "../line-table.js";
-import type { Unit } from "../unit.js";
-import type { WordPool } from "../word-pool.js";
-import type { CodeSpace, Guard } from "./code-space.js";
+
+import type { CodeSpace } from "../../binary/memory.js";
+import type { Guard } from "../../bytes/damage.js";
+import { unsupported } from "../../bytes/errors.js";
+import { NONE } from "../../bytes/interval-map.js";
+import { Attribute } from "../../dwarf/constants.js";
+import type { Entry } from "../../dwarf/read/entry.js";
+import { COLUMN, DISCRIMINATOR, FILE, LINE } from "../../dwarf/read/line-program.js";
+import type { LineTable } from "../../dwarf/read/line-table.js";
+import type { Unit } from "../../dwarf/read/unit.js";
+import type { WordPool } from "../../dwarf/read/word-pool.js";
+import { bareFrame, type Frame } from "../source.js";
 import type { FunctionNames } from "./function-names.js";
 import { LineIndex } from "./line-index.js";
 import { ScopeIndex } from "./scope-index.js";
-
-/** A function, and a place in its source. What the file does not say is `undefined`. */
-export interface Frame {
-  /** The linkage name if there is one, else the plain name. */
-  readonly function: string | undefined;
-  readonly file: string | undefined;
-  readonly line: number | undefined;
-  readonly column: number | undefined;
-  /** Tells apart the blocks of code that share a line. */
-  readonly discriminator: number | undefined;
-}
 
 /** What the lookups of one file's units share. */
 export interface LookupContext {
@@ -66,10 +58,15 @@ export class UnitLookup {
     const row = lines ? lines.find(key) : NONE;
     const found = this.#index ? this.#index.find(key) : NONE;
     if (row === NONE && found === NONE) return undefined;
-    let scope = found === NONE ? undefined : (this.#scopes[found] ?? this.#readScopes(found, key));
+    let scope = found === NONE ? undefined : (this.#scopes[found] ?? this.#readScopes(found));
     const frames = [lines && row !== NONE ? this.#frameOfRow(scope?.name, lines, row) : bareFrame(scope?.name)];
     for (; scope?.call; scope = scope.caller) frames.push(scope.call);
     return frames;
+  }
+
+  forEachEdge(visit: (key: number) => void): void {
+    this.lines?.forEachEdge(visit);
+    this.#index?.forEachEdge(visit);
   }
 
   #frameOfRow(name: string | undefined, { words }: LineIndex, row: number): Frame {
@@ -94,7 +91,7 @@ export class UnitLookup {
   }
 
   /** Reads a scope, and those that it is inside. */
-  #readScopes(innermost: number, key: number): Scope | undefined {
+  #readScopes(innermost: number): Scope | undefined {
     const { guard, names } = this.#context;
     const index = this.#index as ScopeIndex;
     const unread: number[] = [];
@@ -105,7 +102,7 @@ export class UnitLookup {
       const entry = index.entry(number);
       const caller: Scope | undefined = scope;
       const call = caller && (guard(() => this.#frameOfCall(caller.name, entry)) ?? bareFrame(caller.name));
-      scope = { name: guard(() => names.of(entry, key)), call, caller };
+      scope = { name: guard(() => names.of(entry)), call, caller };
       this.#scopes[number] = scope;
     }
     return scope;
@@ -121,16 +118,6 @@ export class UnitLookup {
     this.#paths[file] = path;
     return path;
   }
-}
-
-/** A frame with no column. No frame is made by spreading, so that all have one shape and loops over them stay fast. */
-export function bareFrame(name: string | undefined, file?: string, line?: number): Frame {
-  return { function: name, file, line, column: undefined, discriminator: undefined };
-}
-
-/** A frame's place, under another name. */
-export function renamed({ file, line, column, discriminator }: Frame, name: string | undefined): Frame {
-  return { function: name, file, line, column, discriminator };
 }
 
 function splitUnitOf(unit: Unit): Unit | undefined {

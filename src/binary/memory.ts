@@ -1,0 +1,109 @@
+// A program as it lies in memory: which addresses are live code, and which symbol holds each.
+import type { Guard } from "../bytes/damage.js";
+import { IntervalMap, Intervals, NONE } from "../bytes/interval-map.js";
+import { lazy } from "../bytes/lazy.js";
+import { groupRegions, keysFrom, placementOf, type Region, type RegionGroup, regionsOf } from "./regions.js";
+import type { Placement } from "./relocate.js";
+import { SymbolIndex, type SymbolList } from "./symbol-index.js";
+import { type BinaryView, traitsOf } from "./view.js";
+
+/** What debug information is read against: the key of each address that it states, and which of them are live. */
+export type CodeSpace = Pick<MemoryWindow, "keyOf" | "isLive">;
+
+/** The memory of a program, as the program and its debug file describe it. */
+export class ProgramMemory {
+  /** From the highest down. */
+  readonly windows: readonly MemoryWindow[];
+  /** In an object, whose sections all start at 0, the addresses that we gave them to tell them apart. */
+  readonly placement: Placement | undefined;
+
+  constructor(program: BinaryView, debugFile: BinaryView | undefined, guard: Guard) {
+    const own = regionsOf(program, guard);
+    const isRelative = traitsOf(program).objectSections !== undefined;
+    const described = lazy(() => (debugFile ? regionsOf(debugFile, guard) : []));
+    // A program may have lost its section headers, which its debug file still has.
+    const regions = own[0]?.section || !described()[0]?.section ? own : described();
+    const { followDescriptor } = traitsOf(program);
+    const listOf = (file: BinaryView): SymbolList[] => {
+      const symbols = guard(file.symbols);
+      const { isFileSymbol } = traitsOf(file);
+      const fileRegions = file === program ? own : described();
+      return symbols?.length ? [{ symbols, regions: fileRegions, isRelative, isFileSymbol, followDescriptor }] : [];
+    };
+    const lists = lazy(() => {
+      // Stripping moves the full table to the debug file. A cut-down one leaves out what the program exports.
+      const moved = debugFile ? listOf(debugFile) : [];
+      const isWhole = moved.length > 0 && guard(() => debugFile?.debugSection(".debug_info"));
+      return isWhole ? moved : [...listOf(program), ...moved];
+    });
+    this.windows = groupRegions(regions).map((group) => new MemoryWindow(group, program, lists, guard));
+    this.placement = isRelative ? placementOf(own) : undefined;
+  }
+
+  /** The window that an address would be in. */
+  windowOf(address: bigint): MemoryWindow | undefined {
+    return this.windows.find(({ origin }) => address >= origin);
+  }
+}
+
+/** A part of memory in which every address has an exact key. */
+export class MemoryWindow {
+  readonly origin: bigint;
+  readonly regions: readonly Region[];
+  readonly keyOf: (address: bigint) => number;
+  /** The symbols of the program and of its debug file. They are read on first use. */
+  readonly symbols: () => SymbolIndex | undefined;
+  readonly #program: BinaryView;
+  readonly #map: IntervalMap;
+  /** For each region that holds the linker's stubs, their names. */
+  readonly #stubs: readonly ((() => SymbolIndex | undefined) | undefined)[];
+
+  constructor({ origin, regions }: RegionGroup, program: BinaryView, lists: () => SymbolList[], guard: Guard) {
+    this.origin = origin;
+    this.regions = regions;
+    this.keyOf = keysFrom(origin);
+    this.#program = program;
+    const intervals = new Intervals();
+    // Regions can overlap, as overlays and thread-local sections do. Code comes first.
+    for (const executable of [true, false]) {
+      for (const [index, region] of regions.entries()) {
+        const start = this.keyOf(region.address);
+        if (region.executable === executable) intervals.add(start, start + region.size, index);
+      }
+    }
+    this.#map = new IntervalMap(intervals, "first");
+    this.symbols = lazy(() => guard(() => new SymbolIndex(lists(), origin)));
+    this.#stubs = regions.map((region) => {
+      const { section } = region;
+      const read = section && guard(() => traitsOf(program).stubsIn?.(section));
+      const index = () => read && new SymbolIndex([{ symbols: read(), regions: [region], isRelative: false }], origin);
+      return read && lazy(() => guard(index));
+    });
+  }
+
+  regionAt(key: number): Region | undefined {
+    const index = this.#map.get(key);
+    return index === NONE ? undefined : this.regions[index];
+  }
+
+  /** The names of the stubs, if `key` is among them. They are read apart, since few addresses fall there. */
+  stubsAt(key: number): SymbolIndex | undefined {
+    const index = this.#map.get(key);
+    return index === NONE ? undefined : this.#stubs[index]?.();
+  }
+
+  /** False for what is left of code that the linker discarded. Linkers mark that with 0, 1, -1, -2 or an addend. */
+  isLive(start: number, end: number): boolean {
+    const region = this.regionAt(start);
+    if (!region) return false;
+    const { isLive } = traitsOf(this.#program);
+    if (isLive) return isLive(this.origin + BigInt(start), this.origin + BigInt(end));
+    const isAtZero = start <= 1 && this.origin <= 1n;
+    if (region.executable && !isAtZero) return true;
+    // Firmware has real code at address 0, and code that it copies to RAM among its data. The symbols tell.
+    const symbols = this.symbols();
+    const symbol = symbols?.symbol(symbols.find(start));
+    if (!symbols || !symbol) return region.executable ? start === 0 : region.writable && !isAtZero;
+    return symbol.kind !== "data" && symbols.hasEdgeAt(start) && (symbol.size === undefined || symbols.hasEdgeAt(end));
+  }
+}

@@ -1,0 +1,175 @@
+// Questions about any file as a program, each answered once for all formats.
+import { type AddressInput, toAddress, toCount, toText } from "../bytes/arguments.js";
+import { ifIntact } from "../bytes/errors.js";
+import { readRange } from "../bytes/source.js";
+import { crcOf } from "../compression/source-crc.js";
+import { DEBUG_LINK, type ElfDebugLink, parseDebugLink } from "../elf/read/debug-link.js";
+import type { Binary } from "./binary.js";
+import { type DebugFiles, hasDwarf, toDebugOptions } from "./dwarf.js";
+import { goVersion } from "./go.js";
+import { ProgramMemory } from "./memory.js";
+import { type BinaryInput, toBinary } from "./open.js";
+import { type BinarySymbol, type FormatDetails, traitsOf } from "./view.js";
+
+/** What a file needs to run, and where its debug information is. A format leaves out what it has no notion of. */
+export interface BinaryDetails extends FormatDetails {
+  /** Whether it holds debug information itself. */
+  readonly hasDebugInfo: boolean;
+  /** The release that built a Go program, such as `go1.22.3`. */
+  readonly goVersion: string | undefined;
+}
+
+/** The details of a file of any format. Only headers and small tables are read. */
+export function detailsOf(input: BinaryInput): BinaryDetails {
+  const binary = toBinary(input);
+  return { ...traitsOf(binary).details(), hasDebugInfo: hasDebugInfo(binary), goVersion: goVersion(binary) };
+}
+
+/** Whether a file holds DWARF, or is a debug file in a format of its own. */
+export function hasDebugInfo(binary: Binary): boolean {
+  return traitsOf(binary).hasOwnLines === true || hasDwarf(binary);
+}
+
+/**
+ * The bytes that the file gives to `length` addresses, as stored: no relocation is applied. `undefined` unless one
+ * segment or section holds them all, so also for memory that starts out as zeros.
+ */
+export function bytesAt(input: BinaryInput, address: AddressInput, length: number): Uint8Array | undefined {
+  const binary = toBinary(input);
+  const start = toAddress(address);
+  const size = toCount(length, "the length");
+  const parts = binary.segments().length > 0 ? binary.segments() : binary.sections().filter(({ loaded }) => loaded);
+  const part = parts.find((part) => start >= part.address && Number(start - part.address) + size <= part.fileSize);
+  return part && readRange(binary.source, part.offset + Number(start - part.address), size, "the bytes at an address");
+}
+
+/**
+ * The function or variable that holds an address. A stub is named as `puts@plt`. The first call on a file indexes its
+ * symbols, and those of its debug file.
+ *
+ * @example
+ * const symbol = symbolAt(program, address);
+ * if (symbol) console.log(`${symbol.name}+0x${(address - symbol.address).toString(16)}`);
+ */
+export function symbolAt(input: BinaryInput, address: AddressInput, files: DebugFiles = {}): BinarySymbol | undefined {
+  const binary = toBinary(input);
+  const memory = memoryOf(binary, toDebugOptions(files).debugFile);
+  const wanted = placeAddress(binary, memory, toAddress(address));
+  const window = wanted === undefined ? undefined : memory.windowOf(wanted);
+  if (wanted === undefined || !window) return undefined;
+  const key = window.keyOf(wanted);
+  const stubs = window.stubsAt(key);
+  const symbols = window.symbols();
+  return stubs?.symbol(stubs.find(key)) ?? symbols?.symbol(symbols.find(key));
+}
+
+/**
+ * The symbol that a file defines under a name, as the source or as the table spells it. A global one is preferred to
+ * a local one. The first call on a file indexes its names.
+ *
+ * @example
+ * const main = symbolNamed(program, "main");
+ */
+export function symbolNamed(input: BinaryInput, name: string): BinarySymbol | undefined {
+  const binary = toBinary(input);
+  const wanted = toText(name, "the name");
+  const rows = rowsByName.get(binary) ?? indexNames(binary);
+  const symbol = binary.symbols().get(rows.get(binary.symbolPrefix + wanted) ?? rows.get(wanted) ?? -1);
+  const code = symbol?.kind === "function" ? traitsOf(binary).followDescriptor?.(symbol) : undefined;
+  return symbol && code ? { ...symbol, ...code } : symbol;
+}
+
+/**
+ * Returns a test of whether a range of addresses, as DWARF states it, is code that the program has. A linker that
+ * discards a function leaves its debug information behind, at an address that means nothing.
+ */
+export function liveCodeOf(
+  input: BinaryInput,
+  files: DebugFiles = {},
+): (start: AddressInput, end: AddressInput) => boolean {
+  const binary = toBinary(input);
+  const memory = memoryOf(binary, toDebugOptions(files).debugFile);
+  if (binary.kind() === "object") return () => true;
+  const origin = traitsOf(binary).dwarfOrigin?.() ?? 0n;
+  return (start, end) => {
+    const [first, last] = [toAddress(start) + origin, toAddress(end) + origin];
+    const window = memory.windowOf(first);
+    return window?.isLive(Number(first - window.origin), Number(last - window.origin)) ?? false;
+  };
+}
+
+/**
+ * Why a file cannot be a program's debug file, or `undefined` if it can. The answers of another build's would look as
+ * good as true ones. Ids decide; without them, the CRC in the program's debug link, or else its sections.
+ */
+export function debugFileMismatch(programInput: BinaryInput, debugInput: BinaryInput): string | undefined {
+  const program = toBinary(programInput);
+  const debugFile = toBinary(debugInput, "the debug file");
+  const idOf = (file: Binary) => (program.format === debugFile.format ? file.buildId() : file.debugId());
+  const [wanted, found] = [idOf(program), idOf(debugFile)];
+  if (wanted !== found) {
+    return `it is from another build: its id is ${found ?? "missing"}, and the program's is ${wanted ?? "missing"}`;
+  }
+  if (wanted !== undefined) return undefined;
+  const link = debugLinkOf(program);
+  if (link)
+    return crcOf(debugFile.source) === link.crc ? undefined : "it is from another build: its CRC is not the link's";
+  const isAlike = program.arch === debugFile.arch && loadedLayout(program) === loadedLayout(debugFile);
+  return isAlike ? undefined : "it is from another build: its sections are not the program's";
+}
+
+/** What a program's `.gnu_debuglink` says. MinGW puts that section in PE files too. */
+export function debugLinkOf(binary: Binary): ElfDebugLink | undefined {
+  const section = binary.section(DEBUG_LINK);
+  if (!section?.fileSize) return undefined;
+  return parseDebugLink(section.bytes(), binary.endian, { file: binary.source.name, section: DEBUG_LINK });
+}
+
+/**
+ * Where in `memory` an address is. With a `section` it is an offset in that. In an object it always is, and the default
+ * is the first section of code that is long enough.
+ */
+export function placeAddress(
+  binary: Binary,
+  { placement }: ProgramMemory,
+  address: bigint,
+  chosen?: ReturnType<Binary["section"]>,
+): bigint | undefined {
+  if (!chosen && !placement) return BigInt.asUintN(64, address) === address ? address : undefined;
+  const section = chosen ?? binary.sections().find(({ executable, size }) => executable && address < size);
+  if (!section || address < 0n || address >= section.size) return undefined;
+  const start = placement ? placement.get(section.index) : section.loaded ? section.address : undefined;
+  return start === undefined ? undefined : start + address;
+}
+
+/** By the program, and then by its debug file, or by itself where it has none. */
+const memories = new WeakMap<Binary, WeakMap<Binary, ProgramMemory>>();
+const rowsByName = new WeakMap<Binary, Map<string, number>>();
+
+function memoryOf(program: Binary, debugFile: Binary | undefined): ProgramMemory {
+  const known = memories.get(program) ?? new WeakMap<Binary, ProgramMemory>();
+  const memory = known.get(debugFile ?? program) ?? new ProgramMemory(program, debugFile, (read) => read());
+  memories.set(program, known.set(debugFile ?? program, memory));
+  return memory;
+}
+
+function indexNames(binary: Binary): Map<string, number> {
+  const rows = new Map<string, number>();
+  const symbols = binary.symbols();
+  const exported = new Set<string>();
+  for (let row = 0; row < symbols.length; row++) {
+    const { name: stored, defined, binding } = symbols.get(row) as BinarySymbol;
+    // A default version is what the plain name binds to.
+    const name = stored.replace(/@@.*/s, "");
+    if (!defined || name === "" || exported.has(name) || (binding === "local" && rows.has(name))) continue;
+    if (binding !== "local") exported.add(name);
+    rows.set(name, row).set(stored, row);
+  }
+  rowsByName.set(binary, rows);
+  return rows;
+}
+
+function loadedLayout(binary: Binary): string {
+  const sections = ifIntact(binary.sections) ?? [];
+  return sections.flatMap(({ loaded, name, address, size }) => (loaded ? `${name} ${address} ${size}` : [])).join();
+}

@@ -1,0 +1,158 @@
+// From an address to function, file and line. For each address the sources are asked in turn, and the first that has
+// anything there answers.
+import type { Binary } from "../binary/binary.js";
+import type { Demangler } from "../binary/demangle.js";
+import { type DebugOptions, toDebugOptions } from "../binary/dwarf.js";
+import { type MemoryWindow, ProgramMemory } from "../binary/memory.js";
+import { type BinaryInput, toBinary } from "../binary/open.js";
+import { placeAddress } from "../binary/program.js";
+import type { BinarySection } from "../binary/view.js";
+import { type AddressInput, toAddress, toCallback, toFields } from "../bytes/arguments.js";
+import { damageLog } from "../bytes/damage.js";
+import { invalidArgument, type ObjsmithError } from "../bytes/errors.js";
+import { lazy } from "../bytes/lazy.js";
+import { dwarfSource } from "./dwarf/address-index.js";
+import { goSource } from "./go.js";
+import {
+  type Frame,
+  type FrameSource,
+  renamed,
+  type SourceKind,
+  type Subject,
+  sameFrames,
+  sortedEdges,
+} from "./source.js";
+import { stubSource, symbolSource } from "./symbols.js";
+
+/** The sources that know lines, in the order that they are asked. */
+const sourceKinds: readonly SourceKind[] = [dwarfSource, goSource];
+
+/** Options for `symbolizer`. */
+export interface SymbolizerOptions extends DebugOptions {
+  /** Applied to each function's name. */
+  readonly demangle?: Demangler | undefined;
+}
+
+/** Addresses that all have the same frames. `end` is not included. */
+export interface FrameRange {
+  readonly start: bigint;
+  readonly end: bigint;
+  readonly frames: readonly Frame[];
+}
+
+/** Turns addresses into places in the source. It keeps what it has read, so keep it for the next address. */
+export interface Symbolizer {
+  /** False if there is only the symbol table to go on, so that no frame will have a line. */
+  readonly hasLines: boolean;
+  /** What has so far been found damaged or missing, and left out. Each is also passed to `onDamage`. */
+  readonly warnings: readonly ObjsmithError[];
+  /**
+   * The calls that are active at an address that the file was linked for: the innermost inlined one first, the real
+   * function last. Empty if nothing is known. With `section`, the address is an offset in that section. In an object
+   * file it always is, and the default is the first section of code that is long enough.
+   */
+  frames(address: AddressInput, section?: BinarySection): Frame[];
+  /** Every range of a linked file that has frames, data's included, from the lowest up. It reads everything. */
+  ranges(): Iterable<FrameRange>;
+}
+
+/**
+ * Makes a symbolizer for a file of any format. Damage costs only the answers that depend on it, and never throws.
+ *
+ * @example
+ * const { frames } = symbolizer(program, { ...findDebugFiles(program), demangle });
+ * for (const frame of frames(0x1180)) console.log(frame.function, frame.file, frame.line);
+ */
+export function symbolizer(input: BinaryInput, options: SymbolizerOptions = {}): Symbolizer {
+  const program = toBinary(input);
+  const { subject, warnings } = openSubject(program, options);
+  const { memory, guard } = subject;
+  const kinds = sourceKinds.map((open) => lazy(() => guard(() => open(subject))));
+  const lookups = memory.windows.map((window) => new WindowLookup(subject, window, kinds));
+  const finish = demangling(toCallback(options.demangle, "demangle"));
+  return {
+    hasLines: kinds.some((kind) => kind() !== undefined),
+    warnings,
+    frames(given, section) {
+      const wanted = toAddress(given);
+      const address =
+        section || memory.placement
+          ? guard(() => placeAddress(program, memory, wanted, section && toFields(section, "the section")))
+          : placeAddress(program, memory, wanted);
+      if (address === undefined) return [];
+      for (const lookup of lookups) {
+        const key = lookup.window.keyOf(address);
+        if (key >= 0) return finish(lookup.frames(key));
+      }
+      return [];
+    },
+    *ranges() {
+      if (memory.placement)
+        throw invalidArgument("an object has no addresses until it is linked", { file: program.source.name });
+      for (const lookup of lookups.toReversed()) yield* lookup.ranges(finish);
+    },
+  };
+}
+
+function openSubject(program: Binary, options: DebugOptions): { subject: Subject; warnings: readonly ObjsmithError[] } {
+  const files = toDebugOptions(options);
+  const { warnings, report, guard } = damageLog(files.onDamage);
+  const memory = new ProgramMemory(program, files.debugFile, guard);
+  return { subject: { ...files, onDamage: report, program, memory, guard }, warnings };
+}
+
+/** Answers for the addresses of one window. */
+class WindowLookup {
+  readonly window: MemoryWindow;
+  /** A source is not opened until those before it have had nothing for some address. */
+  readonly #sources: readonly (() => FrameSource | undefined)[];
+  readonly #stubs: FrameSource;
+  readonly #symbols: FrameSource;
+
+  constructor(subject: Subject, window: MemoryWindow, kinds: readonly (() => ReturnType<SourceKind>)[]) {
+    this.window = window;
+    this.#sources = kinds.map((kind) => lazy(() => subject.guard(() => kind()?.(window))));
+    this.#stubs = stubSource(window);
+    this.#symbols = symbolSource(subject, window);
+  }
+
+  frames(key: number): Frame[] {
+    let frames: Frame[] | undefined;
+    for (let at = 0; !frames && at < this.#sources.length; at++) frames = this.#sources[at]?.()?.frames(key);
+    const outermost = frames?.[frames.length - 1];
+    if (frames && outermost?.function !== undefined) return frames;
+    const named = this.#stubs.frames(key) ?? this.#symbols.frames(key);
+    if (!frames || !outermost) return named ?? [];
+    // Assembly has lines, and only its symbol for a name.
+    frames[frames.length - 1] = renamed(outermost, named?.[0]?.function);
+    return frames;
+  }
+
+  *ranges(finish: (frames: Frame[]) => Frame[]): Generator<FrameRange> {
+    const { origin } = this.window;
+    const sources = this.#sources.flatMap((source) => source() ?? []);
+    let start = 0;
+    let current: Frame[] = [];
+    for (const key of sortedEdges([...sources, this.#stubs, this.#symbols])) {
+      if (!(key >= 0 && key <= Number.MAX_SAFE_INTEGER)) continue;
+      const frames = this.frames(key);
+      if (sameFrames(frames, current)) continue;
+      if (current.length > 0)
+        yield { start: origin + BigInt(start), end: origin + BigInt(key), frames: finish(current) };
+      start = key;
+      current = frames;
+    }
+  }
+}
+
+function demangling(demangle: Demangler | undefined): (frames: Frame[]) => Frame[] {
+  if (!demangle) return (frames) => frames;
+  const demangled = new Map<string, string>();
+  const demangleFrame = (frame: Frame) => {
+    if (frame.function === undefined) return frame;
+    const name = demangled.get(frame.function) ?? demangle(frame.function);
+    demangled.set(frame.function, name);
+    return renamed(frame, name);
+  };
+  return (frames) => frames.map(demangleFrame);
+}
