@@ -1,22 +1,67 @@
-// Builds dist/: the library as plain ES modules, and the command line as bundles.
+// Builds dist/: the library for bundlers and for Node, the command line, and the explorer page.
 import { execFileSync } from "node:child_process";
-import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { basename } from "node:path";
-import { type BuildOptions, build, type Plugin } from "esbuild";
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join, posix } from "node:path";
+import { type BuildOptions, build, type Plugin, transform } from "esbuild";
 import { buildExplorer } from "./build-explorer.js";
-import { inlineConstants } from "./inline-constants.js";
+import { entryPoints, manifest } from "./manifest.js";
 
-const {
-  version,
-  bin,
-  exports: entries,
-} = JSON.parse(readFileSync("package.json", "utf8")) as {
-  version: string;
-  bin: Record<string, string>;
-  exports: Record<string, { node?: string; default: string }>;
-};
+const forNode = {
+  bundle: true,
+  platform: "node",
+  target: "node20",
+  packages: "external",
+  logLevel: "warning",
+} satisfies BuildOptions;
 
-/** Leaves each command in a bundle of its own, so that a run parses only the code it needs. */
+/** The library file by file, as ES modules, which bundlers can trim; and its declarations. */
+function compileLibrary(): void {
+  // `npm run typecheck` does the checking.
+  const compiler = ["node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json", "--noCheck"];
+  execFileSync(process.execPath, compiler, { stdio: "inherit" });
+}
+
+/**
+ * The library for Node, where `import` and `require` must reach one copy, so it is CommonJS. Each module that Node
+ * loads costs time, so files are joined into the few chunks that entry points share. esbuild does that only for ES
+ * modules, hence the second step.
+ */
+async function bundleLibrary(): Promise<void> {
+  const { outputFiles, metafile } = await build({
+    ...forNode,
+    entryPoints: entryPoints.map(({ folder }) => join("src", folder, "index.ts")),
+    outdir: "dist/commonjs",
+    entryNames: "[dir]/bundle",
+    chunkNames: "chunks/[hash]",
+    format: "esm",
+    splitting: true,
+    metafile: true,
+    write: false,
+  });
+  for (const { path, text } of outputFiles) {
+    const { code } = await transform(text, {
+      format: "cjs",
+      // Jest has no `import()`.
+      supported: { "dynamic-import": false },
+      // Exports would be getters, which hot loops pay for. None of ours is ever reassigned.
+      footer: "module.exports = { ...module.exports };",
+    });
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, code);
+  }
+  // `import` scans a CommonJS file for the names that it exports, so the file that it is given is short.
+  for (const { folder } of entryPoints) {
+    const names = metafile.outputs[posix.join("dist/commonjs", folder, "bundle.js")]?.exports ?? [];
+    const lines = [
+      'const bundle = require("./bundle.js");',
+      ...names.map((name) => `exports.${name} = bundle.${name};`),
+    ];
+    writeFileSync(join("dist/commonjs", folder, "index.js"), `${lines.join("\n")}\n`);
+  }
+  writeFileSync("dist/commonjs/package.json", '{ "type": "commonjs" }\n');
+}
+
+/** Leaves each command in a bundle of its own, so that a run parses only the code that it needs. */
 const separateCommands: Plugin = {
   name: "separate-commands",
   setup(bundler) {
@@ -27,70 +72,47 @@ const separateCommands: Plugin = {
   },
 };
 
-/**
- * Loads a module when one of its exports is first used. These cost a millisecond or more each, and most runs
- * never touch them. The exports hide behind a prototype, which the bundler's interop does not copy.
- */
-const loadOnUse: Plugin = {
-  name: "load-on-use",
+/** Commander loads this module to run commands that are other programs. We have none, and it takes 4 ms. */
+const withoutChildProcess: Plugin = {
+  name: "without-child-process",
   setup(bundler) {
-    const filter = /^(node:(child_process|crypto|module|os|readline|stream|util|v8|worker_threads|zlib)|fflate|fzstd)$/;
-    bundler.onResolve({ filter }, ({ path, namespace }) =>
-      namespace === "on-use" ? { path, external: true } : { path, namespace: "on-use", sideEffects: false },
-    );
-    bundler.onLoad({ filter, namespace: "on-use" }, ({ path }) => ({
-      contents: `let loaded;
-        const get = (_, name) => (name === "__esModule" ? false : (loaded ??= require("${path}"))[name]);
-        module.exports = Object.create(new Proxy({}, { get }));`,
-    }));
+    bundler.onResolve({ filter: /^node:child_process$/ }, ({ path }) => ({ path, namespace: "unused" }));
+    bundler.onLoad({ filter: /./, namespace: "unused" }, () => ({ contents: "" }));
   },
 };
 
-// CommonJS, because Node's ES module loader alone costs a quarter of a short command's run time.
-const commandLine: BuildOptions = {
-  bundle: true,
-  platform: "node",
-  target: "node20",
-  format: "cjs",
-  packages: "external",
-  supported: { "dynamic-import": false },
-  define: { OBJSMITH_VERSION: JSON.stringify(version), "import.meta.url": "__filename" },
-  outExtension: { ".js": ".cjs" },
-  minify: true,
-  lineLimit: 200,
-  logLevel: "warning",
-};
+async function bundleCommandLine(): Promise<void> {
+  // CommonJS, because Node's ES module loader alone costs a quarter of a short command's run time.
+  const options: BuildOptions = {
+    ...forNode,
+    format: "cjs",
+    supported: { "dynamic-import": false },
+    define: { OBJSMITH_VERSION: JSON.stringify(manifest.version), "import.meta.url": "__filename" },
+    outExtension: { ".js": ".cjs" },
+    minify: true,
+    lineLimit: 200,
+  };
+  await build({
+    ...options,
+    entryPoints: { objsmith: "src/cli/main.ts" },
+    outdir: "dist/cli",
+    // Finding commander in node_modules takes longer than parsing it.
+    packages: "bundle",
+    banner: { js: `/*! This file includes commander.\n${readFileSync("node_modules/commander/LICENSE", "utf8")}*/` },
+    plugins: [separateCommands, withoutChildProcess],
+  });
+  await build({
+    ...options,
+    entryPoints: readdirSync("src/cli/commands").map((file) => `src/cli/commands/${file}`),
+    outdir: "dist/cli/commands",
+  });
+  // A tool is known by the name that it was run under. Windows and pnpm hide a link's name, so each gets a file.
+  for (const [name, path] of Object.entries(manifest.bin)) {
+    if (name !== "objsmith") writeFileSync(path, '#!/usr/bin/env node\nrequire("./objsmith.cjs");\n');
+    chmodSync(path, 0o755);
+  }
+}
 
 rmSync("dist", { recursive: true, force: true });
-execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"], { stdio: "inherit" });
-inlineConstants("dist/elf/read");
-// Node takes a millisecond for each module that it loads, so it gets the library in a few. Bundlers get the files.
-await build({
-  entryPoints: Object.values(entries).flatMap(({ node, default: file }) =>
-    node ? { in: file.replace(/dist(.*)js$/, "src$1ts"), out: basename(node, ".js") } : [],
-  ),
-  outdir: "dist/bundled",
-  ...{ bundle: true, splitting: true, format: "esm", platform: "node", target: "node20", packages: "external" },
-  logLevel: "warning",
-});
-await build({
-  ...commandLine,
-  entryPoints: { objsmith: "src/cli/main.ts" },
-  outdir: "dist/cli",
-  // Finding commander in node_modules takes longer than parsing it.
-  packages: "bundle",
-  banner: { js: `/*! This file includes commander.\n${readFileSync("node_modules/commander/LICENSE", "utf8")}*/` },
-  plugins: [separateCommands, loadOnUse],
-});
-await build({
-  ...commandLine,
-  entryPoints: readdirSync("src/cli/commands").map((file) => `src/cli/commands/${file}`),
-  outdir: "dist/cli/commands",
-  plugins: [loadOnUse],
-});
-await buildExplorer("dist/explorer.html");
-// A tool is known by the name that it was run under. Windows and pnpm hide a link's name, so each gets a file.
-for (const [name, path] of Object.entries(bin)) {
-  if (name !== "objsmith") writeFileSync(path, '#!/usr/bin/env node\nrequire("./objsmith.cjs");\n');
-  chmodSync(path, 0o755);
-}
+compileLibrary();
+await Promise.all([bundleLibrary(), bundleCommandLine(), buildExplorer("dist/explorer.html")]);
