@@ -1,0 +1,157 @@
+// A crash, whatever recorded it: threads with registers, memory and modules, or the stacks that a log has listed.
+import type { Binary } from "../binary/binary.js";
+import type { ObjsmithError } from "../bytes/errors.js";
+import type { OpenOptions } from "../bytes/limits.js";
+import type { Source } from "../bytes/source.js";
+
+/** Why a process ended. */
+export interface CrashCause {
+  /** The system's name for it, such as `SIGSEGV`, `EXC_BAD_ACCESS` or `EXCEPTION_ACCESS_VIOLATION`. */
+  readonly reason: string;
+  /** The address that could not be used. */
+  readonly address?: bigint | undefined;
+  /** What more is known, in plain words, such as `nothing is mapped at the address`. */
+  readonly description?: string | undefined;
+}
+
+/** A part of a module in memory. */
+export interface ModuleRange {
+  readonly address: bigint;
+  readonly size: number;
+  /** How far from the image base the part was linked. */
+  readonly offset: number;
+}
+
+/** A program or library that the process had loaded. What the input does not say is left out. */
+export interface CrashModule {
+  /** The last part of its path. */
+  readonly name: string;
+  /** Where it was on the machine that crashed. */
+  readonly path?: string | undefined;
+  /** Where its image base was in memory. */
+  readonly base?: bigint | undefined;
+  readonly size?: number | undefined;
+  /** As `Binary.buildId` spells it. */
+  readonly buildId?: string | undefined;
+  /** As `Binary.debugId` spells it. */
+  readonly debugId?: string | undefined;
+  /** The name that symbol stores know it by, where that is not `name`, such as its PDB's. */
+  readonly debugName?: string | undefined;
+  /** What Microsoft's stores know a PE file by: its time stamp and its size. */
+  readonly codeId?: string | undefined;
+  /** Whether it is the program that the process ran. */
+  readonly isMain?: boolean | undefined;
+  /** Its parts, where they may not be just `size` bytes at `base`: others can lie between, or one be mapped twice. */
+  readonly ranges?: readonly ModuleRange[] | undefined;
+  /** Its file, where the input holds all of it, as a core holds the vDSO. */
+  readonly image?: Source | undefined;
+  /** For a module with no id: why a file of its name cannot be it, by whatever else the input knows. */
+  readonly mismatch?: ((file: Binary) => string | undefined) | undefined;
+}
+
+/** A thread, as it was stopped. */
+export interface CrashThread {
+  readonly id: number;
+  readonly name?: string | undefined;
+  readonly crashed: boolean;
+  /** By their lower-case names, such as `rip`, or `x29`, `x30`, `sp` and `pc`. Those that are not known are left out. */
+  readonly registers: Readonly<Record<string, bigint>>;
+}
+
+/** What was kept of a process's memory. */
+export interface CrashMemory {
+  /** Exactly `length` bytes, or `undefined` unless all of them were kept. It does not throw for damage. */
+  read(address: bigint, length: number): Uint8Array | undefined;
+  /** Whether code could run at an address. `undefined` where the input does not tell. */
+  isExecutable?(address: bigint): boolean | undefined;
+}
+
+/** A frame that a log lists. It has whichever of these the log gives. */
+export interface LoggedFrame {
+  /** The index in `LoggedCrash.lines` of the line that it came from. */
+  readonly logLine: number;
+  /** One of the crash's `modules`. */
+  readonly module?: CrashModule | undefined;
+  /** The address in the process. With no `module`, the modules' bases are searched for it. */
+  readonly address?: bigint | undefined;
+  /** The distance from the module's base. */
+  readonly offset?: bigint | undefined;
+  /** The address that the module was linked for, which differs from `offset` where the image base is not 0. */
+  readonly linkedAddress?: bigint | undefined;
+  /** The offset in the module's file. */
+  readonly fileOffset?: bigint | undefined;
+  /** A symbol as stored, and the distance from it, as in `main+0x1c`. */
+  readonly symbol?: { readonly name: string; readonly offset: bigint } | undefined;
+  /** Whether the place is just after a call, so that the line wanted is that of the byte before. */
+  readonly isReturnAddress: boolean;
+  /** What the log itself says of the source. It stands where the module's files have no answer. */
+  readonly function?: string | undefined;
+  readonly file?: string | undefined;
+  readonly line?: number | undefined;
+  readonly column?: number | undefined;
+  readonly inlined?: boolean | undefined;
+}
+
+/** A stack that a log lists, innermost frame first. */
+export interface LoggedStack {
+  /** Its heading, such as `freed by thread T0 here`. */
+  readonly title?: string | undefined;
+  readonly thread?: number | undefined;
+  readonly crashed: boolean;
+  readonly frames: readonly LoggedFrame[];
+}
+
+/** What every kind of input says. */
+export interface CrashSummary {
+  /** The name of the input's source. */
+  readonly path: string | undefined;
+  /** As `Binary.arch` spells it. */
+  readonly arch: string | undefined;
+  /** `linux`, `android`, `macos`, `ios` or `windows`. The list grows. */
+  readonly os: string | undefined;
+  /** `undefined` if the process was only stopped, or the input does not say. */
+  readonly cause: CrashCause | undefined;
+  readonly pid?: number | undefined;
+  /** The program's name, or its command line. */
+  readonly command?: string | undefined;
+  /** What the program asked its crash reporter to record. */
+  readonly annotations: Readonly<Record<string, string>>;
+  readonly modules: readonly CrashModule[];
+  /** What is damaged or missing in the input, and has been left out. */
+  readonly warnings: readonly ObjsmithError[];
+}
+
+/** A process whose stacks are still to be walked. */
+export interface DumpedCrash extends CrashSummary {
+  readonly kind: "core" | "minidump";
+  readonly arch: string;
+  readonly threads: readonly CrashThread[];
+  readonly memory: CrashMemory;
+  /** The bits of a return address that hold its signature. Left out, they are guessed from the modules' addresses. */
+  readonly signatureMask?: bigint | undefined;
+  /** Whether to guess at callers by searching the stack, where nothing better finds them. */
+  readonly allowsScan?: boolean | undefined;
+}
+
+/** A text whose stacks were walked by whatever wrote it. */
+export interface LoggedCrash extends CrashSummary {
+  readonly kind: "log";
+  /** The text as it is to be shown, without line endings. */
+  readonly lines: readonly string[];
+  readonly stacks: readonly LoggedStack[];
+}
+
+/** A core, a minidump or a log. */
+export type Crash = DumpedCrash | LoggedCrash;
+
+/** An entry in the list of kinds of input. */
+export interface CrashKind {
+  /** Whether the first bytes announce this kind. It never throws for what they hold. */
+  recognizes(source: Source): boolean;
+  open(source: Source, options: OpenOptions): Crash;
+}
+
+/** The last part of a path from any system. */
+export function baseName(path: string): string {
+  return path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
+}
