@@ -1,7 +1,8 @@
+import { asBytes, hasField, toCount, wrongArgument } from "./arguments.js";
 import { alignUp } from "./arrays.js";
 import { invalidArgument } from "./errors.js";
 import type { ByteStream, Sink } from "./sink.js";
-import { borrowedChunksOf, type Source } from "./source.js";
+import { borrowedChunksOf, type SourceInput, toSource } from "./source.js";
 
 /** Appends to a sink, and holds nothing but the position. */
 export class SinkWriter {
@@ -10,6 +11,11 @@ export class SinkWriter {
   #written = 0;
 
   constructor(sink: Sink) {
+    if (!hasField(sink, "write") || typeof sink.write !== "function") {
+      throw wrongArgument("the sink", "an object with write(offset, bytes)", sink);
+    }
+    // A stream has `write` too, and would take each offset for the data.
+    if (hasField(sink, "pipe")) throw invalidArgument("the sink is a stream; give a stream an output's chunks()");
     this.#sink = sink;
   }
 
@@ -19,8 +25,9 @@ export class SinkWriter {
   }
 
   /** Appends bytes, or the whole of a source, a piece at a time. */
-  write(content: Uint8Array | Source): void {
-    for (const chunk of content instanceof Uint8Array ? [content] : borrowedChunksOf(content)) {
+  write(content: SourceInput): void {
+    const bytes = asBytes(content);
+    for (const chunk of bytes ? [bytes] : borrowedChunksOf(toSource(content, "the content"))) {
       if (chunk.length === 0) continue;
       this.#sink.write(this.#position, chunk);
       this.#position += chunk.length;
@@ -30,8 +37,11 @@ export class SinkWriter {
 
   /** Appends everything that a stream yields. */
   async writeStream(stream: ByteStream): Promise<void> {
+    if (!(Symbol.iterator in Object(stream) || Symbol.asyncIterator in Object(stream))) {
+      throw wrongArgument("the stream", "a stream or a list of bytes", stream);
+    }
     for await (const chunk of stream) {
-      if (!(chunk instanceof Uint8Array)) throw invalidArgument("a stream must yield bytes, not text or objects");
+      if (!asBytes(chunk)) throw invalidArgument("a stream must yield bytes, not text or objects");
       this.write(chunk);
     }
   }
@@ -44,7 +54,7 @@ export class SinkWriter {
 
   /** Appends zeros up to the next multiple of `alignment`. */
   align(alignment: number): void {
-    this.skip(alignUp(this.#position, alignment) - this.#position);
+    this.skip(alignUp(this.#position, toCount(alignment, "the alignment")) - this.#position);
   }
 
   /** Ends the output. Without this, zeros at the very end are not written. */

@@ -8,3 +8,4 @@ export { openFile } from "./open-file.js";
 export { type DumpOptions, dumpProcess } from "./process/dump.js";
 export { type ReplaceOptions, replaceFile } from "./replace-file.js";
 export { saveFile } from "./save-file.js";
+export type { PathInput } from "./system-errors.js";

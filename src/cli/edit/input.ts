@@ -6,19 +6,23 @@ import { limitsFromEnvironment } from "../limits.js";
 import { formatTitles } from "../look/format-titles.js";
 import { progress } from "../terminal/progress.js";
 import { exitOnSignals } from "../terminal/signals.js";
+import { statusOf } from "./same-file.js";
 
 /** A file that a command rewrites. */
 export interface Input {
   readonly source: Source;
   readonly mode: number;
-  readonly times: { readonly atime: Date; readonly mtime: Date };
-  /** Some systems cannot replace a file that is open, so call this once the last byte has been read. */
+  /** In nanoseconds. */
+  readonly times: { readonly atime: bigint; readonly mtime: bigint };
+  /** Call this once the last byte has been read: on Windows, only a closed file can be replaced in one step. */
   close(): void;
 }
 
 /** Opens a file for `work`, and shows how much of it has been read as that work's progress. */
 export async function withInput<Result>(path: string, work: (input: Input) => Promise<Result>): Promise<Result> {
   exitOnSignals();
+  // Before the first read, which changes the time of access.
+  const earlier = statusOf(path);
   const file = fileSource(path);
   const bar = progress(path);
   let done = 0;
@@ -39,8 +43,8 @@ export async function withInput<Result>(path: string, work: (input: Input) => Pr
     },
   };
   try {
-    const { mode, atime, mtime } = statSync(path);
-    return await work({ source, mode, times: { atime, mtime }, close: file.close });
+    const { mode, atimeNs, mtimeNs } = earlier ?? statSync(path, { bigint: true });
+    return await work({ source, mode: Number(mode), times: { atime: atimeNs, mtime: mtimeNs }, close: file.close });
   } finally {
     bar.finish();
     file.close();

@@ -1,19 +1,18 @@
-import { statSync } from "node:fs";
+import { type BigIntStats, statSync } from "node:fs";
 import { resolve } from "node:path";
 
 /** Whether two paths name one file, through links too. */
 export function isSameFile(left: string, right: string): boolean {
   if (resolve(left) === resolve(right)) return true;
-  const [first, second] = [left, right].map(identity);
-  return first !== undefined && first === second;
+  const [first, second] = [left, right].map(statusOf);
+  return first !== undefined && first.ino === second?.ino && first.dev === second.dev;
 }
 
-function identity(path: string): string | undefined {
+/** What the system says of a path, if anything. Whatever is wrong with the path is reported when it is opened. */
+export function statusOf(path: string): BigIntStats | undefined {
   try {
-    const { dev, ino } = statSync(path, { bigint: true });
-    return `${dev}:${ino}`;
+    return statSync(path, { bigint: true });
   } catch {
-    // Whatever is wrong with the path is reported when it is opened.
     return undefined;
   }
 }

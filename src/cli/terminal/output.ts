@@ -1,6 +1,7 @@
 // Standard output, buffered and synchronous. `process.stdout` takes milliseconds to load, and queues
 // without bound when the reader is slow.
 import { writeSync } from "node:fs";
+import { dieOf } from "./signals.js";
 
 const FLUSH_LENGTH = 1 << 16;
 let pending = "";
@@ -43,7 +44,7 @@ function writeFully(descriptor: number, bytes: Uint8Array): void {
         continue;
       }
       if (descriptor === 2) return;
-      if (code === "EPIPE") process.exit();
+      if (code === "EPIPE") dieOf("SIGPIPE");
       printError(`objsmith: standard output: cannot write: ${code === "ENOSPC" ? "the disk is full" : code}\n`);
       process.exit(1);
     }

@@ -1,7 +1,7 @@
 // Holds a process still with SIGSTOP, and sees to it that the process runs again whatever becomes of us.
 import { constants } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import { ignoringSystemErrors } from "../temporary-file.js";
+import { ignoringSystemErrors } from "../system-errors.js";
 import { onProcess, processError, readStatus, readThreadStates } from "./procfs.js";
 
 const FATAL_SIGNALS = ["SIGHUP", "SIGINT", "SIGQUIT", "SIGTERM"] as const;

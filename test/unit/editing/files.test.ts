@@ -93,7 +93,7 @@ describe("replacing a file", () => {
     const exited = once(child, "exit");
     while (list().length === 1 && child.exitCode === null) await setTimeout(2);
     child.kill(signal);
-    expect(await exited).toEqual(signal === "SIGKILL" ? [null, "SIGKILL"] : [130, null]);
+    expect(await exited).toEqual([null, signal]);
     expect(fs.statSync(at("hello"))).toMatchObject({ ino: before.ino, size: before.size, mtimeMs: before.mtimeMs });
     expect(list()).toHaveLength(signal === "SIGKILL" ? 2 : 1);
   });
