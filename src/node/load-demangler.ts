@@ -1,8 +1,6 @@
-import { readFileSync } from "node:fs";
-import { createRequire } from "node:module";
-import { type Demangler, demangler } from "../binary/demangle.js";
+import { type Demangler, demangle } from "../demangle/index.js";
 
-/** Loads the demangler for C++ and Rust names. Nothing else needs its WebAssembly module, so keep the result. */
+/** Gives `demangle`, the demangler for C++ and Rust names. There is nothing to load. */
 export function loadDemangler(): Demangler {
-  return demangler(readFileSync(createRequire(import.meta.url).resolve("gecko-profiler-demangle/index_bg.wasm")));
+  return demangle;
 }

@@ -1,0 +1,1 @@
+export { type Demangler, demangle, demangler } from "./demangle.js";
