@@ -66,3 +66,17 @@ export function encodeMemberHeader(header: Partial<MemberHeader> & { name: strin
   const padding = " ".repeat(NAME_WIDTH - encodeText(header.name).length);
   return encodeText(header.name + padding + numbers.join("") + TERMINATOR);
 }
+
+/** How the index, which tells a linker which member defines each symbol, is stored. */
+export interface IndexLayout {
+  readonly style: "gnu" | "bsd";
+  readonly wordSize: 4 | 8;
+}
+
+/** The layout of the index that a member with this name holds, if it is one. */
+export function indexLayoutOf(name: string): IndexLayout | undefined {
+  if (name === "/") return { style: "gnu", wordSize: 4 };
+  if (name === "/SYM64/") return { style: "gnu", wordSize: 8 };
+  const bsd = /^__\.SYMDEF(_64)?( SORTED)?$/.exec(name);
+  return bsd ? { style: "bsd", wordSize: bsd[1] ? 8 : 4 } : undefined;
+}

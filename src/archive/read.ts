@@ -1,17 +1,20 @@
 // Reads `ar` archives in their GNU, BSD and Windows forms, which differ in how they store names and the index.
 import { alignUp } from "../bytes/arrays.js";
+import { Cursor } from "../bytes/cursor.js";
 import { type ErrorPlace, malformed, ObjsmithError, unsupported } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
-import { readAll, readRange, type Source, sliceSource, toSource } from "../bytes/source.js";
+import { readAll, readRange, type Source, type SourceInput, sliceSource, toSource } from "../bytes/source.js";
+import { stringReader } from "../bytes/string-table.js";
 import { decodePaddedText, decodeText } from "../bytes/text.js";
 import {
   ARCHIVE_MAGIC,
   type ArchiveMetadata,
   decodeMemberHeader,
+  type IndexLayout,
+  indexLayoutOf,
   MEMBER_HEADER_SIZE,
   THIN_ARCHIVE_MAGIC,
 } from "./member-header.js";
-import { indexLayoutOf, readSymbolIndex } from "./symbol-index.js";
 
 /** A file stored in an archive. Several members may have the same name. */
 export interface ArchiveMember extends ArchiveMetadata {
@@ -41,13 +44,18 @@ export interface Archive {
 const MAX_NAME_LENGTH = 4096;
 
 /** Whether the input starts like an `ar` archive, thin or not. */
-export function isArchive(input: Source | Uint8Array): boolean {
+export function isArchive(input: SourceInput): boolean {
   const magic = magicOf(toSource(input));
   return magic === ARCHIVE_MAGIC || magic === THIN_ARCHIVE_MAGIC;
 }
 
-/** Opens a GNU, BSD or Windows archive (`.a`, `.lib`, `.rlib`). */
-export function openArchive(input: Source | Uint8Array): Archive {
+/**
+ * Opens a GNU, BSD or Windows archive (`.a`, `.lib`, `.rlib`).
+ *
+ * @example
+ * for (const { name, source } of openArchive(bytes).members()) console.log(name, source.size);
+ */
+export function openArchive(input: SourceInput): Archive {
   const source = toSource(input);
   const place = { file: source.name };
   if (!isArchive(source)) throw new ObjsmithError("wrong-format", "not an archive", place);
@@ -73,7 +81,7 @@ function magicOf(source: Source): string {
 
 function readContents(archive: Source) {
   const members: ArchiveMember[] = [];
-  let index: (() => ReturnType<typeof readSymbolIndex>) | undefined;
+  let index: (() => IndexEntry[]) | undefined;
   let longNames: Uint8Array = new Uint8Array(0);
   for (const { field, body, offset, metadata, place } of storedMembers(archive)) {
     const { name, nameSize } = resolveName(field, body, longNames, place);
@@ -115,4 +123,31 @@ function resolveName(field: string, body: Source, longNames: Uint8Array, place: 
     return { name: decodeText(rest.subarray(0, end)).replace(/\/$/, ""), nameSize: 0 };
   }
   return { name: field.startsWith("/") ? field : field.replace(/\/$/, ""), nameSize: 0 };
+}
+
+/** A symbol, and where the header of its member is. */
+interface IndexEntry {
+  readonly name: string;
+  readonly offset: number;
+}
+
+/** Decodes an index. */
+function readSymbolIndex(bytes: Uint8Array, { style, wordSize }: IndexLayout, file?: string): IndexEntry[] {
+  const place = { file, section: "the symbol index" };
+  const word = (cursor: Cursor) => (wordSize === 8 ? cursor.u64() : cursor.u32());
+  if (style === "gnu") {
+    const names = new Cursor(bytes, "big", place);
+    const count = word(names);
+    const offsets = new Cursor(names.bytes(count * wordSize), "big", place);
+    return Array.from({ length: count }, () => ({ name: names.string(), offset: word(offsets) }));
+  }
+  // A BSD index has the byte order of its members, and only its first word, a size, shows which that is.
+  const endian = new Cursor(bytes, "little", place).bigUint(wordSize) < bytes.length ? "little" : "big";
+  const cursor = new Cursor(bytes, endian, place);
+  const pairs = new Cursor(cursor.bytes(word(cursor)), endian, place);
+  const nameAt = stringReader(cursor.bytes(word(cursor)), place);
+  return Array.from({ length: pairs.remaining / (2 * wordSize) }, () => ({
+    name: nameAt(word(pairs)),
+    offset: word(pairs),
+  }));
 }

@@ -1,7 +1,9 @@
 // Writes GNU archives, byte for byte as `ar rcD` does.
+import { type BytesInput, toFields, toList, toText, wrongArgument } from "../bytes/arguments.js";
 import { alignUp } from "../bytes/arrays.js";
 import { ByteWriter } from "../bytes/byte-writer.js";
 import { invalidArgument } from "../bytes/errors.js";
+import type { Extent } from "../bytes/extents.js";
 import type { Sink } from "../bytes/sink.js";
 import { borrowedChunksOf, memorySource, type Source, toSource } from "../bytes/source.js";
 import { encodeText } from "../bytes/text.js";
@@ -9,15 +11,15 @@ import {
   ARCHIVE_MAGIC,
   type ArchiveMetadata,
   encodeMemberHeader,
+  indexLayoutOf,
   MEMBER_HEADER_SIZE,
   NAME_WIDTH,
 } from "./member-header.js";
-import { indexLayoutOf } from "./symbol-index.js";
 
 /** A file to store in an archive. Metadata that is left out is 0, and the mode 644, so output is reproducible. */
 export interface ArchiveMemberInit extends Partial<ArchiveMetadata> {
   readonly name: string;
-  readonly source: Source | Uint8Array;
+  readonly source: Source | BytesInput;
   /** The global symbols that it defines. The archive gets an index if any member has a list, even an empty one. */
   readonly symbols?: readonly string[] | undefined;
 }
@@ -31,25 +33,49 @@ interface Part {
 
 const NEWLINE = 0x0a;
 
-/** Writes an archive from start to end, holding one piece of one member at a time. Returns its size. */
+/**
+ * Writes an archive from start to end, holding one piece of one member at a time. Returns its size.
+ *
+ * @example
+ * writeArchive(sink, [{ name: "logo.o", source: object.toBytes(), symbols: ["logo_start", "logo_end"] }]);
+ */
 export function writeArchive(sink: Sink, members: Iterable<ArchiveMemberInit>): number {
+  if (typeof sink?.write !== "function") throw wrongArgument("the sink", "an object with a write method", sink);
+  let offset = 0;
+  for (const { source } of archiveExtents(toList(members, "the members", toMember))) {
+    for (const chunk of borrowedChunksOf(source)) {
+      sink.write(offset, chunk);
+      offset += chunk.length;
+    }
+  }
+  return offset;
+}
+
+function toMember(value: unknown, what: string): ArchiveMemberInit {
+  const member = toFields(value as ArchiveMemberInit, what);
+  const symbols = member.symbols === undefined ? undefined : toList(member.symbols, "a member's symbols", toText);
+  return { ...member, name: toText(member.name, "a member's name"), symbols };
+}
+
+/** An archive as a run of headers, tables and members. None of the members is read. */
+export function archiveExtents(members: readonly ArchiveMemberInit[]): (Extent & { readonly source: Source })[] {
   const longNames = new ByteWriter();
-  const parts = Array.from(members, (member) => memberPart(member, longNames));
+  const parts = members.map((member) => memberPart(member, longNames));
   if (longNames.size > 0) parts.unshift(longNamesPart(longNames));
   if (parts.some(({ symbols }) => symbols)) parts.unshift(indexPart(parts, 4));
 
-  let offset = 0;
-  const append = (bytes: Uint8Array) => {
-    sink.write(offset, bytes);
-    offset += bytes.length;
-  };
-  append(encodeText(ARCHIVE_MAGIC));
+  const pieces = [memorySource(encodeText(ARCHIVE_MAGIC))];
   for (const { header, body } of parts) {
-    append(header);
-    for (const chunk of borrowedChunksOf(body)) append(chunk);
-    if (body.size % 2 === 1) append(Uint8Array.of(NEWLINE));
+    pieces.push(memorySource(header));
+    if (body.size > 0) pieces.push(body);
+    if (body.size % 2 === 1) pieces.push(memorySource(Uint8Array.of(NEWLINE)));
   }
-  return offset;
+  let offset = 0;
+  return pieces.map((source) => {
+    const extent = { offset, size: source.size, source };
+    offset += source.size;
+    return extent;
+  });
 }
 
 function memberPart(member: ArchiveMemberInit, longNames: ByteWriter): Part {

@@ -1,4 +1,4 @@
-import { invalidArgument } from "../../bytes/errors.js";
+import { toChoice, toFields, toText } from "../../bytes/arguments.js";
 import { SectionFlag, SectionType } from "../constants.js";
 import type { CompressionFormat } from "../read/sections.js";
 import { stateOf } from "../write/model/model.js";
@@ -7,8 +7,9 @@ import type { ElfModel, ModelSection } from "../write/model/types.js";
 const debugName = /^\.(z?debug|gnu\.debuglto_|gnu\.linkonce\.wi\.|stab|line$|gdb_index$)/;
 
 /** Whether only a debugger reads a section. One that is loaded never counts, as Rust's `.debug_gdb_scripts` is. */
-export function isDebugSection({ name, flags }: Pick<ModelSection, "name" | "flags">): boolean {
-  return debugName.test(name) && (flags & SectionFlag.SHF_ALLOC) === 0;
+export function isDebugSection(section: Pick<ModelSection, "name" | "flags">): boolean {
+  const { name, flags } = toFields(section, "the section");
+  return debugName.test(toText(name, "the section's name")) && (flags & SectionFlag.SHF_ALLOC) === 0;
 }
 
 /**
@@ -16,9 +17,7 @@ export function isDebugSection({ name, flags }: Pick<ModelSection, "name" | "fla
  * them. A section that would not shrink is stored plain.
  */
 export function compressDebugSections(model: ElfModel, format: CompressionFormat | "none"): void {
-  if (!["zlib", "zlib-gnu", "zstd", "none"].includes(format)) {
-    throw invalidArgument(`${format} is not one of zlib, zlib-gnu, zstd and none`);
-  }
+  toChoice(format, "the format", ["zlib", "zlib-gnu", "zstd", "none"]);
   for (const section of stateOf(model).sections) {
     const isDwarf = /^\.z?debug_/.test(section.name) && !section.allocated;
     if (isDwarf && section.type !== SectionType.SHT_NOBITS) section.recompress = format;

@@ -13,6 +13,17 @@ export {
   setRpath,
   setSoname,
 } from "./loader.js";
+export { addDebugTag, ignoreDefaultLibraries, setExecutableStack } from "./loader-flags.js";
+export {
+  changeLoadAddresses,
+  changeSection,
+  keepOnlySections,
+  removeRelocations,
+  renameSections,
+  type SectionChanges,
+  type SectionFlagWord,
+  sectionFlagWords,
+} from "./sections.js";
 export {
   type LibraryProbe,
   type ProbedLibrary,
@@ -20,4 +31,5 @@ export {
   type ShrinkOptions,
   shrinkRpath,
 } from "./shrink-rpath.js";
-export { type StripOptions, strip } from "./strip.js";
+export { removeUnneededSymbols, type StripOptions, strip } from "./strip.js";
+export { addSymbol, changeSymbols, type SymbolChanges, type SymbolInit } from "./symbols.js";

@@ -1,3 +1,4 @@
+import { toCallback, toChoice, toFields } from "../../bytes/arguments.js";
 import { FileType, ReservedIndex, SymbolBinding, SymbolType } from "../constants.js";
 import { relocationKind } from "../read/relocations.js";
 import { stateOf } from "../write/model/model.js";
@@ -23,9 +24,19 @@ export interface StripOptions {
 /** Marks where code changes to data or to another instruction set. Linkers read them to patch code correctly. */
 const mappingSymbol = /^\$([atd](\..*)?|x.*)$/;
 
-/** Removes what a program does not need to run, or an object to link. */
-export function strip(model: ElfModel, { level = "all", keepSection, keepSymbol }: StripOptions = {}): void {
+/**
+ * Removes what a program does not need to run, or an object to link.
+ *
+ * @example
+ * const model = editElf(bytes);
+ * strip(model, { keepSymbol: ({ name }) => name === "main" });
+ * const stripped = (await renderElf(model)).toBytes();
+ */
+export function strip(model: ElfModel, options: StripOptions = {}): void {
   const state = stateOf(model);
+  const level = toChoice(toFields(options).level ?? "all", "the level", ["debug", "locals", "all"]);
+  const keepSection = toCallback(options.keepSection, "keepSection");
+  const keepSymbol = toCallback(options.keepSymbol, "keepSymbol");
   const table = symbolSection(state);
   const isObject = state.header.type === FileType.ET_REL;
   const dropsLinkData = level === "all" && !isObject;
@@ -39,24 +50,30 @@ export function strip(model: ElfModel, { level = "all", keepSection, keepSymbol 
   removeSections(state, chosen);
   if (!table || chosen.has(table) || (keepsTable && dropsLinkData)) return;
 
-  const needed = neededSymbols(state);
   const isDropped = (symbol: TableSymbol) => {
     const isLocal = symbol.binding === SymbolBinding.STB_LOCAL;
-    if (isObject && isLocal && mappingSymbol.test(symbol.name)) return false;
     if (symbol.type === SymbolType.STT_SECTION) return true;
     if (symbol.type === SymbolType.STT_FILE) return level !== "locals";
     if (level === "all") return !isObject || isLocal || symbol.section === ReservedIndex.SHN_UNDEF;
     return level === "locals" && isLocal;
   };
-  removeSymbols(state, (symbol) => isDropped(symbol) && !needed.has(symbol) && !keepSymbol?.(symbol));
+  removeUnlessNeeded(state, (symbol) => isDropped(symbol) && !keepSymbol?.(symbol));
   if (fullSymbolTable(state)?.symbols.length === 0 && !keepsTable) removeIfUnused(state, table);
 }
 
-/** A linker that folds identical code would take a symbol's absence from `.llvm_addrsig` as leave to fold it. */
-function neededSymbols(state: ModelState): Set<TableSymbol> {
+/** Removes the chosen symbols, but leaves those that the file itself depends on, where `removeSymbols` would refuse. */
+export function removeUnneededSymbols(model: ElfModel, isChosen: (symbol: ModelSymbol) => boolean): void {
+  removeUnlessNeeded(stateOf(model), toCallback(isChosen, "the choice of symbols"));
+}
+
+function removeUnlessNeeded(state: ModelState, isChosen: (symbol: TableSymbol) => boolean): void {
   fullSymbolTable(state);
+  // A linker that folds identical code would take a symbol's absence from `.llvm_addrsig` as leave to fold it.
   const significant = state.sections.flatMap(({ body }) => (body.kind === "significant-addresses" ? body.symbols : []));
-  return new Set([...symbolReferrers(state.sections).keys(), ...significant]);
+  const needed = new Set([...symbolReferrers(state.sections).keys(), ...significant]);
+  const isMapping = ({ name, binding }: TableSymbol) =>
+    state.header.type === FileType.ET_REL && binding === SymbolBinding.STB_LOCAL && mappingSymbol.test(name);
+  removeSymbols(state, (symbol) => isChosen(symbol) && !needed.has(symbol) && !isMapping(symbol));
 }
 
 function removeIfUnused(state: ModelState, table: Section): void {

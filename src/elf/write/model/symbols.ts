@@ -7,7 +7,7 @@ import { symbolWordOffset } from "../../read/relocations.js";
 import { placeOf } from "../../read/sections.js";
 import { readSymbolSection } from "../../read/symbols.js";
 import { recordsFor } from "../../records.js";
-import { type Body, type ModelState, refusal, type Section, type SectionOrigin, type TableSymbol } from "./state.js";
+import { type Body, type ModelState, refusal, Section, type SectionOrigin, type TableSymbol } from "./state.js";
 
 /** A parsed symbol table. */
 export type SymbolsBody = Extract<Body, { kind: "symbols" }>;
@@ -27,6 +27,21 @@ export function fullSymbolTable(state: ModelState): SymbolsBody | undefined {
   if (table.untouched) parseSymbolTable(table, table.untouched);
   if (table.body.kind === "symbols") return table.body;
   throw refusal(state, `${table.name} was given as bytes, so its symbols cannot be edited or renumbered`);
+}
+
+/** Gives a model that has no full symbol table an empty one. */
+export function createSymbolTable(state: ModelState): SymbolsBody {
+  const body: SymbolsBody = { kind: "symbols", symbols: [] };
+  const strings = new Section({ name: ".strtab", type: SectionType.SHT_STRTAB }, { kind: "derived" });
+  const header = {
+    name: ".symtab",
+    type: SectionType.SHT_SYMTAB,
+    link: strings,
+    align: state.header.bits / 8,
+    entrySize: recordsFor(state.header).symbol.size,
+  };
+  state.sections.push(new Section(header, body), strings);
+  return body;
 }
 
 function parseSymbolTable(table: Section, { file, section, siblings }: SectionOrigin): void {

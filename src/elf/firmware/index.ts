@@ -1,0 +1,5 @@
+// What objsmith/elf exports of firmware.
+export { type Firmware, type FirmwareOptions, type FirmwarePart, firmwareOf } from "./firmware.js";
+export { objectOfBytes, objectOfFirmware } from "./objects.js";
+export { firmwareFormatOf, readFirmware } from "./read-records.js";
+export { type FirmwareFormat, type RenderFirmwareOptions, renderFirmware } from "./render.js";
