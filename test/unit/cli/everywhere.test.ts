@@ -85,7 +85,7 @@ test("a closed pipe ends the command quietly", async () => {
     errors += data;
   });
   child.stdout.once("data", () => child.stdout.destroy());
-  expect([(await once(child, "close"))[0], errors]).toEqual([0, ""]);
+  expect([(await once(child, "close"))[1], errors]).toEqual(["SIGPIPE", ""]);
 });
 
 test("what could drive a terminal is escaped, in text and in JSON", () => {
