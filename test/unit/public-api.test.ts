@@ -1,20 +1,78 @@
-// What is listed in public-api.txt is promised for good. A release may add lines to it, and never take one away.
-import { readFileSync } from "node:fs";
-import { expect, test } from "vitest";
+// What a release has promised is in test/fixtures/release/, for good. public-api.txt lists what there is today, so that
+// a change to it is seen in review: `npm run api` writes it anew.
+import { readFileSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { posix } from "node:path";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { entryPoints, manifest } from "../../scripts/manifest.js";
+import { breaksBetween, openDeclarations, unexportedTypes } from "../support/declarations.js";
+import { fixturePath, scratch } from "../support/files.js";
 import { objsmith, root } from "../support/process.js";
 
-const { exports: entries } = JSON.parse(readFileSync(`${root}package.json`, "utf8"));
+const at = scratch();
+const released = readFileSync(fixturePath("release/declarations.d.ts"), "utf8");
+const releasedFolders = [".", "./elf", "./macho", "./pe", "./plan9", "./dwarf", "./go", "./node"];
+const declarationsOf = (folder) => posix.join(root, manifest.exports[folder].types);
 
-/** The values that a built entry point has, and the types that its declarations add. */
-async function exportsOf([subpath, files]) {
-  const values = Object.keys(await import(root + files.node));
-  const declarations = readFileSync(root + files.types, "utf8");
-  expect(declarations).not.toMatch(/export (\*|declare)/);
-  const lists = [...declarations.matchAll(/export (?:type )?\{([^}]*)\}/g)];
-  const names = lists.flatMap(([, list]) => list.match(/\w+(?=\s*(,|$))/g));
-  const types = names.filter((name) => !values.includes(name)).map((name) => `type ${name}`);
-  return [...values.sort(), ...types.sort()].map((name) => `objsmith${subpath.slice(1)}: ${name}`);
-}
+/** Changes to the release's text that a program could notice, each with what must be said of it. */
+const harms = [
+  ["export { goBuildInfo, goTable,", "export { goTable,", ".: goBuildInfo is gone"],
+  ["export type { Spool }", "import type { Spool }", ".: Spool is gone"],
+  ["buildId(): string | undefined;\n}\nexport type Binary", "}\nexport type Binary", /buildId: is gone/],
+  ["readonly SHT_NOBITS: 8;", "", "SectionType.SHT_NOBITS: is gone"],
+  ["readonly PT_NOTE: 4;", "readonly PT_NOTE: 5;", /^SegmentType.PT_NOTE: /],
+  [/ forProfilers\?.*/, "", /forProfilers: is gone/],
+  [/(interface StripOptions.*\n)/, "$1 mode: string;", "StripOptions.mode: is now required"],
+  [/(interface Sink.*\n)/, "$1 commit(): void;", "Sink.commit: is now required"],
+  ["skipChildren(): void;", "skipChildren(depth: number): void;", /skipChildren\(depth\): is now required/],
+  ["seek(offset: number)", "seek(offset: 0)", /seek\(offset\): number is gone/],
+  ["isGo(binary: Binary): boolean", "isGo(binary: Binary): boolean | undefined", "isGo(): may now be undefined"],
+  ['"refused" | ', "", /"refused" is gone/],
+];
+/** Changes that no program could. */
+const gains = [
+  [/(interface ElfModel.*\n)/, "$1 newMethod(): void;"],
+  [/(interface RenderOptions.*\n)/, "$1 newOption?: string;"],
+  ['"wrong-format" | ', '"wrong-format" | "new-code" | '],
+  ["frames(address: bigint): Go", "frames(address: bigint | number, options?: object): Go"],
+];
+
+const state = { declarations: undefined, today: undefined };
+const ambientExports = (prefix) =>
+  new Map(
+    releasedFolders.map((folder) => [folder, state.declarations.moduleExports(posix.join(prefix, folder, "index"))]),
+  );
+
+beforeAll(() => {
+  let changed = released.replaceAll('"released/', '"changed/');
+  for (const [from, to] of [...harms, ...gains]) {
+    expect(changed.replace(from, to) === changed, `${from} is not in the release`).toBe(false);
+    changed = changed.replace(from, to);
+  }
+  writeFileSync(at("changed.d.ts"), changed);
+  const files = entryPoints.map(({ folder }) => declarationsOf(folder));
+  state.declarations = openDeclarations([fixturePath("release/declarations.d.ts"), at("changed.d.ts"), ...files]);
+  state.today = new Map(
+    entryPoints.map(({ folder }) => [folder, state.declarations.fileExports(declarationsOf(folder))]),
+  );
+});
+afterAll(() => state.declarations?.close());
+
+test("today's declarations accept every use of the release's", () => {
+  expect(breaksBetween(state.declarations.checker, ambientExports("released"), state.today)).toEqual([]);
+});
+
+test("that comparison finds each kind of break, and takes no gain for one", () => {
+  const breaks = breaksBetween(state.declarations.checker, ambientExports("released"), ambientExports("changed"));
+  const isAbout = (found, [, , said]) => (typeof said === "string" ? found === said : said.test(found));
+  expect(harms.filter((harm) => !breaks.some((found) => isAbout(found, harm)))).toEqual([]);
+  expect(breaks.filter((found) => !harms.some((harm) => isAbout(found, harm)))).toEqual([]);
+});
+
+test("every type in a public signature can be imported", () => {
+  const symbols = [...state.today.values()].flatMap((exports) => [...exports.values()]);
+  expect(unexportedTypes(state.declarations.checker, symbols)).toEqual([]);
+});
 
 /** A command with its flags, and then those under it, as their help lists them. */
 function commandsFrom(words) {
@@ -25,12 +83,25 @@ function commandsFrom(words) {
   return [`$ ${["objsmith", ...words, ...flags].join(" ")}`, ...inner.flatMap(commandsFrom)];
 }
 
-test("the exports, commands and flags are those that are promised", async () => {
-  const modules = await Promise.all(
-    Object.entries(entries)
-      .filter(([, files]) => files.node)
-      .map(exportsOf),
-  );
-  const promised = readFileSync(`${root}test/unit/public-api.txt`, "utf8");
-  expect(`${[...modules.flat(), ...commandsFrom([])].join("\n")}\n`).toBe(promised);
+/** Each flag of such lines, after its command. */
+function flagsIn(lines) {
+  return lines.flatMap((line) => {
+    const [command, ...flags] = line.split(/ (?=-)/);
+    return flags.map((flag) => `${command} ${flag}`);
+  });
+}
+
+test("every released flag is still there, and public-api.txt lists today's exports, commands and flags", async () => {
+  const commands = commandsFrom([]);
+  const promised = flagsIn(readFileSync(fixturePath("release/commands.txt"), "utf8").trim().split("\n"));
+  const offered = new Set(flagsIn(commands));
+  expect(promised).toContain("$ objsmith strip --strip-debug");
+  expect(promised.filter((flag) => !offered.has(flag))).toEqual([]);
+
+  const exports = entryPoints.flatMap(({ specifier, folder }) => {
+    const values = Object.keys(createRequire(import.meta.url)(specifier));
+    const types = [...state.today.get(folder).keys()].filter((name) => !values.includes(name));
+    return [...values.sort(), ...types.sort().map((name) => `type ${name}`)].map((name) => `${specifier}: ${name}`);
+  });
+  await expect(`${[...exports, ...commands].join("\n")}\n`).toMatchFileSnapshot("public-api.txt");
 });
