@@ -58,7 +58,7 @@ const partsOf = (type) => (type.isIntersectionType() ? type.getTypes() : [type])
 const isOptional = (property) => (property.flags & SymbolFlags.Optional) !== 0;
 const isStandard = (symbol) => symbol?.declarations.some(({ path }) => /\/lib\.[\w.]+\.d\.ts$/.test(path));
 /** Whether it is one of JavaScript's own classes or interfaces. `Partial<Ours>` and its like are not. */
-const isBuiltIn = (type) => isStandard(type.getSymbol()) && !type.isMappedType();
+const isBuiltIn = (type) => (type.getSymbol()?.flags & SymbolFlags.Interface) !== 0 && isStandard(type.getSymbol());
 
 /** The properties that a caller can name. A well-known symbol's name ends in a number that means nothing. */
 function propertiesOf(type) {
