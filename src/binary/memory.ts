@@ -55,8 +55,8 @@ export class MemoryWindow {
   readonly symbols: () => SymbolIndex | undefined;
   readonly #program: BinaryView;
   readonly #map: IntervalMap;
-  /** For each region that holds the linker's stubs, their names. */
-  readonly #stubs: readonly ((() => SymbolIndex | undefined) | undefined)[];
+  /** For each region that has code which no symbol covers, the names of that. */
+  readonly #unlisted: readonly ((() => SymbolIndex | undefined) | undefined)[];
 
   constructor({ origin, regions }: RegionGroup, program: BinaryView, lists: () => SymbolList[], guard: Guard) {
     this.origin = origin;
@@ -73,9 +73,9 @@ export class MemoryWindow {
     }
     this.#map = new IntervalMap(intervals, "first");
     this.symbols = lazy(() => guard(() => new SymbolIndex(lists(), origin)));
-    this.#stubs = regions.map((region) => {
+    this.#unlisted = regions.map((region) => {
       const { section } = region;
-      const read = section && guard(() => traitsOf(program).stubsIn?.(section));
+      const read = section && guard(() => traitsOf(program).unlistedIn?.(section));
       const index = () => read && new SymbolIndex([{ symbols: read(), regions: [region], isRelative: false }], origin);
       return read && lazy(() => guard(index));
     });
@@ -86,10 +86,10 @@ export class MemoryWindow {
     return index === NONE ? undefined : this.regions[index];
   }
 
-  /** The names of the stubs, if `key` is among them. They are read apart, since few addresses fall there. */
-  stubsAt(key: number): SymbolIndex | undefined {
+  /** The names for such code around `key`. They are read apart from the symbols, since few addresses need them. */
+  unlistedAt(key: number): SymbolIndex | undefined {
     const index = this.#map.get(key);
-    return index === NONE ? undefined : this.#stubs[index]?.();
+    return index === NONE ? undefined : this.#unlisted[index]?.();
   }
 
   /** False for what is left of code that the linker discarded. Linkers mark that with 0, 1, -1, -2 or an addend. */
@@ -106,4 +106,28 @@ export class MemoryWindow {
     if (!symbols || !symbol) return region.executable ? start === 0 : region.writable && !isAtZero;
     return symbol.kind !== "data" && symbols.hasEdgeAt(start) && (symbol.size === undefined || symbols.hasEdgeAt(end));
   }
+}
+
+/** By the program, and then by its debug file, or by itself where it has none. */
+const memories = new WeakMap<BinaryView, WeakMap<BinaryView, ProgramMemory>>();
+
+/** A program's memory, kept for the next question. Damage throws. */
+export function memoryOf(program: BinaryView, debugFile: BinaryView | undefined): ProgramMemory {
+  const known = memories.get(program) ?? new WeakMap<BinaryView, ProgramMemory>();
+  const memory = known.get(debugFile ?? program) ?? new ProgramMemory(program, debugFile, (read) => read());
+  memories.set(program, known.set(debugFile ?? program, memory));
+  return memory;
+}
+
+/** The one test of whether a range is live code, for addresses where `isLive` takes keys. */
+export function liveCodeIn(
+  program: BinaryView,
+  debugFile: BinaryView | undefined,
+): (start: bigint, end: bigint) => boolean {
+  if (program.kind() === "object") return () => true;
+  const memory = memoryOf(program, debugFile);
+  return (start, end) => {
+    const window = memory.windowOf(start);
+    return window?.isLive(Number(start - window.origin), Number(end - window.origin)) ?? false;
+  };
 }

@@ -7,7 +7,7 @@ import { DEBUG_LINK, type ElfDebugLink, parseDebugLink } from "../elf/read/debug
 import type { Binary } from "./binary.js";
 import { type DebugFiles, hasDwarf, toDebugOptions } from "./dwarf.js";
 import { goVersion } from "./go.js";
-import { ProgramMemory } from "./memory.js";
+import { liveCodeIn, memoryOf, type ProgramMemory } from "./memory.js";
 import { type BinaryInput, toBinary } from "./open.js";
 import { type BinarySymbol, type FormatDetails, traitsOf } from "./view.js";
 
@@ -58,9 +58,9 @@ export function symbolAt(input: BinaryInput, address: AddressInput, files: Debug
   const window = wanted === undefined ? undefined : memory.windowOf(wanted);
   if (wanted === undefined || !window) return undefined;
   const key = window.keyOf(wanted);
-  const stubs = window.stubsAt(key);
+  const unlisted = window.unlistedAt(key);
   const symbols = window.symbols();
-  return stubs?.symbol(stubs.find(key)) ?? symbols?.symbol(symbols.find(key));
+  return unlisted?.symbol(unlisted.find(key)) ?? symbols?.symbol(symbols.find(key));
 }
 
 /**
@@ -80,22 +80,15 @@ export function symbolNamed(input: BinaryInput, name: string): BinarySymbol | un
 }
 
 /**
- * Returns a test of whether a range of addresses, as DWARF states it, is code that the program has. A linker that
+ * Returns a test of whether a range of addresses is code that the program has. A linker that
  * discards a function leaves its debug information behind, at an address that means nothing.
  */
 export function liveCodeOf(
   input: BinaryInput,
   files: DebugFiles = {},
 ): (start: AddressInput, end: AddressInput) => boolean {
-  const binary = toBinary(input);
-  const memory = memoryOf(binary, toDebugOptions(files).debugFile);
-  if (binary.kind() === "object") return () => true;
-  const origin = traitsOf(binary).dwarfOrigin?.() ?? 0n;
-  return (start, end) => {
-    const [first, last] = [toAddress(start) + origin, toAddress(end) + origin];
-    const window = memory.windowOf(first);
-    return window?.isLive(Number(first - window.origin), Number(last - window.origin)) ?? false;
-  };
+  const isLive = liveCodeIn(toBinary(input), toDebugOptions(files).debugFile);
+  return (start, end) => isLive(toAddress(start), toAddress(end));
 }
 
 /**
@@ -142,16 +135,7 @@ export function placeAddress(
   return start === undefined ? undefined : start + address;
 }
 
-/** By the program, and then by its debug file, or by itself where it has none. */
-const memories = new WeakMap<Binary, WeakMap<Binary, ProgramMemory>>();
 const rowsByName = new WeakMap<Binary, Map<string, number>>();
-
-function memoryOf(program: Binary, debugFile: Binary | undefined): ProgramMemory {
-  const known = memories.get(program) ?? new WeakMap<Binary, ProgramMemory>();
-  const memory = known.get(debugFile ?? program) ?? new ProgramMemory(program, debugFile, (read) => read());
-  memories.set(program, known.set(debugFile ?? program, memory));
-  return memory;
-}
 
 function indexNames(binary: Binary): Map<string, number> {
   const rows = new Map<string, number>();

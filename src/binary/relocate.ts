@@ -9,9 +9,10 @@ import type { Source } from "../bytes/source.js";
 
 /**
  * `set` stores the symbol's value plus the addend, and `relative` that less the place's own address. `add` and
- * `subtract` come in pairs on machines whose linkers shrink code, where no distance is known until then.
+ * `subtract` come in pairs on machines whose linkers shrink code, where no distance is known until then. `subtract-next`
+ * is the same, but comes before the relocation that it is taken from.
  */
-export type Action = "set" | "relative" | "add" | "subtract" | "none";
+export type Action = "set" | "relative" | "add" | "subtract" | "subtract-next" | "none";
 
 /** A number of bits, or an unsigned LEB128 value of whatever length is there. */
 export type Width = 6 | 8 | 16 | 24 | 32 | 64 | "leb";

@@ -125,8 +125,8 @@ export interface ViewTraits {
   isFileSymbol?(row: number): boolean;
   /** Where the code is, for a function whose symbol points to a descriptor of it. */
   readonly followDescriptor?: ((symbol: SymbolPlace) => SymbolPlace | undefined) | undefined;
-  /** Names for the stubs that the linker wrote into a section, which no symbol table has. `undefined` for any other. */
-  stubsIn?(section: BinarySection): (() => Table<BinarySymbol>) | undefined;
+  /** Names for the code in a section that no symbol covers: the linker's stubs, or later parts of functions. */
+  unlistedIn?(section: BinarySection): (() => Table<BinarySymbol>) | undefined;
   /** The value that the loader gives the pointer at `address`, where the file holds `stored`. */
   pointerAt?(address: bigint, stored: bigint): bigint;
   /** Whether its linkers leave sections under the names that the compiler gave them. */

@@ -2,7 +2,6 @@
 export { checkElf } from "./check/check.js";
 export type { ElfProblem, ElfProblemCode } from "./check/problem.js";
 export {
-  DynamicTag,
   FileType,
   Machine,
   ReservedIndex,
@@ -21,17 +20,19 @@ export type { CoreFormat, CoreMappedFile, CoreProcess, CoreRange, CoreThread } f
 export * from "./edit/index.js";
 export { gnuHash, sysvHash } from "./hash.js";
 export { decodeNote, type ElfDecodedNote, type ElfProperty } from "./names/decode-note.js";
+export { everyDynamicTag as DynamicTag } from "./names/dynamic-tags.js";
 export { type ElfNames, elfNames } from "./names/names.js";
 export type { ElfDebugLink } from "./read/debug-link.js";
 export type { ElfDynamic, ElfDynamicEntry } from "./read/dynamic.js";
-export type { ElfFile } from "./read/file.js";
+export type { ElfFile, ElfString } from "./read/file.js";
 export type { ElfGroup } from "./read/groups.js";
 export type { ElfHeader } from "./read/header.js";
 export type { ElfNote, ElfNoteContent } from "./read/notes.js";
 export { openElf } from "./read/open.js";
-export type { ElfRelocation, ElfRelocationTable } from "./read/relocations.js";
+export type { ElfRawRelocation, ElfRelocation, ElfRelocationTable } from "./read/relocations.js";
 export type { CompressionFormat, ElfCompression, ElfSection } from "./read/sections.js";
 export type { ElfSegment, ElfSegmentHeader } from "./read/segments.js";
 export type { ElfSymbol } from "./read/symbols.js";
 export type { ElfSymbolVersion, ElfVersionDefinition, ElfVersionRequirement, ElfVersions } from "./read/versions.js";
+export type { ElfEncoding } from "./records.js";
 export * from "./write/index.js";

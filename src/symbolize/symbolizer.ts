@@ -22,7 +22,7 @@ import {
   sameFrames,
   sortedEdges,
 } from "./source.js";
-import { stubSource, symbolSource } from "./symbols.js";
+import { symbolSource, unlistedSource } from "./symbols.js";
 
 /** The sources that know lines, in the order that they are asked. */
 const sourceKinds: readonly SourceKind[] = [dwarfSource, goSource];
@@ -106,13 +106,13 @@ class WindowLookup {
   readonly window: MemoryWindow;
   /** A source is not opened until those before it have had nothing for some address. */
   readonly #sources: readonly (() => FrameSource | undefined)[];
-  readonly #stubs: FrameSource;
+  readonly #unlisted: FrameSource;
   readonly #symbols: FrameSource;
 
   constructor(subject: Subject, window: MemoryWindow, kinds: readonly (() => ReturnType<SourceKind>)[]) {
     this.window = window;
     this.#sources = kinds.map((kind) => lazy(() => subject.guard(() => kind()?.(window))));
-    this.#stubs = stubSource(window);
+    this.#unlisted = unlistedSource(window);
     this.#symbols = symbolSource(subject, window);
   }
 
@@ -121,7 +121,7 @@ class WindowLookup {
     for (let at = 0; !frames && at < this.#sources.length; at++) frames = this.#sources[at]?.()?.frames(key);
     const outermost = frames?.[frames.length - 1];
     if (frames && outermost?.function !== undefined) return frames;
-    const named = this.#stubs.frames(key) ?? this.#symbols.frames(key);
+    const named = this.#unlisted.frames(key) ?? this.#symbols.frames(key);
     if (!frames || !outermost) return named ?? [];
     // Assembly has lines, and only its symbol for a name.
     frames[frames.length - 1] = renamed(outermost, named?.[0]?.function);
@@ -133,7 +133,7 @@ class WindowLookup {
     const sources = this.#sources.flatMap((source) => source() ?? []);
     let start = 0;
     let current: Frame[] = [];
-    for (const key of sortedEdges([...sources, this.#stubs, this.#symbols])) {
+    for (const key of sortedEdges([...sources, this.#unlisted, this.#symbols])) {
       if (!(key >= 0 && key <= Number.MAX_SAFE_INTEGER)) continue;
       const frames = this.frames(key);
       if (sameFrames(frames, current)) continue;

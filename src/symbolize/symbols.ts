@@ -21,16 +21,16 @@ export function symbolSource({ program, guard }: Subject, window: MemoryWindow):
   };
 }
 
-/** The stubs that the linker wrote, through which a program calls its libraries. */
-export function stubSource(window: MemoryWindow): FrameSource {
+/** The code that no symbol covers, but that the format can name, such as the stubs that call libraries. */
+export function unlistedSource(window: MemoryWindow): FrameSource {
   return {
     frames(key) {
-      const stubs = window.stubsAt(key);
-      const stub = stubs?.symbol(stubs.find(key));
-      return stub && [bareFrame(stub.name)];
+      const unlisted = window.unlistedAt(key);
+      const symbol = unlisted?.symbol(unlisted.find(key));
+      return symbol && [bareFrame(symbol.name)];
     },
     forEachEdge(visit) {
-      for (const { address } of window.regions) window.stubsAt(window.keyOf(address))?.edges.forEach(visit);
+      for (const { address } of window.regions) window.unlistedAt(window.keyOf(address))?.edges.forEach(visit);
     },
   };
 }

@@ -2,13 +2,14 @@
 import { lazy } from "../../bytes/lazy.js";
 import { Machine, SectionType } from "../../elf/constants.js";
 import type { ElfFile } from "../../elf/read/file.js";
+import type { ElfHeader } from "../../elf/read/header.js";
 import type { ElfRelocationTable } from "../../elf/read/relocations.js";
 import { type ElfSection, placeOf } from "../../elf/read/sections.js";
 import { type ObjectSection, type Patch, type RelocationType, unknownRelocation } from "../relocate.js";
 
 /** The debug sections of a relocatable ELF file. Each type unit has a section of its own, so names repeat. */
 export function elfObjectSections(elf: ElfFile): ObjectSection[] {
-  const types = new Map(Object.values(debugRelocationTypes(elf.header.machine)).map((type) => [type[0], type]));
+  const types = new Map(Object.values(debugRelocationTypes(elf.header)).map((type) => [type[0], type]));
   const tablesByTarget = lazy(() => {
     const tables = new Map<ElfSection | undefined, ElfRelocationTable[]>();
     for (const table of elf.relocationTables()) {
@@ -21,6 +22,7 @@ export function elfObjectSections(elf: ElfFile): ObjectSection[] {
 
   function* patchesOf(section: ElfSection): Generator<Patch> {
     for (const table of tablesByTarget().get(section) ?? []) {
+      let held: Patch | undefined;
       for (const { offset, type, symbol, addend } of table.entries()) {
         // Type 0 does nothing on every machine.
         if (type === 0) continue;
@@ -29,7 +31,14 @@ export function elfObjectSections(elf: ElfFile): ObjectSection[] {
         const [, action, width, bias = 0] = known;
         const value = (symbol?.value ?? 0n) + (addend ?? 0n) - BigInt(bias);
         const { sectionIndex } = symbol ?? {};
-        yield { offset: Number(offset), action, width, sectionIndex, value, hasAddend: addend === undefined };
+        const patch = { offset: Number(offset), action, width, sectionIndex, value, hasAddend: addend === undefined };
+        if (action === "subtract-next") {
+          held = width === "leb" ? patch : { ...patch, value: symbol?.value ?? 0n };
+          continue;
+        }
+        yield patch;
+        if (held) yield { ...held, action: "subtract", width };
+        held = undefined;
       }
     }
   }
@@ -47,8 +56,8 @@ export function elfObjectSections(elf: ElfFile): ObjectSection[] {
 }
 
 /** The types of a machine, by their names. */
-function debugRelocationTypes(machine: number): Readonly<Record<string, RelocationType>> {
-  switch (machine) {
+function debugRelocationTypes(header: ElfHeader): Readonly<Record<string, RelocationType>> {
+  switch (header.machine) {
     case Machine.EM_386:
       return {
         R_386_32: [1, "set", 32],
@@ -178,7 +187,108 @@ function debugRelocationTypes(machine: number): Readonly<Record<string, Relocati
       };
     case Machine.EM_BPF:
       return { R_BPF_64_ABS64: [2, "set", 64], R_BPF_64_ABS32: [3, "set", 32] };
+    case Machine.EM_AMDGPU:
+      return { R_AMDGPU_ABS64: [3, "set", 64], R_AMDGPU_ABS32: [6, "set", 32] };
+    case Machine.EM_VE:
+      return { R_VE_REFLONG: [1, "set", 32], R_VE_REFQUAD: [2, "set", 64] };
+    default:
+      return microcontrollerTypes(header);
+  }
+}
+
+/** Where a type is `none`, the place holds a distance already, and the relocation lets a linker correct it. */
+function microcontrollerTypes(header: ElfHeader): Readonly<Record<string, RelocationType>> {
+  switch (header.machine) {
+    case Machine.EM_AVR:
+      return {
+        R_AVR_32: [1, "set", 32],
+        R_AVR_16: [4, "set", 16],
+        R_AVR_8: [26, "set", 8],
+        R_AVR_DIFF8: [30, "none", 8],
+        R_AVR_DIFF16: [31, "none", 16],
+        R_AVR_DIFF32: [32, "none", 32],
+        R_AVR_32_PCREL: [36, "relative", 32],
+      };
+    case Machine.EM_MSP430:
+      return msp430Types(header);
+    case Machine.EM_XTENSA:
+      return {
+        // Its addend is the sum of the relocation's and what the place holds.
+        R_XTENSA_32: [1, "add", 32],
+        R_XTENSA_32_PCREL: [14, "relative", 32],
+        R_XTENSA_DIFF8: [17, "none", 8],
+        R_XTENSA_DIFF16: [18, "none", 16],
+        R_XTENSA_DIFF32: [19, "none", 32],
+        R_XTENSA_TLS_DTPOFF: [52, "set", 32],
+        R_XTENSA_PDIFF8: [57, "none", 8],
+        R_XTENSA_PDIFF16: [58, "none", 16],
+        R_XTENSA_PDIFF32: [59, "none", 32],
+        R_XTENSA_NDIFF8: [60, "none", 8],
+        R_XTENSA_NDIFF16: [61, "none", 16],
+        R_XTENSA_NDIFF32: [62, "none", 32],
+      };
+    case Machine.EM_SH:
+      return { R_SH_DIR32: [1, "add", 32], R_SH_REL32: [2, "relative", 32], R_SH_TLS_LDO_32: [146, "add", 32] };
+    case Machine.EM_68K:
+      return {
+        R_68K_32: [1, "set", 32],
+        R_68K_16: [2, "set", 16],
+        R_68K_PC32: [4, "relative", 32],
+        R_68K_TLS_LDO32: [31, "set", 32, 0x8000],
+      };
+    case Machine.EM_ARC_COMPACT:
+    case Machine.EM_ARCV2:
+      return {
+        R_ARC_8: [1, "set", 8],
+        R_ARC_16: [2, "set", 16],
+        R_ARC_32: [4, "set", 32],
+        R_ARC_32_PCREL: [49, "relative", 32],
+      };
+    case Machine.EM_CSKY:
+      return { R_CKCORE_ADDR32: [1, "set", 32], R_CKCORE_PCREL32: [5, "relative", 32] };
+    case Machine.EM_HEXAGON:
+      return { R_HEX_32: [6, "set", 32], R_HEX_32_PCREL: [31, "relative", 32], R_HEX_DTPREL_32: [39, "set", 32] };
+    case Machine.EM_LANAI:
+      return { R_LANAI_32: [4, "set", 32] };
+    case Machine.EM_MICROBLAZE:
+      return { R_MICROBLAZE_32: [1, "set", 32], R_MICROBLAZE_32_PCREL: [2, "relative", 32] };
+    case Machine.EM_ALTERA_NIOS2:
+      return { R_NIOS2_BFD_RELOC_32: [12, "set", 32], R_NIOS2_BFD_RELOC_16: [13, "set", 16] };
+    case Machine.EM_OPENRISC:
+      return { R_OR1K_32: [1, "set", 32], R_OR1K_16: [2, "set", 16], R_OR1K_32_PCREL: [9, "relative", 32] };
+    case Machine.EM_TRICORE:
+      return { R_TRICORE_32REL: [1, "relative", 32], R_TRICORE_32ABS: [2, "set", 32] };
+    case Machine.EM_RX:
+      return { R_RX_DIR32: [1, "set", 32], R_RX_DIR16: [3, "set", 16] };
+    case Machine.EM_RL78:
+      return { R_RL78_DIR32: [1, "set", 32], R_RL78_DIR16: [3, "set", 16] };
     default:
       return {};
   }
+}
+
+const E_MSP430_MACH_MSP430X = 45;
+
+/** MSP430 has two numberings: that of TI's ABI, which leaves the system unnamed, and GNU's older one. */
+function msp430Types({ flags, osAbi }: ElfHeader): Readonly<Record<string, RelocationType>> {
+  if (osAbi === 0 || (flags & 0xff) === E_MSP430_MACH_MSP430X) {
+    return {
+      R_MSP430_ABS32: [1, "set", 32],
+      R_MSP430_ABS16: [2, "set", 16],
+      R_MSP430_ABS8: [3, "set", 8],
+      R_MSP430X_ABS16: [15, "set", 16],
+      R_MSP430X_SYM_DIFF: [21, "subtract-next", 32],
+      R_MSP430X_GNU_SET_ULEB128: [22, "set", "leb"],
+      R_MSP430X_GNU_SUB_ULEB128: [23, "subtract-next", "leb"],
+    };
+  }
+  return {
+    R_MSP430_32: [1, "set", 32],
+    R_MSP430_16: [3, "set", 16],
+    R_MSP430_16_BYTE: [5, "set", 16],
+    R_MSP430_8: [9, "set", 8],
+    R_MSP430_SYM_DIFF: [10, "subtract-next", 32],
+    R_MSP430_GNU_SET_ULEB128: [11, "set", "leb"],
+    R_MSP430_GNU_SUB_ULEB128: [12, "subtract-next", "leb"],
+  };
 }

@@ -1,5 +1,4 @@
 import { matchesAt } from "../../bytes/arrays.js";
-import { hex } from "../../bytes/errors.js";
 import { debugIdOfBuildId } from "../../bytes/ids.js";
 import { lazy } from "../../bytes/lazy.js";
 import { lazyTable } from "../../bytes/table.js";
@@ -16,7 +15,7 @@ import {
   SymbolBinding,
   SymbolType,
 } from "../../elf/constants.js";
-import { elfNames } from "../../elf/names/names.js";
+import { headerNames } from "../../elf/names/machines.js";
 import type { ElfFile } from "../../elf/read/file.js";
 import type { ElfHeader } from "../../elf/read/header.js";
 import { openElf } from "../../elf/read/open.js";
@@ -95,7 +94,7 @@ function traits(file: ElfFile): ViewTraits {
     // The neutral table leaves out the null symbol.
     isFileSymbol: (row) => file.symbols().get(row + 1)?.type === SymbolType.STT_FILE,
     followDescriptor: descriptorFollower(file, pointerAt),
-    stubsIn: (section) => stubsIn(file, section),
+    unlistedIn: (section) => stubsIn(file, section),
     pointerAt,
     keepsSectionNames: true,
   };
@@ -149,9 +148,15 @@ function archOf({ machine, bits }: ElfHeader): string {
     [Machine.EM_LOONGARCH]: `loongarch${bits}`,
     [Machine.EM_SPARC]: "sparc",
     [Machine.EM_SPARCV9]: "sparc64",
-    [Machine.EM_BPF]: "bpf",
+    [Machine.EM_SPARC32PLUS]: "sparc",
+    [Machine.EM_68K]: "m68k",
+    [Machine.EM_HEXAGON]: "hexagon",
+    [Machine.EM_ARC_COMPACT]: "arc",
+    [Machine.EM_ARCV2]: "arc",
+    [Machine.EM_ALTERA_NIOS2]: "nios2",
   };
-  return names[machine] ?? hex(machine);
+  // The rest go by their constants, as in `avr` and `msp430`.
+  return names[machine] ?? headerNames(machine).machine(machine).replace("EM_", "").toLowerCase();
 }
 
 function kindOf(file: ElfFile): ReturnType<BinaryView["kind"]> {
@@ -199,7 +204,7 @@ function viewSymbol({ machine }: ElfHeader, symbol: ElfSymbol): BinarySymbol {
 
 function elfDetails(elf: ElfFile): FormatDetails {
   const { type, machine, osAbi, abiVersion, flags } = elf.header;
-  const names = elfNames(elf.header);
+  const names = headerNames(machine);
   const dynamic = elf.dynamic();
   return {
     hasSymbols: elf.sections().some(({ type, size, entrySize }) => type === SectionType.SHT_SYMTAB && size > entrySize),

@@ -15,7 +15,7 @@ import {
   Subsystem,
 } from "../../pe/constants.js";
 import type { PeFile } from "../../pe/file.js";
-import { functionSizes } from "../../pe/functions.js";
+import { type FunctionBounds, type FunctionPart, functionBounds } from "../../pe/functions.js";
 import { peFlavor } from "../../pe/header.js";
 import { openPe } from "../../pe/open.js";
 import type { PeSection } from "../../pe/sections.js";
@@ -47,6 +47,13 @@ function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
   const arch = archOf(header.machine);
   const sections = lazy(() => file.sections().map(viewSection));
   const section = (name: string) => sections()[(file.section(name)?.index ?? 0) - 1];
+  const bounds = lazy(() => ifIntact(() => functionBounds(file)));
+  const symbols = lazy(() => {
+    const table = file.symbols();
+    if (table.length === 0) return exportedSymbols(file, sections(), bounds(), arch === "arm");
+    return lazyTable(table.length, (index) => viewSymbol(table.get(index) as PeSymbol, sections()));
+  });
+  const parts = lazy(() => namedParts(symbols(), bounds()?.separateParts ?? [], optionalHeader?.imageBase ?? 0n));
   return {
     format: optionalHeader ? "pe" : "coff",
     formatName: optionalHeader ? "PE" : "COFF",
@@ -64,11 +71,7 @@ function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
     section,
     debugSection: (name) => [name, `.z${name.slice(1)}`].map(section).find((found) => found?.fileSize),
     segments: lazy(() => (optionalHeader ? segmentsFromSections(sections()) : [])),
-    symbols: lazy(() => {
-      const table = file.symbols();
-      if (table.length === 0) return exportedSymbols(file, sections(), arch === "arm");
-      return lazyTable(table.length, (index) => viewSymbol(table.get(index) as PeSymbol, sections()));
-    }),
+    symbols,
     libraries: () => [...new Set(file.libraries().map(({ name }) => name))],
     buildId() {
       const codeView = file.codeView();
@@ -81,6 +84,7 @@ function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
     [TRAITS]: {
       details: () => peDetails(file),
       objectSections: optionalHeader ? undefined : () => coffObjectSections(file, arch),
+      unlistedIn: ({ executable }) => (executable && optionalHeader && arch === "x86_64" ? parts : undefined),
       isCompressed: ({ name }) => name.startsWith(".zdebug_"),
     },
   };
@@ -155,9 +159,13 @@ function symbolKind({ name, type, storageClass }: PeSymbol, section: BinarySecti
   return section.executable ? "function" : "data";
 }
 
-function exportedSymbols(file: PeFile, sections: readonly BinarySection[], thumb: boolean): Table<BinarySymbol> {
+function exportedSymbols(
+  file: PeFile,
+  sections: readonly BinarySection[],
+  bounds: FunctionBounds | undefined,
+  thumb: boolean,
+): Table<BinarySymbol> {
   const exports = file.exports().flatMap(({ name, address }) => (name && address ? [{ name, address }] : []));
-  const sizeAt = ifIntact(() => functionSizes(file));
   return lazyTable(exports.length, (index) => {
     const { name, address } = exports[index] as (typeof exports)[number];
     const section = sections.find(
@@ -166,13 +174,29 @@ function exportedSymbols(file: PeFile, sections: readonly BinarySection[], thumb
     return {
       name,
       address: thumb && section?.executable ? address & ~1n : address,
-      size: section?.executable ? sizeAt?.(address) : undefined,
+      size: section?.executable ? bounds?.sizeAt(address) : undefined,
       kind: section?.executable ? "function" : "data",
       binding: "global",
       defined: true,
       sectionIndex: section?.index,
     };
   });
+}
+
+/** The later parts of functions, under those functions' names. They need not lie anywhere near them. */
+function namedParts(
+  symbols: Table<BinarySymbol>,
+  parts: readonly FunctionPart[],
+  imageBase: bigint,
+): Table<BinarySymbol> {
+  const owners = new Map<bigint, BinarySymbol>();
+  for (const symbol of parts.length > 0 ? symbols : [])
+    if (symbol.kind === "function") owners.set(symbol.address, symbol);
+  const named = parts.flatMap(({ start, end, owner }) => {
+    const symbol = owners.get(imageBase + BigInt(owner));
+    return symbol ? { ...symbol, address: imageBase + BigInt(start), size: end - start } : [];
+  });
+  return lazyTable(named.length, (row) => named[row] as BinarySymbol);
 }
 
 /** MinGW's objcopy links an image to its debug file with the section that ELF has, which starts with the name. */

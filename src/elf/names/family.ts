@@ -1,3 +1,4 @@
+import { hex } from "../../bytes/errors.js";
 import type { Constants } from "../../bytes/names.js";
 
 /** Words that name consecutive numbers, by the number of the first. */
@@ -7,7 +8,7 @@ type Runs = Readonly<Record<number, string>>;
 export type Family = { readonly prefix: string } & ({ readonly values: Runs } | { readonly bits: Runs });
 
 /** Calls `visit` for each constant of a family. */
-export function forEachConstant(family: Family, visit: (name: string, value: number) => void): void {
+function forEachConstant(family: Family, visit: (name: string, value: number) => void): void {
   const isFlags = "bits" in family;
   for (const [first, words] of Object.entries(isFlags ? family.bits : family.values)) {
     let position = Number(first);
@@ -28,4 +29,23 @@ export function constantsOf(family: Family | undefined): Constants {
   });
   expanded.set(family, constants);
   return constants;
+}
+
+/** Names values from `base` and the families. Where two have a name for one value, the later one wins. */
+export function namer(
+  base: Constants | (() => Constants),
+  ...families: (Family | undefined)[]
+): (value: number) => string {
+  let names: Map<number, string> | undefined;
+  const collect = () => {
+    const all = new Map(
+      Object.entries(typeof base === "function" ? base() : base).map(([name, value]) => [value, name]),
+    );
+    for (const family of families) if (family) forEachConstant(family, (name, value) => all.set(value, name));
+    return all;
+  };
+  return (value) => {
+    names ??= collect();
+    return names.get(value) ?? hex(value);
+  };
 }

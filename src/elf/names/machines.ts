@@ -1,7 +1,8 @@
 // The constants whose meaning depends on `e_machine`.
-import { Machine } from "../constants.js";
-import type { Family } from "./family.js";
-import * as relocations from "./relocation-types.js";
+import { flagNames } from "../../bytes/names.js";
+import { FileType, Machine } from "../constants.js";
+import { constantsOf, type Family, namer } from "./family.js";
+import * as generic from "./generic.js";
 
 /** What one machine adds to the generic names. */
 export interface MachineNames {
@@ -15,15 +16,13 @@ export interface MachineNames {
   readonly segmentTypes?: Family;
   readonly symbolTypes?: Family;
   readonly symbolFlags?: Family;
-  readonly dynamicTags?: Family;
-  readonly relocationTypes?: Family;
+  /** What the names of its own dynamic tags start with. */
+  readonly dynamicTagPrefix?: string;
 }
 
 /** The names of one machine. */
 export function machineNames(machine: number): MachineNames {
   switch (machine) {
-    case Machine.EM_386:
-      return { relocationTypes: relocations.x86Relocations };
     case Machine.EM_X86_64:
       return x86_64();
     case Machine.EM_ARM:
@@ -46,19 +45,39 @@ export function machineNames(machine: number): MachineNames {
     case Machine.EM_SPARC32PLUS:
     case Machine.EM_SPARCV9:
       return sparc();
-    case Machine.EM_BPF:
-      return { relocationTypes: relocations.bpfRelocations };
     default:
       return {};
   }
+}
+
+/** The names for the fields of the file header alone, which need none of the long tables. */
+export function headerNames(machine: number) {
+  const own = machineNames(machine);
+  return {
+    fileType: namer(FileType),
+    machine: namer({}, generic.machines),
+    osAbi: namer({}, generic.osAbis, own.osAbis),
+    headerFlags: (flags: number) => headerFlagNames(own, flags),
+  };
+}
+
+function headerFlagNames({ headerFields = [], headerFlags }: MachineNames, flags: number): string[] {
+  const fieldNames: string[] = [];
+  let rest = flags;
+  for (const [mask, names] of headerFields) {
+    const name = names[(flags & mask) >>> 0];
+    if (name === undefined) continue;
+    fieldNames.push(name);
+    rest = (rest & ~mask) >>> 0;
+  }
+  return [...fieldNames, ...flagNames(constantsOf(headerFlags), rest)];
 }
 
 const x86_64 = (): MachineNames => ({
   sectionTypes: { prefix: "SHT_X86_64_", values: { 1879048193: "UNWIND" } },
   sectionFlags: { prefix: "SHF_X86_64_", bits: { 28: "LARGE" } },
   reservedIndices: { prefix: "SHN_X86_64_", values: { 65282: "LCOMMON" } },
-  dynamicTags: { prefix: "DT_X86_64_", values: { 1879048192: "PLT PLTSZ", 1879048195: "PLTENT" } },
-  relocationTypes: relocations.x86_64Relocations,
+  dynamicTagPrefix: "DT_X86_64_",
 });
 
 const arm = (): MachineNames => ({
@@ -77,8 +96,7 @@ const arm = (): MachineNames => ({
   sectionFlags: { prefix: "SHF_ARM_", bits: { 28: "ENTRYSECT PURECODE" } },
   segmentTypes: { prefix: "PT_ARM_", values: { 1879048192: "ARCHEXT EXIDX" } },
   symbolTypes: { prefix: "STT_ARM_", values: { 13: "TFUNC", 15: "16BIT" } },
-  dynamicTags: { prefix: "DT_ARM_", values: { 1879048193: "SYMTABSZ PREEMPTMAP" } },
-  relocationTypes: relocations.armRelocations,
+  dynamicTagPrefix: "DT_ARM_",
 });
 
 const aarch64 = (): MachineNames => ({
@@ -88,19 +106,7 @@ const aarch64 = (): MachineNames => ({
   },
   segmentTypes: { prefix: "PT_AARCH64_", values: { 1879048192: "ARCHEXT UNWIND MEMTAG_MTE" } },
   symbolFlags: { prefix: "STO_AARCH64_", bits: { 7: "VARIANT_PCS" } },
-  dynamicTags: {
-    prefix: "DT_AARCH64_",
-    values: {
-      1879048193: "BTI_PLT",
-      1879048195: "PAC_PLT",
-      1879048197: "VARIANT_PCS",
-      1879048201: "MEMTAG_MODE",
-      1879048203: "MEMTAG_HEAP MEMTAG_STACK MEMTAG_GLOBALS",
-      1879048207: "MEMTAG_GLOBALSSZ",
-      1879048209: "AUTH_RELRSZ AUTH_RELR AUTH_RELRENT",
-    },
-  },
-  relocationTypes: relocations.aarch64Relocations,
+  dynamicTagPrefix: "DT_AARCH64_",
 });
 
 const riscv = (): MachineNames => ({
@@ -119,26 +125,22 @@ const riscv = (): MachineNames => ({
   sectionTypes: { prefix: "SHT_RISCV_", values: { 1879048195: "ATTRIBUTES" } },
   segmentTypes: { prefix: "PT_RISCV_", values: { 1879048195: "ATTRIBUTES" } },
   symbolFlags: { prefix: "STO_RISCV_", bits: { 7: "VARIANT_CC" } },
-  dynamicTags: { prefix: "DT_RISCV_", values: { 1879048193: "VARIANT_CC" } },
-  relocationTypes: relocations.riscvRelocations,
+  dynamicTagPrefix: "DT_RISCV_",
 });
 
 const powerPc = (): MachineNames => ({
   headerFlags: { prefix: "EF_PPC_", bits: { 15: "RELOCATABLE_LIB RELOCATABLE", 31: "EMB" } },
-  dynamicTags: { prefix: "DT_PPC_", values: { 1879048192: "GOT OPT" } },
-  relocationTypes: relocations.ppcRelocations,
+  dynamicTagPrefix: "DT_PPC_",
 });
 
 const powerPc64 = (): MachineNames => ({
   headerFields: [[3, { 1: "EF_PPC64_ABI_V1", 2: "EF_PPC64_ABI_V2" }]],
-  dynamicTags: { prefix: "DT_PPC64_", values: { 1879048192: "GLINK OPD OPDSZ OPT" } },
-  relocationTypes: relocations.ppc64Relocations,
+  dynamicTagPrefix: "DT_PPC64_",
 });
 
 const s390 = (): MachineNames => ({
   headerFlags: { prefix: "EF_S390_", bits: { 0: "HIGH_GPRS" } },
   segmentTypes: { prefix: "PT_S390_", values: { 1879048192: "PGSTE" } },
-  relocationTypes: relocations.s390Relocations,
 });
 
 const mips = (): MachineNames => ({
@@ -175,21 +177,7 @@ const mips = (): MachineNames => ({
   reservedIndices: { prefix: "SHN_MIPS_", values: { 65280: "ACOMMON TEXT DATA SCOMMON SUNDEFINED" } },
   segmentTypes: { prefix: "PT_MIPS_", values: { 1879048192: "REGINFO RTPROC OPTIONS ABIFLAGS" } },
   symbolFlags: { prefix: "STO_MIPS_", bits: { 2: "OPTIONAL PLT", 5: "PIC", 7: "MICROMIPS" } },
-  dynamicTags: {
-    prefix: "DT_MIPS_",
-    values: {
-      1879048193: `RLD_VERSION TIME_STAMP ICHECKSUM IVERSION FLAGS BASE_ADDRESS MSYM CONFLICT LIBLIST LOCAL_GOTNO
-        CONFLICTNO`,
-      1879048208: "LIBLISTNO SYMTABNO UNREFEXTNO GOTSYM HIPAGENO",
-      1879048214: `RLD_MAP DELTA_CLASS DELTA_CLASS_NO DELTA_INSTANCE DELTA_INSTANCE_NO DELTA_RELOC DELTA_RELOC_NO DELTA_SYM
-        DELTA_SYM_NO`,
-      1879048224: `DELTA_CLASSSYM DELTA_CLASSSYM_NO CXX_FLAGS PIXIE_INIT SYMBOL_LIB LOCALPAGE_GOTIDX LOCAL_GOTIDX
-        HIDDEN_GOTIDX PROTECTED_GOTIDX OPTIONS INTERFACE DYNSTR_ALIGN INTERFACE_SIZE RLD_TEXT_RESOLVE_ADDR
-        PERF_SUFFIX COMPACT_SIZE GP_VALUE AUX_DYNAMIC PLTGOT`,
-      1879048244: "RWPLT RLD_MAP_REL XHASH",
-    },
-  },
-  relocationTypes: relocations.mipsRelocations,
+  dynamicTagPrefix: "DT_MIPS_",
 });
 
 const loongArch = (): MachineNames => ({
@@ -197,11 +185,9 @@ const loongArch = (): MachineNames => ({
     [7, { 1: "EF_LOONGARCH_ABI_SOFT_FLOAT", 2: "EF_LOONGARCH_ABI_SINGLE_FLOAT", 3: "EF_LOONGARCH_ABI_DOUBLE_FLOAT" }],
     [0xc0, { 64: "EF_LOONGARCH_OBJABI_V1" }],
   ],
-  relocationTypes: relocations.loongarchRelocations,
 });
 
 const sparc = (): MachineNames => ({
   symbolTypes: { prefix: "STT_SPARC_", values: { 13: "REGISTER" } },
-  dynamicTags: { prefix: "DT_SPARC_", values: { 1879048193: "REGISTER" } },
-  relocationTypes: relocations.sparcRelocations,
+  dynamicTagPrefix: "DT_SPARC_",
 });

@@ -1,8 +1,10 @@
-import { hex } from "../../bytes/errors.js";
+import { toCount, toFields } from "../../bytes/arguments.js";
+import { lazy } from "../../bytes/lazy.js";
 import { type Constants, constantName, flagNames } from "../../bytes/names.js";
 import {
   DynamicTag,
   FileType,
+  Machine,
   ReservedIndex,
   SectionFlag,
   SectionType,
@@ -13,10 +15,22 @@ import {
   SymbolVisibility,
 } from "../constants.js";
 import type { ElfNoteContent } from "../read/notes.js";
-import { constantsOf, type Family, forEachConstant } from "./family.js";
+import { machineTags, rareTags } from "./dynamic-tags.js";
+import { constantsOf, namer } from "./family.js";
 import * as generic from "./generic.js";
-import { type MachineNames, machineNames } from "./machines.js";
+import { headerNames, machineNames } from "./machines.js";
 import { noteTypesOf } from "./note-types.js";
+import { aarch64Relocations, armRelocations } from "./relocations/arm.js";
+import { ppc64Relocations, ppcRelocations, s390Relocations } from "./relocations/ibm.js";
+import { avrRelocations, msp430Relocations, xtensaRelocations } from "./relocations/microcontrollers.js";
+import {
+  bpfRelocations,
+  loongarchRelocations,
+  mipsRelocations,
+  riscvRelocations,
+  sparcRelocations,
+} from "./relocations/risc.js";
+import { x86_64Relocations, x86Relocations } from "./relocations/x86.js";
 
 /**
  * The names that the specifications give to one machine's constants. A value with no name comes back in
@@ -50,12 +64,11 @@ export interface ElfNames {
 
 /** The names for a file with this header. Only `machine` is needed; `type` tells a core's notes from a program's. */
 export function elfNames(header: { readonly machine: number; readonly type?: number }): ElfNames {
-  const own = machineNames(header.machine);
+  const machine = toCount(toFields(header, "the header").machine, "the machine");
+  const own = machineNames(machine);
+  const relocationTypes = lazy(() => relocationTypesOf(machine));
   return {
-    fileType: namer(FileType),
-    machine: namer({}, generic.machines),
-    osAbi: namer({}, generic.osAbis, own.osAbis),
-    headerFlags: (flags) => headerFlagNames(own, flags),
+    ...headerNames(machine),
     sectionType: namer(SectionType, generic.sectionTypes, own.sectionTypes),
     sectionFlags: (flags) => flagNames({ ...SectionFlag, ...constantsOf(own.sectionFlags) }, flags),
     reservedIndex: namer(ReservedIndex, own.reservedIndices),
@@ -65,7 +78,7 @@ export function elfNames(header: { readonly machine: number; readonly type?: num
     symbolBinding: namer(SymbolBinding),
     symbolVisibility: namer(SymbolVisibility),
     symbolFlags: (other) => (other > 3 ? flagNames(constantsOf(own.symbolFlags), other & ~3) : []),
-    dynamicTag: namer(DynamicTag, generic.dynamicTags, own.dynamicTags),
+    dynamicTag: namer(() => dynamicTagsOf(own.dynamicTagPrefix)),
     dynamicFlags(tag, value) {
       if (tag === DynamicTag.DT_FLAGS) return flagNames(constantsOf(generic.dynamicFlags), value);
       return tag === DynamicTag.DT_FLAGS_1 ? flagNames(constantsOf(generic.dynamicFlags1), value) : undefined;
@@ -73,36 +86,38 @@ export function elfNames(header: { readonly machine: number; readonly type?: num
     versionFlags: (flags) => flagNames(constantsOf(generic.versionFlags), flags),
     noteType: ({ owner, type }) =>
       constantName(constantsOf(noteTypesOf(owner, header.type === FileType.ET_CORE)), type),
-    relocationType: namer({}, own.relocationTypes),
+    relocationType: namer(relocationTypes),
     relocationNumber(name) {
-      const types = constantsOf(own.relocationTypes);
+      const types = relocationTypes();
       return Object.hasOwn(types, name) ? types[name] : undefined;
     },
   };
 }
 
-/** Names values from `base` and the families. Where two have a name for one value, the later one wins. */
-function namer(base: Constants, ...families: (Family | undefined)[]): (value: number) => string {
-  let names: Map<number, string> | undefined;
-  const collect = () => {
-    const all = new Map(Object.entries(base).map(([name, value]) => [value, name]));
-    for (const family of families) if (family) forEachConstant(family, (name, value) => all.set(value, name));
-    return all;
+function relocationTypesOf(machine: number): Constants {
+  const tables: Record<number, () => Constants> = {
+    [Machine.EM_386]: x86Relocations,
+    [Machine.EM_X86_64]: x86_64Relocations,
+    [Machine.EM_ARM]: armRelocations,
+    [Machine.EM_AARCH64]: aarch64Relocations,
+    [Machine.EM_PPC]: ppcRelocations,
+    [Machine.EM_PPC64]: ppc64Relocations,
+    [Machine.EM_S390]: s390Relocations,
+    [Machine.EM_RISCV]: riscvRelocations,
+    [Machine.EM_MIPS]: mipsRelocations,
+    [Machine.EM_LOONGARCH]: loongarchRelocations,
+    [Machine.EM_SPARC]: sparcRelocations,
+    [Machine.EM_SPARC32PLUS]: sparcRelocations,
+    [Machine.EM_SPARCV9]: sparcRelocations,
+    [Machine.EM_BPF]: bpfRelocations,
+    [Machine.EM_AVR]: avrRelocations,
+    [Machine.EM_MSP430]: msp430Relocations,
+    [Machine.EM_XTENSA]: xtensaRelocations,
   };
-  return (value) => {
-    names ??= collect();
-    return names.get(value) ?? hex(value);
-  };
+  return tables[machine]?.() ?? {};
 }
 
-function headerFlagNames({ headerFields = [], headerFlags }: MachineNames, flags: number): string[] {
-  const fieldNames: string[] = [];
-  let rest = flags;
-  for (const [mask, names] of headerFields) {
-    const name = names[(flags & mask) >>> 0];
-    if (name === undefined) continue;
-    fieldNames.push(name);
-    rest = (rest & ~mask) >>> 0;
-  }
-  return [...fieldNames, ...flagNames(constantsOf(headerFlags), rest)];
+function dynamicTagsOf(prefix: string | undefined): Constants {
+  const own = Object.entries(machineTags).filter(([name]) => prefix && name.startsWith(prefix));
+  return { ...DynamicTag, ...rareTags, ...Object.fromEntries(own) };
 }

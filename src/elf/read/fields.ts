@@ -1,4 +1,4 @@
-// ELF's tables are all fixed-size records and words. Reading them without a `Cursor` keeps it out of small bundles.
+// ELF's tables are all fixed-size records and words.
 import { viewOf } from "../../bytes/arrays.js";
 import { type ErrorPlace, malformed } from "../../bytes/errors.js";
 import type { Endian, RecordLayout } from "../../bytes/record.js";

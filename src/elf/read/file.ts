@@ -1,3 +1,4 @@
+import type { AddressInput } from "../../bytes/arguments.js";
 import type { Limits } from "../../bytes/limits.js";
 import type { Source } from "../../bytes/source.js";
 import type { Table } from "../../bytes/table.js";
@@ -11,6 +12,12 @@ import type { ElfSection } from "./sections.js";
 import type { ElfSegment } from "./segments.js";
 import type { ElfSymbol } from "./symbols.js";
 import type { ElfVersions } from "./versions.js";
+
+/** A string of a string table. */
+export interface ElfString {
+  readonly offset: number;
+  readonly text: string;
+}
 
 /**
  * An ELF file of either class and byte order. Only the header has been read: each method reads its own part
@@ -27,12 +34,16 @@ export interface ElfFile {
   section(nameOrIndex: string | number): ElfSection | undefined;
   segments(): readonly ElfSegment[];
   /** Where in the file the byte loaded at `address` is. `undefined` if it is not loaded from the file. */
-  addressToOffset(address: bigint): number | undefined;
+  addressToOffset(address: AddressInput): number | undefined;
   /** The string at `offset` in a string table section. */
-  stringAt(table: ElfSection, offset: number): string;
+  stringAt(table: ElfSection | string | number, offset: number): string;
+  /** Every string of a string table section, in order. A name may also start in the middle of one. */
+  strings(table: ElfSection | string | number): Iterable<ElfString>;
   /** The full symbol table, which is empty in a stripped file. */
   symbols(): Table<ElfSymbol>;
   dynamicSymbols(): Table<ElfSymbol>;
+  /** The symbols of any `SHT_SYMTAB` or `SHT_DYNSYM` section, given as itself, by name or by index. */
+  symbolsIn(table: ElfSection | string | number): Table<ElfSymbol>;
   /**
    * Finds a defined dynamic symbol as the loader does, through the GNU hash table or else the SysV one, or
    * only through the one that `style` names. Among several versions, the default one wins.

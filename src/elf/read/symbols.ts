@@ -1,5 +1,5 @@
 import { viewOf } from "../../bytes/arrays.js";
-import { type ErrorPlace, malformed } from "../../bytes/errors.js";
+import { type ErrorPlace, invalidArgument, malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { readAll } from "../../bytes/source.js";
 import { stringReader } from "../../bytes/string-table.js";
@@ -29,6 +29,12 @@ export interface ElfSymbol {
   readonly sectionIndex: number | undefined;
   /** `SHN_UNDEF`, `SHN_ABS`, `SHN_COMMON` or a machine's own, for a symbol that is in no section. */
   readonly reservedIndex: number | undefined;
+  /** `st_name`: where its name is in the string table. */
+  readonly nameOffset: number;
+  /** `st_info`, which holds the type and the binding. */
+  readonly info: number;
+  /** `st_shndx` as stored, so `SHN_XINDEX` where the index is extended. */
+  readonly storedIndex: number;
 }
 
 /** The table of a file that has no such symbols. */
@@ -37,6 +43,9 @@ export const noSymbols: Table<ElfSymbol> = /* @__PURE__ */ lazyTable(0, () => un
 /** Reads a `SHT_SYMTAB` or `SHT_DYNSYM` section. */
 export function readSymbolSection(elf: ElfFile, section: ElfSection): Table<ElfSymbol> {
   const place = placeOf(elf, section);
+  if (section.type !== SectionType.SHT_SYMTAB && section.type !== SectionType.SHT_DYNSYM) {
+    throw invalidArgument("it is no symbol table", place);
+  }
   const { size } = recordsFor(elf.header).symbol;
   const entries = section.bytes();
   if (entries.length % size !== 0) throw malformed(`its size is not a multiple of ${size}`, place);
@@ -51,7 +60,7 @@ export function readSymbolSection(elf: ElfFile, section: ElfSection): Table<ElfS
 /** Reads the dynamic symbols through their section, or else as the loader finds them. */
 export function readDynamicSymbols(elf: ElfFile): Table<ElfSymbol> {
   const section = optionalSection(elf, SectionType.SHT_DYNSYM);
-  if (section) return readSymbolSection(elf, section);
+  if (section) return elf.symbolsIn(section);
   const dynamic = elf.dynamic();
   const address = dynamic?.value(DynamicTag.DT_SYMTAB);
   if (!dynamic || address === undefined) return noSymbols;
@@ -124,6 +133,9 @@ function symbolTable(
       other,
       sectionIndex: reserved ? undefined : extended ? extendedIndex(index) : stored,
       reservedIndex: reserved ? stored : undefined,
+      nameOffset,
+      info,
+      storedIndex: stored,
     };
   });
 }
