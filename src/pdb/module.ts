@@ -95,9 +95,10 @@ export class Module {
 
   constructor(stream: Stream, entry: ModuleEntry, dbi: Dbi) {
     this.#stream = stream;
-    this.procedures = new CodeSpans(findProcedures(cursorIn(stream, 0, entry.symbolsSize), dbi));
-    const linesOffset = entry.symbolsSize + entry.oldLinesSize;
-    this.lineBlocks = new CodeSpans(this.#findSubsections(linesOffset, entry.linesSize, dbi));
+    const procedures = findProcedures(cursorIn(stream, 0, entry.symbolsSize), dbi);
+    const blocks = this.#findSubsections(entry.symbolsSize + entry.oldLinesSize, entry.linesSize, dbi);
+    this.procedures = new CodeSpans(ownersOfFoldedLines(procedures, blocks).concat(procedures));
+    this.lineBlocks = new CodeSpans(blocks);
   }
 
   callsOf(procedure: Procedure): InlineRanges {
@@ -206,6 +207,28 @@ export class Module {
     }
     return exports;
   }
+}
+
+/**
+ * Of functions that were folded into one, those that have lines, so that one's name is not given with another's lines.
+ * Only their order ties the two together: lines come in the order of their functions.
+ */
+function ownersOfFoldedLines(procedures: readonly Procedure[], blocks: readonly LineBlock[]): Procedure[] {
+  const rowsAt = new Map<number, number[]>();
+  for (const [row, { start }] of procedures.entries()) {
+    const rows = rowsAt.get(start) ?? [];
+    rows.push(row);
+    rowsAt.set(start, rows);
+  }
+  const owners: Procedure[] = [];
+  let previous = NONE;
+  for (const { start } of blocks) {
+    const rows = rowsAt.get(start);
+    if (!rows) continue;
+    previous = rows[lastAtOrBelow(rows, previous) + 1] ?? (rows[0] as number);
+    if (rows.length > 1) owners.push(procedures[previous] as Procedure);
+  }
+  return owners;
 }
 
 /** What the record that opens a range of code says. */
