@@ -44,6 +44,8 @@ export interface PdbFile {
   readonly limits: Limits;
   readonly header: PdbHeader;
   sections(): readonly PdbSection[];
+  /** The section with an index, which counts from 1, or the first with a name. */
+  section(nameOrIndex: string | number): PdbSection | undefined;
   modules(): Table<PdbModule>;
   /** In the order of their addresses. */
   publicSymbols(): Table<PdbPublicSymbol>;
@@ -82,6 +84,10 @@ export function openPdb(input: SourceInput, options?: OpenOptions): PdbFile {
     limits,
     header,
     sections: dbi.sections,
+    section(key) {
+      if (typeof key === "string") return dbi.sections().find(({ name }) => name === key);
+      return dbi.sections()[toCount(key, "a section's name or index") - 1];
+    },
     modules: () =>
       lazyTable(dbi.modules().length, (index) => {
         const { name, origin } = dbi.modules().get(index) as ModuleEntry;
