@@ -1,9 +1,6 @@
-import { inflate, unzstdFrame } from "#platform";
-import { concatBytes } from "../bytes/arrays.js";
+import { inflate, unzstd } from "#platform";
 import { type ErrorPlace, malformed, ObjsmithError } from "../bytes/errors.js";
 import { type Limits, limitPassed } from "../bytes/limits.js";
-import { memorySource } from "../bytes/source.js";
-import { type ZstdFrame, zstdFrames } from "./zstd-frames.js";
 
 /** The algorithms that object files compress sections with. */
 export type Algorithm = "zlib" | "zstd";
@@ -19,29 +16,20 @@ export function decompress(
   limits: Limits,
   place: ErrorPlace,
 ): Uint8Array {
-  if (size > limits.decompressedBytes) throw limitPassed(`a size of ${size} bytes`, limits, "decompressedBytes", place);
   try {
-    if (algorithm === "zlib" && size > input.length * MAX_ZLIB_EXPANSION) throw wrongSize(size);
-    const output = algorithm === "zlib" ? inflate(input, size) : unzstd(zstdFrames(memorySource(input)), size);
+    checkClaim(algorithm, input.length, size, limits);
+    const output = algorithm === "zlib" ? inflate(input, size) : unzstd(input, size);
     if (output.length !== size) throw wrongSize(size);
     return output;
   } catch (error) {
-    throw damagedData(algorithm, error, place);
+    throw decodingError(algorithm, error, place);
   }
 }
 
-/** Expands frames that should hold at most `most` bytes. No size is allocated until they have borne it out. */
-export function unzstd(frames: Iterable<ZstdFrame>, most: number): Uint8Array {
-  const parts: Uint8Array[] = [];
-  let left = most;
-  for (const frame of frames) {
-    unzstdFrame(frame, left, (part) => {
-      left -= part.length;
-      if (left < 0) throw malformed("a frame is too large");
-      parts.push(part);
-    });
-  }
-  return concatBytes(parts);
+/** Throws unless `storedSize` bytes may, and can, expand to `size`. */
+export function checkClaim(algorithm: Algorithm, storedSize: number, size: number, limits: Limits): void {
+  if (size > limits.decompressedBytes) throw limitPassed(`a size of ${size} bytes`, limits, "decompressedBytes");
+  if (algorithm === "zlib" && size > storedSize * MAX_ZLIB_EXPANSION) throw wrongSize(size);
 }
 
 /** The error for data that expands to another size than its container says. */
@@ -49,9 +37,16 @@ export function wrongSize(size: number): ObjsmithError {
   return malformed(`it does not expand to the ${size} bytes that its header gives`);
 }
 
-/** Turns whatever a decoder threw into our error. */
-export function damagedData(algorithm: Algorithm, error: unknown, place: ErrorPlace): ObjsmithError {
-  if (error instanceof ObjsmithError && error.code === "io") return error;
-  const detail = error instanceof ObjsmithError ? error.reason : (error as Error).message;
-  return new ObjsmithError("malformed", `the ${algorithm} data is damaged: ${detail}`, place, { cause: error });
+/** Turns whatever a decoder threw into our error, with its place. */
+export function decodingError(algorithm: Algorithm, cause: unknown, place: ErrorPlace): ObjsmithError {
+  const { code, reason, message } = cause as { code?: unknown; reason?: string; message: string };
+  if (cause instanceof ObjsmithError && cause.code !== "malformed") {
+    return cause.code === "io" ? cause : new ObjsmithError(cause.code, cause.reason, place, { cause });
+  }
+  // The runtime's own want of memory says nothing about the data.
+  if (/alloc|out of memory|Z_MEM_ERROR/i.test(`${code} ${message}`) && !reason) {
+    return new ObjsmithError("limit", `there is not enough memory to expand the ${algorithm} data`, place, { cause });
+  }
+  const detail = code === "ERR_BUFFER_TOO_LARGE" ? "it expands to more than its header gives" : (reason ?? message);
+  return new ObjsmithError("malformed", `the ${algorithm} data is damaged: ${detail}`, place, { cause });
 }

@@ -1,7 +1,12 @@
-/** Starts up to `width` jobs ahead of the one whose result is awaited, and yields the results in order. */
-export async function* inOrder<Result>(jobs: Iterable<Promise<Result>>, width: number): AsyncGenerator<Result> {
+/** Runs `work` on up to `width` items at a time, and yields the results in the items' order. */
+export async function* inOrder<Item, Result>(
+  items: Iterable<Item>,
+  work: (item: Item) => Promise<Result>,
+  width: number,
+): AsyncGenerator<Result> {
   const running: Promise<Result>[] = [];
-  for (const job of jobs) {
+  for (const item of items) {
+    const job = work(item);
     // A failure is reported when its turn comes, not as an unhandled rejection before.
     job.catch(() => {});
     running.push(job);

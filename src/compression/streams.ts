@@ -1,26 +1,13 @@
-// Compression for sections of any size: memory use does not grow with the input.
-import { deflateStream, inflateStream, zstdFrame } from "#platform";
+// Compression that can wait: for sections of any size, whose memory use does not grow with the input, and on threads.
+import { deflateStream, inflateAhead, inflateStream, unzstdStream, zstdStream } from "#platform";
 import type { ErrorPlace } from "../bytes/errors.js";
-import { CHUNK_SIZE, chunksOf, type Source } from "../bytes/source.js";
-import { type Algorithm, damagedData, unzstd, wrongSize } from "./decompress.js";
-import { inOrder } from "./in-order.js";
-import { unzstdChunks } from "./zstd-fallback.js";
-import { zstdFrames } from "./zstd-frames.js";
-import { measureFrame } from "./zstd-measure.js";
-
-const ZSTD_FRAME_SIZE = 4 * CHUNK_SIZE;
-/** At most 16 MiB. */
-const BLOCKS_IN_MEMORY = 128;
-/** Twice what zstd's usual levels come to. A frame with a larger window is expanded in one piece. */
-const MAX_WINDOW_COPIES = 128;
+import type { Limits } from "../bytes/limits.js";
+import { allocate, type Source } from "../bytes/source.js";
+import { type Algorithm, checkClaim, decodingError, wrongSize } from "./decompress.js";
 
 /** Compresses the whole of a source. */
 export function compressStream(algorithm: Algorithm, source: Source): AsyncIterable<Uint8Array> {
-  return algorithm === "zlib" ? deflateStream(source) : inOrder(startZstdFrames(source), 2);
-}
-
-function* startZstdFrames(source: Source): Generator<Promise<Uint8Array>> {
-  for (const chunk of chunksOf(source, ZSTD_FRAME_SIZE)) yield zstdFrame(chunk);
+  return algorithm === "zlib" ? deflateStream(source) : zstdStream(source);
 }
 
 /** Expands a source, which its container says holds exactly `size` bytes. */
@@ -39,21 +26,38 @@ export async function* decompressStream(
     }
     if (produced !== size) throw wrongSize(size);
   } catch (error) {
-    throw damagedData(algorithm, error, place);
+    throw decodingError(algorithm, error, place);
   }
 }
 
-function* unzstdStream(source: Source, size: number): Generator<Uint8Array> {
-  let left = size;
-  for (const frame of zstdFrames(source)) {
-    const isSmall = frame.blockCount <= BLOCKS_IN_MEMORY;
-    const measured = isSmall ? 0 : measureFrame(frame, left);
-    if (measured > left) throw wrongSize(size);
-    // To stream, the decoder moves its whole window for each block, however little the block holds.
-    const canStream = !isSmall && frame.blockCount * frame.windowSize <= MAX_WINDOW_COPIES * measured;
-    for (const part of canStream ? unzstdChunks(frame) : [unzstd([frame], left)]) {
-      left -= part.length;
-      yield part;
-    }
+/**
+ * Like `decompress`, as a step before reading. It never holds the compressed bytes. On Node, zlib runs on the thread
+ * pool, so sections that are started together expand side by side.
+ */
+export async function decompressAhead(
+  algorithm: Algorithm,
+  source: Source,
+  size: number,
+  limits: Limits,
+  place: ErrorPlace,
+): Promise<Uint8Array> {
+  try {
+    checkClaim(algorithm, source.size, size, limits);
+    const output = await (algorithm === "zlib" ? inflateAhead(source, size) : unzstdAhead(source, size));
+    if (output.length !== size) throw wrongSize(size);
+    return output;
+  } catch (error) {
+    throw decodingError(algorithm, error, place);
   }
+}
+
+async function unzstdAhead(source: Source, size: number): Promise<Uint8Array> {
+  const output = allocate(size, undefined);
+  let written = 0;
+  for await (const part of unzstdStream(source, size)) {
+    if (written + part.length > size) throw wrongSize(size);
+    output.set(part, written);
+    written += part.length;
+  }
+  return output.subarray(0, written);
 }

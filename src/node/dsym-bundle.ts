@@ -7,8 +7,8 @@ import { attempt } from "./system-errors.js";
 export function dsymContents(bundle: string): string | undefined {
   const folder = join(bundle, "Contents/Resources/DWARF");
   if (!existsSync(folder)) return undefined;
-  // The Finder leaves hidden files in the folders that it has shown.
-  const names = attempt("read", folder, () => readdirSync(folder)).filter((name) => !name.startsWith("."));
+  // The Finder leaves hidden files in the folders that it has shown, and our own index lies beside its debug file.
+  const names = attempt("read", folder, () => readdirSync(folder)).filter((name) => !/^\.|\.index$/.test(name));
   const name = names.length === 1 ? names[0] : names.find((candidate) => `${candidate}.dSYM` === basename(bundle));
   if (name !== undefined) return join(folder, name);
   const reason = names.length === 0 ? "it holds no debug file" : `it holds ${names.join(", ")}; name one of them`;

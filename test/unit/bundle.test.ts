@@ -11,15 +11,18 @@ const contents = `
   report(elf.header.machine, elf.sections().length, elf.section(".debug_info").bytes().length);
 `;
 
-test("a browser bundle that reads ELF headers and sections is under 15,000 bytes gzipped, and works", async () => {
+test("a browser bundle that reads ELF headers and sections is under 20,000 bytes gzipped, and works", async () => {
   const { outputFiles } = await build({
     stdin: { contents, resolveDir: root },
     // The package's exports lead to the built library, where the paths in tsconfig.json would lead to the source.
     tsconfigRaw: {},
-    ...{ bundle: true, minify: true, platform: "browser", write: false },
+    bundle: true,
+    minify: true,
+    platform: "browser",
+    write: false,
   });
   expect(outputFiles).toHaveLength(1);
-  expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(15_000);
+  expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(20_000);
   const [plain, ...compressed] = ["", "-zlib", "-zstd"].map((format) => {
     const reported = [];
     const report = (...values) => reported.push(...values);

@@ -1,9 +1,9 @@
 import { deflateSync, inflateSync } from "node:zlib";
 import { defaultLimits, memorySource } from "objsmith";
-import { describe, expect, test, vi } from "vitest";
-import * as node from "../../../src/compression/node.js";
-import * as portable from "../../../src/compression/portable.js";
+import { describe, expect, test } from "vitest";
+import { endlessMatches, zlibZeros, zstdFrameOf } from "../../support/bombs.js";
 import { fixture } from "../../support/files.js";
+import { platforms } from "../../support/platforms.js";
 import { seededRandom } from "../../support/random.js";
 
 const numbers = Buffer.from(Array.from({ length: 30_000 }, (_, index) => `${index + 1}\n`).join(""));
@@ -16,25 +16,17 @@ const collect = async (stream) => {
   return Buffer.concat(parts);
 };
 
-/** The compression code as it is with `platform` behind `#platform`. */
-async function loadWith(platform) {
-  vi.resetModules();
-  vi.doMock("#platform", () => platform);
-  const { decompress } = await import("../../../src/compression/decompress.js");
-  const { compressStream, decompressStream } = await import("../../../src/compression/streams.js");
+describe.each(Object.entries(platforms))("on the %s platform", (_, platform) => {
+  const { compressStream, decompress, decompressAhead, decompressStream } = platform;
   const ways = {
     whole: async (algorithm, input, size, limits = defaultLimits) =>
       Buffer.from(decompress(algorithm, input, size, limits, place)),
+    ahead: async (algorithm, input, size, limits = defaultLimits) =>
+      Buffer.from(await decompressAhead(algorithm, memorySource(input), size, limits, place)),
     streamed: (algorithm, input, size) => collect(decompressStream(algorithm, memorySource(input), size, place)),
   };
-  return { platform, compressStream, ways };
-}
 
-describe.each([
-  ["node", await loadWith(node)],
-  ["portable", await loadWith(portable)],
-])("on the %s platform", (_, { platform, compressStream, ways }) => {
-  describe.each(["whole", "streamed"])("%s", (way) => {
+  describe.each(Object.keys(ways))("%s", (way) => {
     const expand = (...args) => ways[way](...args);
     const damaged = { code: "malformed", section: ".debug_info" };
 
@@ -72,9 +64,31 @@ describe.each([
       await expect(expand("zlib", input, numbers.length)).rejects.toMatchObject(damaged);
     });
 
+    test("zstd refuses bytes that its checksum does not cover", async () => {
+      const input = Uint8Array.from(sized);
+      input[input.length - 1] ^= 1;
+      await expect(expand("zstd", input, numbers.length)).rejects.toMatchObject(damaged);
+    });
+
+    test("zstd refuses a block that asks for endless copying", async () => {
+      await expect(expand("zstd", zstdFrameOf(Array(200).fill(endlessMatches)), 2 ** 24)).rejects.toMatchObject(
+        damaged,
+      );
+    });
+
+    test.each([27, 31])("a zstd window of 2 ** %i bytes costs nothing for each tiny block", async (windowLog) => {
+      const frame = zstdFrameOf(Array(5000).fill(["raw", 1, [7]]), windowLog);
+      expect(await expand("zstd", frame, 5000)).toEqual(Buffer.alloc(5000, 7));
+    });
+
+    test("a zstd frame that needs a dictionary is not called damaged", async () => {
+      const frame = Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd, 0x21, 9, 0, 1, 0, 0);
+      await expect(expand("zstd", frame, 0)).rejects.toMatchObject({ code: "unsupported", section: ".debug_info" });
+    });
+
     test("a bomb is stopped at the size that was promised", async () => {
       await expect(expand("zstd", zeros, 1000)).rejects.toMatchObject(damaged);
-      await expect(expand("zlib", deflateSync(Buffer.alloc(2 ** 24)), 1000)).rejects.toMatchObject(damaged);
+      await expect(expand("zlib", zlibZeros(64), 1000)).rejects.toMatchObject(damaged);
     });
   });
 
@@ -83,6 +97,37 @@ describe.each([
       ways.whole("zstd", zeros, 2 ** 30, { ...defaultLimits, decompressedBytes: 2 ** 20 }),
     ).rejects.toMatchObject({ code: "limit" });
     await expect(ways.whole("zlib", deflateSync("a"), 2 ** 30)).rejects.toThrow("does not expand to");
+  });
+
+  test("zlib stops reading a stream once it has given too much", async () => {
+    const bomb = memorySource(zlibZeros(4096));
+    let read = 0;
+    const counted = {
+      size: bomb.size,
+      read(offset, length) {
+        read += length;
+        return bomb.read(offset, length);
+      },
+    };
+    await expect(decompressAhead("zlib", counted, 1000, defaultLimits, place)).rejects.toThrow("damaged");
+    expect(read).toBeLessThan(bomb.size * 0.6);
+  });
+
+  test("a size that the runtime cannot hold is a limit, and no damage", () => {
+    const size = 2 ** 53 - 1;
+    const stream = { size, read: () => new Uint8Array(0) };
+    const unlimited = { ...defaultLimits, decompressedBytes: size };
+    return expect(decompressAhead("zlib", stream, size, unlimited, place)).rejects.toMatchObject({ code: "limit" });
+  });
+
+  test("several streams expand side by side", async () => {
+    const expanded = await Promise.all([
+      ways.ahead("zstd", sized, numbers.length),
+      ways.ahead("zstd", unsized, numbers.length),
+      ways.ahead("zlib", deflateSync(numbers), numbers.length),
+      ways.ahead("zlib", deflateSync(Buffer.alloc(5e6, numbers), { level: 0 }), 5e6),
+    ]);
+    expect(expanded.map((bytes) => bytes.equals(Buffer.alloc(bytes.length, numbers)))).toEqual(Array(4).fill(true));
   });
 
   test.each([0, 1, 2 ** 19, 4_500_000])("%i bytes are compressed and come back", async (size) => {

@@ -1,12 +1,9 @@
 import { ByteWriter, dwarfOf, memorySource, openBinary } from "objsmith";
 import { editElf, filterElf, openElf, renderElf, SectionFlag, SegmentType } from "objsmith/elf";
-import { describe, expect, test, vi } from "vitest";
-import * as node from "../../../src/compression/node.js";
-import * as portable from "../../../src/compression/portable.js";
-import { zstdFrames } from "../../../src/compression/zstd-frames.js";
-import { measureFrame } from "../../../src/compression/zstd-measure.js";
-import { endlessMatches, zlibZeros, zstdFrameOf, zstdZeros } from "../../support/bombs.js";
+import { describe, expect, test } from "vitest";
+import { zlibZeros, zstdZeros } from "../../support/bombs.js";
 import { fixture } from "../../support/files.js";
+import { platforms as libraries } from "../../support/platforms.js";
 import { compressedSection, rawElf } from "../../support/raw-elf.js";
 import { many, ourError } from "./outcomes.js";
 
@@ -14,11 +11,8 @@ const zeros = { zlib: zlibZeros, zstd: zstdZeros };
 const pastLimit = ourError("limit", "decompressedBytes");
 const damaged = ourError("malformed", "data is damaged");
 
-/** The ways to expand a section, with `platform` behind `#platform`. */
-async function loadWith(platform) {
-  vi.resetModules();
-  vi.doMock("#platform", () => platform);
-  const { compressDebugSections, editElf, openElf, renderElf } = await import("objsmith/elf");
+/** The ways to expand a section. */
+function waysOf({ compressDebugSections, editElf, openElf, renderElf }) {
   const open = (section, limits) => openElf(rawElf([section]), { limits });
   return {
     reading: async (section, limits) => open(section, limits).section(1).bytes().length,
@@ -30,7 +24,7 @@ async function loadWith(platform) {
   };
 }
 
-const platforms = { node: await loadWith(node), portable: await loadWith(portable) };
+const platforms = { node: waysOf(libraries.node), portable: waysOf(libraries.portable) };
 
 describe.each(["node", "portable"])("on the %s platform", (platform) => {
   describe.each(["reading", "saving"])("%s", (way) => {
@@ -51,34 +45,6 @@ describe.each(["node", "portable"])("on the %s platform", (platform) => {
       await expect(expand(compressedSection(algorithm, zeros[algorithm](1), 2 ** 31))).rejects.toEqual(damaged);
     });
   });
-});
-
-describe.each(["reading", "saving"])("on Node, %s", (way) => {
-  const expand = platforms.node[way];
-
-  test("a zstd block that asks for endless copying is refused", async () => {
-    for (const count of [1, 200]) {
-      const section = compressedSection("zstd", zstdFrameOf(many(count, endlessMatches)), 2 ** 24);
-      await expect(expand(section)).rejects.toEqual(damaged);
-    }
-  });
-
-  test("a large zstd window costs nothing for each tiny block", async () => {
-    const frame = zstdFrameOf(many(50_000, ["raw", 1, [7]]), 27);
-    expect(await expand(compressedSection("zstd", frame, 50_000))).toBe(50_000);
-  });
-});
-
-test("the portable decoder allocates no window that the section cannot need", async () => {
-  const section = (windowLog) => compressedSection("zstd", zstdFrameOf([["raw", 1, [7]]], windowLog), 1);
-  expect(await platforms.portable.reading(section(23))).toBe(1);
-  await expect(platforms.portable.reading(section(27))).rejects.toEqual(damaged);
-});
-
-test.each(["sized", "unsized"])("zstd's own %s frame is measured exactly", (name) => {
-  const [frame] = zstdFrames(memorySource(fixture(`compression/zstd-${name}.zst`)));
-  // What `seq 30000 | wc -c` prints.
-  expect(measureFrame(frame, Infinity)).toBe(168_894);
 });
 
 test("a section that is not held in memory may pass the limit, unless it shrinks as only a bomb does", async () => {
