@@ -1,15 +1,16 @@
 // Separate debug files: making one, linking a program to it, and both at once.
 
+import { toFields, toText } from "../../bytes/arguments.js";
 import { ByteWriter } from "../../bytes/byte-writer.js";
 import { invalidArgument, refused } from "../../bytes/errors.js";
-import { type Source, toSource } from "../../bytes/source.js";
+import { type SourceInput, toSource } from "../../bytes/source.js";
 import { crcOf } from "../../compression/source-crc.js";
 import { FileType, SectionFlag, SectionType } from "../constants.js";
 import { DEBUG_LINK } from "../read/debug-link.js";
 import type { ElfFile } from "../read/file.js";
 import { relocationKind } from "../read/relocations.js";
 import type { CompressionFormat } from "../read/sections.js";
-import { type Editable, editElf, elfFileOf } from "../write/model/model.js";
+import { type Editable, editElf, elfFileOf, isModel, stateOf } from "../write/model/model.js";
 import type { ElfModel, ModelSection } from "../write/model/types.js";
 import { type ElfOutput, type RenderOptions, renderElf } from "../write/render.js";
 import { compressDebugSections, isDebugSection } from "./debug-sections.js";
@@ -23,7 +24,8 @@ const profilerName = /^((\.data\.rel\.ro)?\.go(pclntab|symtab)|\.go\.(buildinfo|
  * loaded loses its contents, except for notes. `forProfilers` also keeps what names the code that DWARF does not:
  * Go's tables, the dynamic symbols, the relocations and the PLT.
  */
-export function onlyKeepDebug(model: ElfModel, { forProfilers = false }: { forProfilers?: boolean } = {}): void {
+export function onlyKeepDebug(model: ElfModel, options: { forProfilers?: boolean } = {}): void {
+  const { forProfilers = false } = toFields(options);
   const isLoaded = (section: ModelSection | number) =>
     typeof section !== "number" && (section.flags & SectionFlag.SHF_ALLOC) !== 0;
   nullifyElf(model, {
@@ -40,14 +42,19 @@ export function onlyKeepDebug(model: ElfModel, { forProfilers = false }: { forPr
  * Links a program to its debug file, in place of any link that it has. `name` is the file name that debuggers
  * look for, with no folder. They check the file's CRC, so it must already have its final bytes.
  */
-export function setDebugLink(model: ElfModel, name: string, debugFile: Source | Uint8Array): void {
-  if (name === "" || name.includes("/")) throw invalidArgument(`a debug link holds a bare file name, not "${name}"`);
-  const link = new ByteWriter(model.header.endian);
-  link.string(name);
+export function setDebugLink(model: ElfModel, name: string, debugFile: SourceInput): void {
+  const link = new ByteWriter(stateOf(model).header.endian);
+  link.string(toLinkName(name));
   link.align(4);
-  link.u32(crcOf(toSource(debugFile)));
+  link.u32(crcOf(toSource(debugFile, "the debug file")));
   model.removeSections((section) => section.name === DEBUG_LINK);
   model.addSection({ name: DEBUG_LINK, align: 4, content: link.toBytes() });
+}
+
+function toLinkName(value: unknown): string {
+  const name = toText(value, "the debug file's name");
+  if (name === "" || /[/\0]/.test(name)) throw invalidArgument(`a debug link holds a bare file name, not "${name}"`);
+  return name;
 }
 
 /** Options for `splitDebugInfo`. */
@@ -60,15 +67,25 @@ export interface SplitOptions extends RenderOptions {
   readonly trailingBytes?: ElfModel["trailingBytes"] | undefined;
 }
 
-/** Splits a file into a stripped program and a debug file that the program links to. */
+/**
+ * Splits a file into a stripped program and a debug file that the program links to. A model is split as it would be
+ * saved, and is left as it is.
+ *
+ * @example
+ * const { program, debug } = await splitDebugInfo(bytes, { debugName: "server.debug" });
+ */
 export async function splitDebugInfo(
   input: Editable,
-  { debugName, compression = "zlib", trailingBytes = "refuse", ...options }: SplitOptions,
+  splitOptions: SplitOptions,
 ): Promise<{ program: ElfOutput; debug: ElfOutput }> {
-  const file = elfFileOf(input);
+  const { debugName, compression = "zlib", trailingBytes, ...options } = toFields(splitOptions);
+  toLinkName(debugName);
+  const edited = isModel(input) ? await renderElf(input, options) : undefined;
+  const file = elfFileOf(edited ?? input);
   checkSplittable(file);
   const program = editElf(file);
-  program.trailingBytes = trailingBytes;
+  program.trailingBytes = trailingBytes ?? (isModel(input) ? input.trailingBytes : "refuse");
+  stateOf(program).warnings.push(...(edited?.warnings ?? []));
   strip(program, { level: file.header.type === FileType.ET_REL ? "debug" : "all" });
   // Any refusal should come now, and not after minutes of compressing.
   await renderElf(program, options);

@@ -1,13 +1,13 @@
 // Edits to what the dynamic loader is told. They only note what is wanted: room is found once, on saving.
+import { toChoice, toFields, toList, toText, wrongArgument } from "../../bytes/arguments.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import { encodeText } from "../../bytes/text.js";
 import { DF_1_PIE, DynamicTag, FileType, SectionType } from "../constants.js";
 import { splitSearchPath } from "../read/dynamic.js";
 import type { ElfFile } from "../read/file.js";
-import type { DynamicEntry, LoaderEdits } from "../write/model/loader-edits.js";
 import { stateOf } from "../write/model/model.js";
 import { dropSections, eraseSections } from "../write/model/remove-sections.js";
-import { type ModelState, refusal } from "../write/model/state.js";
+import { type DynamicEntry, type LoaderEdits, type ModelState, refusal } from "../write/model/state.js";
 import type { ElfModel } from "../write/model/types.js";
 
 /** Options for `setRpath` and `addRpath`. */
@@ -24,14 +24,21 @@ const PATH_MAX = 4096;
 
 const { DT_NEEDED, DT_RPATH, DT_RUNPATH, DT_SONAME } = DynamicTag;
 
-/** Sets the folders in which the loader looks for libraries. An empty `runpath` still shuts out an inherited `rpath`. */
-export function setRpath(model: ElfModel, folders: readonly string[], { kind }: RpathOptions = {}): void {
+/**
+ * Sets the folders in which the loader looks for libraries. A lone string is split at its colons. An empty `runpath`
+ * still shuts out an inherited `rpath`.
+ *
+ * @example
+ * const model = editElf(openFile("addon.node"));
+ * setRpath(model, ["$ORIGIN/lib"]);
+ * await saveFile(model, "addon.node");
+ */
+export function setRpath(model: ElfModel, path: string | Iterable<string>, options: RpathOptions = {}): void {
   const state = stateOf(model);
+  const folders = toFolders(path);
+  const kind = toChoice(toFields(options).kind, "the kind", ["rpath", "runpath", undefined]);
   const edits = linkingEdits(state, "set an rpath");
-  const separated = folders.find((folder) => folder.includes(":"));
-  if (separated !== undefined)
-    throw invalidArgument(`"${separated}" holds a colon, which separates an rpath's folders`);
-  const text = checkText(folders.join(":"), "an rpath");
+  const text = folders.join(":");
   const current = effectiveRpath(edits);
   const tag = kind === undefined ? (current?.tag ?? DT_RUNPATH) : kind === "rpath" ? DT_RPATH : DT_RUNPATH;
   if (current?.tag === tag && current.text === text) return;
@@ -41,7 +48,8 @@ export function setRpath(model: ElfModel, folders: readonly string[], { kind }: 
 }
 
 /** Appends folders to the rpath, leaving out those that it has. */
-export function addRpath(model: ElfModel, folders: readonly string[], options?: RpathOptions): void {
+export function addRpath(model: ElfModel, path: string | Iterable<string>, options?: RpathOptions): void {
+  const folders = toFolders(path);
   const present = splitSearchPath(effectiveRpath(linkingEdits(stateOf(model), "add to the rpath"))?.text ?? "");
   setRpath(model, [...present, ...new Set(folders.filter((folder) => !present.includes(folder)))], options);
 }
@@ -55,13 +63,14 @@ export function removeRpath(model: ElfModel): void {
 /** Sets the path of the program that loads this one. */
 export function setInterpreter(model: ElfModel, path: string): void {
   const state = stateOf(model);
+  const length = encodeText(toName(path, "an interpreter")).length;
   const edits = editsOf(state);
   if (edits.interpreter === undefined) {
     throw refusal(state, "cannot set an interpreter: it has none, so it is a library, an object or a static program");
   }
-  const length = encodeText(checkName(path, "an interpreter")).length;
-  if (length >= PATH_MAX)
+  if (length >= PATH_MAX) {
     throw refusal(state, `an interpreter's path may be ${PATH_MAX - 1} bytes long, not ${length}`);
+  }
   edits.interpreter = path;
 }
 
@@ -71,21 +80,22 @@ export function setSoname(model: ElfModel, soname: string): void {
   const edits = dynamicEdits(state, "set a soname");
   if (state.header.type !== FileType.ET_DYN) throw refusal(state, "cannot set a soname: it is not a shared library");
   const current = edits.entries.findLast(({ tag }) => tag === DT_SONAME);
-  put(edits, current, DT_SONAME, checkName(soname, "a soname"));
+  put(edits, current, DT_SONAME, toName(soname, "a soname"));
 }
 
 /** Adds libraries, in order, before those that the file already needs, so their symbols come first. */
-export function addNeeded(model: ElfModel, libraries: readonly string[]): void {
+export function addNeeded(model: ElfModel, libraries: string | Iterable<string>): void {
   const edits = linkingEdits(stateOf(model), "add a library");
-  const added = [...new Set(libraries)].filter(
-    (name) => !edits.entries.some(needs(checkName(name, "a library's name"))),
+  const added = [...new Set(toList(libraries, "the libraries", toName))].filter(
+    (name) => !edits.entries.some(needs(name)),
   );
   edits.entries.unshift(...added.map((text) => ({ tag: DT_NEEDED, value: undefined, text })));
 }
 
 /** Removes libraries, and the versions required of them. Symbols that needed such a version then accept any. */
-export function removeNeeded(model: ElfModel, libraries: readonly string[]): void {
+export function removeNeeded(model: ElfModel, names: string | Iterable<string>): void {
   const state = stateOf(model);
+  const libraries = toList(names, "the libraries", toText);
   const edits = dynamicEdits(state, "remove a library");
   const required = edits.requiredLibraries.map((name) =>
     name !== undefined && libraries.includes(name) ? undefined : name,
@@ -96,12 +106,44 @@ export function removeNeeded(model: ElfModel, libraries: readonly string[]): voi
 }
 
 /** Makes the file need `replacement` in place of `library`, and require the same versions of it. */
-export function replaceNeeded(model: ElfModel, library: string, replacement: string): void {
+export function replaceNeeded(model: ElfModel, library: string, replacement: string): void;
+/** Replaces several libraries at once, each by its name beforehand, so that names can be swapped or passed along. */
+export function replaceNeeded(
+  model: ElfModel,
+  replacements: Iterable<readonly [string, string]> | Readonly<Record<string, string>>,
+): void;
+export function replaceNeeded(model: ElfModel, chosen: string | object, replacement?: string): void {
   const edits = dynamicEdits(stateOf(model), "replace a library");
-  checkName(replacement, "a library's name");
-  if (!edits.entries.some(needs(library))) return;
-  for (const entry of edits.entries.filter(needs(library))) put(edits, entry, DT_NEEDED, replacement);
-  edits.requiredLibraries = edits.requiredLibraries.map((name) => (name === library ? replacement : name));
+  const replacements = toReplacements(typeof chosen === "string" ? [[chosen, replacement]] : chosen);
+  const replaced = new Map<string | undefined, string>();
+  for (const entry of edits.entries.filter(({ tag }) => tag === DT_NEEDED)) {
+    const name = replacements.get(entry.text ?? "");
+    if (name === undefined) continue;
+    replaced.set(entry.text, name);
+    put(edits, entry, DT_NEEDED, name);
+  }
+  edits.requiredLibraries = edits.requiredLibraries.map((name) => replaced.get(name) ?? name);
+}
+
+function toReplacements(value: object): Map<string, string> {
+  const what = "the replacements";
+  const isList = Array.isArray(value) || Symbol.iterator in toFields(value, what);
+  const pairs = toList(isList ? value : Object.entries(value), what, (pair, each) => {
+    if (!Array.isArray(pair) || pair.length !== 2) throw wrongArgument(each, "a pair of names", pair);
+    const [library, replacement] = pair as unknown[];
+    return [toText(library, "a library's name"), toName(replacement, "the replacement's name")] as const;
+  });
+  return new Map(pairs);
+}
+
+/** Makes the dynamic symbols with these names accept any version. */
+export function clearSymbolVersions(model: ElfModel, names: string | Iterable<string>): void {
+  const state = stateOf(model);
+  const wanted = new Set(toList(names, "the symbols", toText));
+  const edits = dynamicEdits(state, "clear a symbol's version");
+  for (const { name, index } of state.origin?.dynamicSymbols() ?? []) {
+    if (index > 0 && wanted.has(name)) edits.unversionedSymbols.add(index);
+  }
 }
 
 /** An empty list of requirements cannot be written, and glibc crashes on version indices with no versions at all. */
@@ -135,14 +177,20 @@ function needs(library: string): (entry: DynamicEntry) => boolean {
   return ({ tag, text }) => tag === DT_NEEDED && text === library;
 }
 
-function checkText(text: string, what: string): string {
-  if (text.includes("\0")) throw invalidArgument(`${what} cannot hold a NUL`);
-  return text;
+function toFolders(path: string | Iterable<string>): string[] {
+  return toList(typeof path === "string" ? splitSearchPath(path) : path, "an rpath's folders", (value, what) => {
+    const folder = toText(value, what);
+    if (folder.includes("\0")) throw invalidArgument("an rpath cannot hold a NUL");
+    if (folder.includes(":")) throw invalidArgument(`"${folder}" holds a colon, which separates an rpath's folders`);
+    return folder;
+  });
 }
 
-function checkName(name: string, what: string): string {
+function toName(value: unknown, what: string): string {
+  const name = toText(value, what);
   if (name === "") throw invalidArgument(`${what} cannot be empty`);
-  return checkText(name, what);
+  if (name.includes("\0")) throw invalidArgument(`${what} cannot hold a NUL`);
+  return name;
 }
 
 function editsOf(state: ModelState): LoaderEdits {
@@ -153,6 +201,8 @@ function editsOf(state: ModelState): LoaderEdits {
     entries: [...(dynamic?.entries ?? [])],
     requiredLibraries: dynamic ? file.versions().requirements.map(({ library }) => library) : [],
     interpreter: file.interpreter(),
+    symbolNames: new Map(),
+    unversionedSymbols: new Set(),
   };
   return state.loader;
 }

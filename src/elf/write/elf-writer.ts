@@ -12,11 +12,12 @@ import {
   countFields,
   type ElfHeaderInit,
   encodeFileHeader,
+  encodeNotes,
   encodeRecords,
   initialHeader,
+  type NoteAlignment,
   nullSection,
 } from "./headers.js";
-import { encodeNotes, type NoteAlignment } from "./notes.js";
 
 /** A section header for `ElfWriter`. What is left out is 0. Indices count from 1, after the null section. */
 export type ElfSectionHeader = Pick<ElfSection, "name" | "type" | "offset" | "size"> &

@@ -1,16 +1,28 @@
-// The file header and the two header tables, encoded for both the streaming writer and the layout.
+// The file header, the two header tables and notes, encoded for both the streaming writer and the layout.
+import {
+  type AddressInput,
+  toAddress,
+  toBytes,
+  toChoice,
+  toCount,
+  toFields,
+  toList,
+  toText,
+} from "../../bytes/arguments.js";
 import { ByteWriter } from "../../bytes/byte-writer.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import type { RecordLayout } from "../../bytes/record.js";
+import { encodeText } from "../../bytes/text.js";
 import { ELF_MAGIC, PN_XNUM, ReservedIndex } from "../constants.js";
 import type { ElfHeader } from "../read/header.js";
+import type { ElfNoteContent } from "../read/notes.js";
 import { type ElfEncoding, IDENTITY_SIZE, type RecordFields, recordsFor } from "../records.js";
 
 /** What a new file's header says. The rest follows from what is written. */
 export interface ElfHeaderInit extends ElfEncoding {
   readonly type: number;
   readonly machine: number;
-  readonly entry?: bigint;
+  readonly entry?: AddressInput;
   readonly flags?: number;
   readonly osAbi?: number;
   readonly abiVersion?: number;
@@ -30,12 +42,29 @@ export function fileHeaderSize(encoding: ElfEncoding): number {
 
 /** The header of a file with no tables yet. */
 export function initialHeader(init: ElfHeaderInit): ElfHeader {
-  const { bits, endian, type, machine, entry = 0n, flags = 0, osAbi = 0, abiVersion = 0 } = init;
+  const {
+    bits,
+    endian,
+    type,
+    machine,
+    entry = 0n,
+    flags = 0,
+    osAbi = 0,
+    abiVersion = 0,
+  } = toFields(init, "the header");
   if ((bits !== 32 && bits !== 64) || (endian !== "little" && endian !== "big")) {
     throw invalidArgument('an ELF header needs bits of 32 or 64, and endian "little" or "big"');
   }
   return {
-    ...{ bits, endian, type, machine, entry, flags, osAbi, abiVersion, version: 1 },
+    bits,
+    endian,
+    type: toCount(type, "the file's type"),
+    machine: toCount(machine, "the machine"),
+    entry: toAddress(entry, "the entry point"),
+    flags: toCount(flags, "the header's flags"),
+    osAbi: toCount(osAbi, "the OS ABI"),
+    abiVersion: toCount(abiVersion, "the ABI's version"),
+    version: 1,
     ...countFields(init, { segments: 0, sections: 0, namesIndex: 0 }),
     headerSize: fileHeaderSize(init),
     segmentTableOffset: 0,
@@ -58,7 +87,13 @@ export function countFields(encoding: ElfEncoding, { segments, sections, namesIn
 /** Section 0, which holds the counts that do not fit the file header. */
 export function nullSection({ segments, sections, namesIndex }: TableCounts): RecordFields<"section"> {
   return {
-    ...{ nameOffset: 0, type: 0, flags: 0, address: 0n, offset: 0, align: 0, entrySize: 0 },
+    nameOffset: 0,
+    type: 0,
+    flags: 0,
+    address: 0n,
+    offset: 0,
+    align: 0,
+    entrySize: 0,
     size: sections < ReservedIndex.SHN_LORESERVE ? 0 : sections,
     link: namesIndex < ReservedIndex.SHN_LORESERVE ? 0 : namesIndex,
     info: segments < PN_XNUM ? 0 : segments,
@@ -84,4 +119,31 @@ export function encodeRecords<Fields>(
   const writer = new ByteWriter(endian);
   for (const record of records) writer.record(layout, record);
   return writer.toBytes();
+}
+
+/** Notes are padded to 4 bytes in both classes, whatever the specification says. Only GNU properties use 8. */
+export type NoteAlignment = 4 | 8;
+
+/** Encodes a run of notes. An empty owner is stored as no name at all. */
+export function encodeNotes(encoding: ElfEncoding, notes: Iterable<ElfNoteContent>, align: NoteAlignment): Uint8Array {
+  const writer = new ByteWriter(encoding.endian);
+  toChoice(align, "the alignment of notes", [4, 8]);
+  for (const { owner, type, data } of toList(notes, "the notes", toNote)) {
+    const name = encodeText(owner === "" ? "" : `${owner}\0`);
+    writer.record(recordsFor(encoding).note, { ownerSize: name.length, dataSize: data.length, type });
+    for (const field of [name, data]) {
+      writer.bytes(field);
+      writer.align(align);
+    }
+  }
+  return writer.toBytes();
+}
+
+function toNote(value: unknown, what: string): ElfNoteContent {
+  const { owner, type, data } = toFields(value as ElfNoteContent, what);
+  return {
+    owner: toText(owner, "a note's owner"),
+    type: toCount(type, "a note's type"),
+    data: toBytes(data, "a note's data"),
+  };
 }

@@ -1,10 +1,11 @@
 // The writers that objsmith/elf exports.
 export { type CoreInit, type CoreMappingInit, writeCore } from "./core/write-core.js";
 export { type ElfSectionHeader, ElfWriter } from "./elf-writer.js";
-export type { ElfHeaderInit } from "./headers.js";
-export { createElf, editElf } from "./model/model.js";
+export type { ElfHeaderInit, NoteAlignment } from "./headers.js";
+export { createElf, type Editable, editElf } from "./model/model.js";
 export type {
   Content,
+  CopyOptions,
   ElfModel,
   ModelHeader,
   ModelSection,

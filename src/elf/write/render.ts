@@ -1,3 +1,4 @@
+import { toCallback, toFields } from "../../bytes/arguments.js";
 import { type Output, outputOf } from "../../bytes/output.js";
 import type { Source } from "../../bytes/source.js";
 import { memorySpool, type Spool } from "../../bytes/spool.js";
@@ -5,9 +6,9 @@ import { checkElf, findProblems } from "../check/check.js";
 import type { ElfProblem } from "../check/problem.js";
 import { openElf } from "../read/open.js";
 import { layout } from "./layout/layout.js";
-import { stateOf } from "./model/model.js";
+import { type Editable, editElf, stateOf } from "./model/model.js";
+import { isLoad } from "./model/segments.js";
 import { type ModelState, refusal } from "./model/state.js";
-import type { ElfModel } from "./model/types.js";
 import { prepare } from "./prepare.js";
 
 /** A finished ELF file that has not been written anywhere yet. */
@@ -19,17 +20,32 @@ export interface RenderOptions {
   readonly spool?: Spool | undefined;
 }
 
-/** Lays a model out and checks the result. An edit that would add a problem to the file is refused. */
-export async function renderElf(model: ElfModel, { spool = memorySpool }: RenderOptions = {}): Promise<ElfOutput> {
-  const state = stateOf(model);
+/**
+ * Lays a model out and checks the result. An edit that would add a problem to the file is refused. A file in any other
+ * form has no edits, and comes out as it is.
+ *
+ * @example
+ * const output = await renderElf(model);
+ * const blob = new Blob([...output.chunks()]);
+ */
+export async function renderElf(model: Editable, options: RenderOptions = {}): Promise<ElfOutput> {
+  const state = stateOf(editElf(model));
+  const spool = toCallback(toFields(options).spool, "the spool") ?? memorySpool;
   const { extents, warnings } = layout(state, await prepare(state, spool));
   const output = outputOf(extents, state.origin?.source.name, warnings);
   refuseNewProblems(state, output);
   return output;
 }
 
+/** A part that was taken out of a program, or put together from copies of parts, is for tools to read. */
+function isMeantToLoad({ origin, pinned, sections, segments }: ModelState): boolean {
+  if (origin) return pinned;
+  if (segments.some(({ copyOf }) => copyOf)) return false;
+  return segments.some(isLoad) || !sections.some((section) => section.origin);
+}
+
 function refuseNewProblems(state: ModelState, output: Source): void {
-  const problems = findProblems(openElf(output), state.pinned || !state.origin);
+  const problems = findProblems(openElf(output), isMeantToLoad(state));
   if (problems.length === 0) return;
   // Sections may have been renamed, so it is the number of problems of each kind that must not rise.
   const inherited = state.origin ? checkElf(state.origin) : [];

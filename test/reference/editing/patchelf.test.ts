@@ -329,17 +329,18 @@ describe.each(["bfd", "lld"])("version requirements from %s", (linker) => {
 });
 
 test("code that walks _DYNAMIC still finds its tables after the dynamic table has moved", async () => {
-  const walker = `#include <link.h>\n#include <stdio.h>\nextern char __ehdr_start[];
+  const walker = `#include <link.h>\n#include <stdio.h>
     int main(void) {
       char *strings = 0; long needed = 0;
       for (ElfW(Dyn) *entry = _DYNAMIC; entry->d_tag; entry++) {
-        if (entry->d_tag == DT_STRTAB) strings = __ehdr_start + entry->d_un.d_ptr;
+        if (entry->d_tag == DT_STRTAB) strings = (char *)entry->d_un.d_ptr;
         if (entry->d_tag == DT_NEEDED) needed = entry->d_un.d_val;
       }
       puts(strings + needed);
     }`;
-  const path = compile(at("walker"), walker, [], { linker: "lld" });
+  const path = compile(at("walker"), walker, ["-no-pie"], { linker: "lld" });
   patchelf("--set-rpath", "/short", path);
+  expect(inventory(path).offsets).toHaveProperty([".old.dynamic"]);
   patchelf("--set-rpath", longRpath().join(":"), path);
   for (const stripWith of Object.values(strippers)) {
     await stripWith(path, at("walker.stripped"));

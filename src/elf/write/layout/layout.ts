@@ -1,34 +1,36 @@
 // The one way from a model to a file. It reads tables but writes nothing, and leaves no mark on the model.
+import { matchesAt, viewOf } from "../../../bytes/arrays.js";
+import { ByteWriter } from "../../../bytes/byte-writer.js";
 import { type Extent, extentOf, flatten } from "../../../bytes/extents.js";
 import { limitPassed } from "../../../bytes/limits.js";
 import { memorySource, readAll, type Source, sliceSource } from "../../../bytes/source.js";
+import { encodeText } from "../../../bytes/text.js";
 import { PN_XNUM } from "../../constants.js";
-import { readSectionHeaders } from "../../read/header.js";
-import { IDENTITY_SIZE, recordsFor } from "../../records.js";
+import { IDENTITY_SIZE, type RecordFields, recordsFor } from "../../records.js";
 import { countFields, encodeFileHeader, encodeRecords, initialHeader, nullSection } from "../headers.js";
 import { type ModelState, refusal } from "../model/state.js";
 import {
+  type Block,
   blocksOf,
   type Draft,
+  type DraftSection,
+  endOf,
   fill,
-  isRoot,
-  type Numbering,
+  oldRangeOf,
+  overlapTest,
   type Preparations,
   patchedOrigin,
   startDraft,
 } from "./draft.js";
-import { placeLoaderTables } from "./loader/place.js";
-import { assignOffsets, type Placement } from "./offsets.js";
-import { encodeTables, parseStaleSymbols } from "./tables.js";
+import { placeLoaderTables } from "./loader-room.js";
+import { assignOffsets, type Outline } from "./offsets.js";
+import { encodeTables, type Numbering, parseStaleSymbols } from "./tables.js";
 
 /** A file as a run of new bytes, ranges of sources, and zeros. */
 export interface Layout {
   readonly extents: readonly Extent[];
   readonly warnings: readonly string[];
 }
-
-/** More zeros than this after the ELF data are not padding. */
-const MAX_PADDING = 0x10000;
 
 /** Lays a model out. */
 export function layout(state: ModelState, preparations: Preparations): Layout {
@@ -37,16 +39,16 @@ export function layout(state: ModelState, preparations: Preparations): Layout {
   placeLoaderTables(draft);
   const numbering = encodeTables(draft);
   sizeHeaderTables(draft);
-  const placement = assignOffsets(draft);
+  const outline = assignOffsets(draft);
   const header = encodeHeaders(draft, numbering);
-  const trailer = trailingBytes(state, placement);
+  const trailer = trailingBytes(state, outline);
   const layers = [
-    ...carriedBytes(draft, placement),
-    ...blocksOf(draft).flatMap(({ offset, content }) => (content?.size ? extentOf(offset, content) : [])),
+    ...carriedBytes(draft, outline),
+    ...blockBytes(draft, outline),
     extentOf(0, memorySource(header)),
-    ...(trailer ? [extentOf(placement.end, trailer)] : []),
+    ...trailer,
   ];
-  const extents = flatten(layers, placement.end + (trailer?.size ?? 0));
+  const extents = flatten(layers, trailer[0] ? endOf(trailer[0]) : outline.end);
   checkPadding(state, extents);
   return { extents, warnings: draft.warnings };
 }
@@ -60,66 +62,134 @@ function checkPadding({ origin }: ModelState, extents: readonly Extent[]): void 
 
 function sizeHeaderTables({ state, sections, segments, segmentTable, sectionTable }: Draft): void {
   const records = recordsFor(state.header);
-  const hasSectionTable = sections.length > 0 || segments.length >= PN_XNUM || sectionTable.from !== undefined;
+  const keepsTable = Boolean(state.mirror?.nullHeader) && !state.omitsSectionTable;
+  const hasSectionTable = sections.length > 0 || segments.length >= PN_XNUM || keepsTable;
   segmentTable.size = segments.length * records.segment.size;
   sectionTable.size = hasSectionTable ? (sections.length + 1) * records.section.size : 0;
 }
 
+/** Where in `e_ident` its version and its unassigned end are. */
+const EI_VERSION = 6;
+const EI_PAD = 9;
+
 /** Fills in the two header tables, and returns the file header. */
-function encodeHeaders(draft: Draft, { indexOf, namesIndex }: Numbering): Uint8Array {
+function encodeHeaders(draft: Draft, numbering: Numbering): Uint8Array {
   const { state, segments, segmentTable, sectionTable } = draft;
-  const { header, origin } = state;
+  const { header, origin, mirror } = state;
+  const { namesIndex } = numbering;
   const records = recordsFor(header);
   const counts = { segments: segments.length, sections: sectionTable.size / records.section.size, namesIndex };
-  const stored = origin && readSectionHeaders(origin.source, origin.header);
   // Several spellings mean the same, such as an offset for a table of no entries. An unchanged file keeps its own.
   const isSame =
     counts.segments === origin?.segments().length &&
-    counts.sections === stored?.headers.length &&
-    (counts.sections === 0 || namesIndex === stored.namesIndex);
-  const sections = draft.sections.map((section) => ({
-    ...section,
-    type: section.model.type,
-    entrySize: section.model.entrySize,
-    link: indexOf(section.link, section.name),
-    info: indexOf(section.info, section.name),
-  }));
-  const first = (isSame && stored?.headers[0]) || nullSection(counts);
+    counts.sections === mirror?.sections.length &&
+    (counts.sections === 0 || namesIndex === mirror.namesIndex);
+  const first = (isSame && mirror?.nullHeader) || nullSection(counts);
+  const sections = draft.sections.map((section) => sectionHeader(section, numbering));
   fill(segmentTable, encodeRecords(header, records.segment, segments));
   fill(sectionTable, encodeRecords(header, records.section, counts.sections > 0 ? [first, ...sections] : []));
-  const base = origin?.header ?? initialHeader(header);
+
+  const fields = { ...(origin?.header ?? initialHeader(header)), ...header };
+  if (!isSame) Object.assign(fields, countFields(header, counts), { segmentTableOffset: 0, sectionTableOffset: 0 });
+  if (counts.segments > 0) fields.segmentTableOffset = segmentTable.offset;
+  if (counts.sections > 0) fields.sectionTableOffset = sectionTable.offset;
   const identity = origin?.source.read(0, IDENTITY_SIZE);
-  const fields = {
-    ...base,
-    ...header,
-    ...(!isSame && countFields(header, counts)),
-    segmentTableOffset: counts.segments > 0 ? segmentTable.offset : isSame ? base.segmentTableOffset : 0,
-    sectionTableOffset: counts.sections > 0 ? sectionTable.offset : isSame ? base.sectionTableOffset : 0,
+  return encodeFileHeader(fields, identity?.[EI_VERSION], identity?.subarray(EI_PAD));
+}
+
+function sectionHeader(section: DraftSection, { indexOf }: Numbering): RecordFields<"section"> {
+  return {
+    nameOffset: section.nameOffset,
+    type: section.model.type,
+    flags: section.flags,
+    address: section.address,
+    offset: section.offset,
+    size: section.size,
+    link: indexOf(section.link, section.label),
+    info: indexOf(section.info, section.label),
+    align: section.align,
+    entrySize: section.model.entrySize,
   };
-  return encodeFileHeader(fields, identity?.[6], identity?.subarray(9));
 }
 
-/** What lies beneath the sections. Segments are copied whole, so bytes that no section owns survive. */
-function carriedBytes(draft: Draft, { keptSize }: Placement): Extent[] {
+/** What lies beneath the blocks: the part of the old file that stays, and the segments that went elsewhere. */
+function carriedBytes(draft: Draft, { keptSize }: Outline): Extent[] {
   const patched = patchedOrigin(draft);
-  const slice = (offset: number, size: number) => sliceSource(patched, offset, size, "a segment");
-  const moved = draft.segments.filter(isRoot).flatMap(({ offset, content, from, pinned }) => {
-    const bytes = content ?? (from?.size && !pinned ? slice(from.offset, from.size) : undefined);
-    return bytes ? extentOf(offset, bytes) : [];
-  });
-  return [extentOf(0, slice(0, keptSize)), ...moved];
+  const layers = [extentOf(0, sliceSource(patched, 0, keptSize, "the image"))];
+  for (const { offset, placement } of draft.segments) {
+    if (placement.kind === "built" && placement.content) layers.push(extentOf(offset, placement.content));
+    if (placement.kind !== "carried" || placement.from.size === 0) continue;
+    const { from } = placement;
+    const isInPlace = offset === from.offset && endOf(from) <= keptSize;
+    if (!isInPlace) layers.push(extentOf(offset, sliceSource(patched, from.offset, from.size, "a segment")));
+  }
+  return layers;
 }
 
-/** The bytes that followed the ELF data, if they are to follow it still. */
-function trailingBytes(state: ModelState, { originalEnd, end }: Placement): Source | undefined {
+/**
+ * The blocks that the carried bytes do not already show. Headers may overlap, so the order matters: an unedited block
+ * mends what erasing its neighbour did to it, and an edited one wins over an alias of its old bytes.
+ */
+function blockBytes(draft: Draft, { keptSize }: Outline): Extent[] {
+  const isPatched = overlapTest(draft.patches);
+  const showsThrough = (block: Block) => {
+    const from = oldRangeOf(block);
+    return from?.offset === block.offset && endOf(from) <= keptSize && !isPatched(from);
+  };
+  const unedited: Extent[] = [];
+  const edited: Extent[] = [];
+  for (const block of blocksOf(draft)) {
+    if (!block.content?.size) continue;
+    if (block.edited) edited.push(extentOf(block.offset, block.content));
+    else if (!showsThrough(block)) unedited.push(extentOf(block.offset, block.content));
+  }
+  return [...unedited, ...edited];
+}
+
+/** More zeros than this after the ELF data are not padding. */
+const MAX_PADDING = 0x10000;
+
+/** Bun ends its payload with these words and then the size of the whole file. */
+const BUN_MARK = "\n---- Bun! ----\n";
+const BUN_SIZE_BYTES = 8;
+/** Deno ends its payload with three words: this, a hash of its name, and its distance from the end. */
+const DENO_MARK = 0x501e;
+const DENO_FOOTER_BYTES = 12;
+const MODULE_SIGNATURE_MARK = "~Module signature appended~\n";
+
+/** The bytes that followed the ELF data, if they are to follow it still, and then any changes to them. */
+function trailingBytes(state: ModelState, { originalEnd, end }: Outline): Extent[] {
   const source = state.origin?.source;
-  if (!source || source.size === originalEnd || state.trailingBytes === "drop") return undefined;
+  if (!source || source.size === originalEnd || state.trailingBytes === "drop") return [];
   const trailer = sliceSource(source, originalEnd, source.size - originalEnd, "the trailing bytes");
-  if (end === originalEnd || state.trailingBytes === "keep") return trailer;
-  if (trailer.size <= MAX_PADDING && !readAll(trailer).some(Boolean)) return undefined;
+  const kept = extentOf(end, trailer);
+  if (end === originalEnd) return [kept];
+  if (endsWith(trailer, BUN_MARK, BUN_SIZE_BYTES)) {
+    const size = new ByteWriter();
+    size.u64(endOf(kept));
+    return [kept, extentOf(endOf(kept) - BUN_SIZE_BYTES, memorySource(size.toBytes()))];
+  }
+  if (state.trailingBytes === "keep" || isDenoPayload(trailer)) return [kept];
+  if (trailer.size <= MAX_PADDING && !readAll(trailer).some(Boolean)) return [];
+  const choice = '--trailing-bytes, or "trailingBytes" in the library';
   throw refusal(
     state,
-    `${trailer.size} bytes follow the ELF data (a packaged application or a signature), and this edit would move ` +
-      'them; choose to keep or drop them with --trailing-bytes, or "trailingBytes" in the library',
+    endsWith(trailer, MODULE_SIGNATURE_MARK, 0)
+      ? `it is a signed kernel module, and this edit would void the signature; drop that with ${choice}, and sign it again`
+      : `${trailer.size} bytes follow the ELF data (a packaged application or a signature), and this edit would move ` +
+          `them; choose to keep or drop them with ${choice}`,
   );
+}
+
+/** Whether `mark` comes just before the last `following` bytes. */
+function endsWith(trailer: Source, mark: string, following: number): boolean {
+  const start = trailer.size - following - mark.length;
+  return start >= 0 && matchesAt(trailer.read(start, mark.length), 0, encodeText(mark));
+}
+
+function isDenoPayload(trailer: Source): boolean {
+  if (trailer.size < DENO_FOOTER_BYTES) return false;
+  const footer = viewOf(trailer.read(trailer.size - DENO_FOOTER_BYTES, DENO_FOOTER_BYTES));
+  const distance = footer.getUint32(DENO_FOOTER_BYTES - Uint32Array.BYTES_PER_ELEMENT, true);
+  return footer.getUint32(0, true) === DENO_MARK && distance <= trailer.size;
 }

@@ -2,32 +2,73 @@
 import { constantName } from "../../../bytes/names.js";
 import { DynamicTag, FileType, SectionFlag, SectionType, SegmentType } from "../../constants.js";
 import { relocationKind } from "../../read/relocations.js";
-import { checkNotesCanClose, closeNotes, describesNotes } from "./narrow-segments.js";
-import { type ModelState, refusal, type Section, type TableSymbol, withoutFlag } from "./state.js";
+import {
+  checkNotesCanClose,
+  closeNotes,
+  describesNotes,
+  fitToSections,
+  isLoaded,
+  keepOnlySections,
+} from "./segments.js";
+import { type ModelState, refusal, type Section, type Segment, type TableSymbol, withoutFlag } from "./state.js";
 import { checkSymbolRemoval, dropSymbols, dynamicSymbolHomes, fullSymbolTable, symbolSection } from "./symbols.js";
 
 /** Removes sections from a file that must still work afterwards, or refuses. */
 export function removeSections(state: ModelState, chosen: ReadonlySet<Section>): void {
   const doomed = withDependents(state, chosen);
-  const loaded = new Set(
-    state.segments.flatMap(({ type, sections }) => (type === SegmentType.PT_LOAD ? sections : [])),
-  );
-  const doomedLoaded = [...doomed].filter((section) => loaded.has(section) && section.origin);
+  const doomedLoaded = [...doomed].filter((section) => isLoaded(state, section));
   checkStillRuns(state, doomed, doomedLoaded);
-  const notes = doomedLoaded.filter(({ type }) => type === SectionType.SHT_NOTE);
-  const runs = state.segments.filter((run) => describesNotes(run) && run.sections.some((note) => notes.includes(note)));
-  checkNotesCanClose(state, new Set(notes));
+  const notes = new Set(doomedLoaded.filter(({ type }) => type === SectionType.SHT_NOTE));
+  const runs = state.segments.filter((run) => describesNotes(run) && holdsAny(run, notes));
+  checkNotesCanClose(state, notes);
+  const images =
+    doomedLoaded.length > 0 && isFirmware(state) ? state.segments.filter((one) => holdsAny(one, doomed)) : [];
   dropSections(state, doomed);
   eraseSections(state, notes);
   state.segments = state.segments.filter((segment) => !runs.includes(segment) || segment.sections.length > 0);
   for (const run of runs) if (run.sections.length > 0) closeNotes(state, run);
-  for (const { name } of doomedLoaded.filter(({ type }) => type !== SectionType.SHT_NOTE)) {
-    state.warnings.push(`${name} is loaded at run time and code may use it, so only its header was removed`);
+  for (const segment of images) if (!describesNotes(segment)) shrinkImage(state, segment);
+  for (const section of images.length > 0 ? [] : doomedLoaded) {
+    if (notes.has(section)) continue;
+    state.warnings.push(`${section.label} is loaded at run time and code may use it, so only its header was removed`);
   }
 }
 
+function holdsAny({ sections }: Segment, wanted: ReadonlySet<Section>): boolean {
+  return sections.some((section) => wanted.has(section));
+}
+
+/** Every operating system's programs have a dynamic table, or load their own headers. */
+function isFirmware({ header, segments }: ModelState): boolean {
+  const isHosted = ({ type, coversHeaders }: Segment) => coversHeaders || neededSegments.includes(type);
+  return header.type === FileType.ET_EXEC && !segments.some(isHosted);
+}
+
+/** Tools flash firmware by segment, so a section that is removed must not stay behind in one. */
+function shrinkImage(state: ModelState, segment: Segment): void {
+  state.pinned = false;
+  if (segment.sections.length === 0) {
+    state.segments = state.segments.filter((other) => other !== segment);
+  } else if (segment.origin) {
+    keepOnlySections(segment);
+    fitToSections(segment);
+  }
+}
+
+/** Removes every section header, and the sections that no segment holds. What the loader reads stays as it is. */
+export function removeSectionTable(state: ModelState): void {
+  if (state.segments.length === 0) throw refusal(state, "it has no segments, so its sections are all that it holds");
+  if (!state.pinned || state.sections.some((section) => section.allocated && section.body.kind === "source")) {
+    throw refusal(state, "cannot remove the section headers in the same edit that changes what is loaded");
+  }
+  state.sections = [];
+  state.names = undefined;
+  state.omitsSectionTable = true;
+  for (const segment of state.segments) segment.sections = [];
+}
+
 /** Zeroes the bytes of loaded sections that have been removed. */
-export function eraseSections(state: ModelState, sections: readonly Section[]): void {
+export function eraseSections(state: ModelState, sections: Iterable<Section>): void {
   for (const { origin, shift } of sections) {
     if (origin) state.patches.push({ offset: origin.section.offset + shift, size: origin.section.size });
   }
@@ -39,15 +80,7 @@ export function withDependents(state: ModelState, chosen: ReadonlySet<Section>):
   if (doomed.size === 0) return doomed;
   const table = symbolSection(state);
   if (table && !doomed.has(table)) fullSymbolTable(state);
-  const dependents = new Map<Section | number, Section[]>();
-  for (const section of state.sections) {
-    const owner = ownerOf(state, section);
-    if (owner)
-      dependents
-        .set(owner, dependents.get(owner) ?? [])
-        .get(owner)
-        ?.push(section);
-  }
+  const dependents = groupByOwner(state.sections, (section) => ownerOf(state, section));
   // A set's iterator also visits what is added on the way.
   for (const section of doomed) for (const dependent of dependents.get(section) ?? []) doomed.add(dependent);
   for (const section of state.sections) {
@@ -58,6 +91,22 @@ export function withDependents(state: ModelState, chosen: ReadonlySet<Section>):
   const isShared = state.sections.some((section) => section.link === strings && !doomed.has(section));
   if (strings && strings !== state.names && !strings.allocated && !isShared) doomed.add(strings);
   return doomed;
+}
+
+/** The sections that each owner has. */
+export function groupByOwner(
+  sections: readonly Section[],
+  ownerOf: (section: Section) => Section | number | undefined,
+): Map<Section, Section[]> {
+  const owned = new Map<Section, Section[]>();
+  for (const section of sections) {
+    const owner = ownerOf(section);
+    if (typeof owner !== "object") continue;
+    const others = owned.get(owner);
+    if (others) others.push(section);
+    else owned.set(owner, [section]);
+  }
+  return owned;
 }
 
 /** The section that this one only describes, if there is one. */
@@ -71,7 +120,7 @@ export function ownerOf(state: ModelState, section: Section): Section | number |
 
 /** Throws if the loader or the linker would miss one of the doomed sections. */
 function checkStillRuns(state: ModelState, doomed: Set<Section>, doomedLoaded: readonly Section[]): void {
-  const forbid = (section: Section, reason: string) => refusal(state, `cannot remove ${section.name}: ${reason}`);
+  const forbid = (section: Section, reason: string) => refusal(state, `cannot remove ${section.label}: ${reason}`);
   for (const section of doomed) {
     const { type, info } = section;
     if (
@@ -80,7 +129,7 @@ function checkStillRuns(state: ModelState, doomed: Set<Section>, doomedLoaded: r
       typeof info !== "number" &&
       !doomed.has(info)
     ) {
-      throw forbid(section, `${info.name} would no longer link correctly`);
+      throw forbid(section, `${info.label} would no longer link correctly`);
     }
   }
   if (doomedLoaded.length === 0) return;
@@ -142,10 +191,11 @@ export function dropSections(state: ModelState, doomed: ReadonlySet<Section>): v
 }
 
 function checkSurvivor(state: ModelState, survivor: Section, doomed: ReadonlySet<Section>): void {
-  const { link, info, name } = survivor;
-  const forbid = (section: Section, reason: string) => refusal(state, `cannot remove ${section.name}: ${reason}`);
-  if (typeof link !== "number" && doomed.has(link) && !hasIdleLink(survivor)) throw forbid(link, `${name} links to it`);
-  if (typeof info !== "number" && doomed.has(info)) throw forbid(info, `${name} applies to it`);
+  const { link, info, label } = survivor;
+  const forbid = (section: Section, reason: string) => refusal(state, `cannot remove ${section.label}: ${reason}`);
+  if (typeof link !== "number" && doomed.has(link) && !hasIdleLink(survivor))
+    throw forbid(link, `${label} links to it`);
+  if (typeof info !== "number" && doomed.has(info)) throw forbid(info, `${label} applies to it`);
   if (survivor.type !== SectionType.SHT_DYNSYM || ![...doomed].some(({ allocated }) => allocated)) return;
   for (const [home, index] of dynamicSymbolHomes(survivor)) {
     if (!doomed.has(home)) continue;

@@ -1,5 +1,5 @@
-import { matchesAt } from "../../../../bytes/arrays.js";
-import { encodeText } from "../../../../bytes/text.js";
+import { matchesAt } from "../../../bytes/arrays.js";
+import { encodeText } from "../../../bytes/text.js";
 
 const DOT = 0x2e;
 const SLASH = 0x2f;
@@ -49,7 +49,15 @@ export class DynamicStrings {
   /** Stores a string in the first run of free bytes that holds it, or else at the end. */
   add(text: string): number {
     const stored = encodeText(`${text}\0`);
-    const start = this.#roomFor(stored.length);
+    return this.#store(stored, this.#roomFor(stored.length));
+  }
+
+  /** Stores a string at the end, with no search for room. */
+  append(text: string): number {
+    return this.#store(encodeText(`${text}\0`), this.#bytes.length);
+  }
+
+  #store(stored: Uint8Array, start: number): number {
     this.#bytes = new Uint8Array(this.#bytes.buffer, 0, Math.max(this.#bytes.length, start + stored.length));
     this.#bytes.set(stored, start);
     return this.#use(start);
