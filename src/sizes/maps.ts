@@ -1,0 +1,160 @@
+// Two maps of a program, one of its file and one of its memory. Each byte has one owner, the first that claims it:
+// sections, then segments, then nobody. So the parts add up to the whole, whatever the headers say.
+import type { Binary } from "../binary/binary.js";
+import { type BinaryInput, toBinary } from "../binary/open.js";
+import type { BinarySection, BinarySegment } from "../binary/view.js";
+import { ifIntact } from "../bytes/errors.js";
+
+/** What bytes are for. `linking` is symbols, relocations and the loader's tables. */
+export type Purpose = "code" | "data" | "constants" | "debug" | "linking" | "other";
+
+/** Who owns a span of a map. */
+export interface SpanOwner {
+  /** The section's name, or words in brackets such as `[headers and padding]`. */
+  readonly name: string;
+  readonly purpose: Purpose;
+  /** `undefined` for bytes that are in no section. */
+  readonly section: BinarySection | undefined;
+}
+
+/** A run of a file's bytes. */
+export interface FileSpan extends SpanOwner {
+  readonly offset: number;
+  readonly size: number;
+}
+
+/** A run of a program's memory. */
+export interface MemorySpan extends SpanOwner {
+  readonly address: bigint;
+  readonly size: number;
+}
+
+interface Claim {
+  readonly start: bigint;
+  readonly end: bigint;
+  readonly owner: SpanOwner;
+}
+
+const debugName = /^(\.|__)(z?debug|apple_|gdb_index|gnu_debugdata|stab)|^(spsz|pcsz)$/;
+const linkingName =
+  /^\.(symtab|strtab|shstrtab|dyn|c?rel(?!ro)|hash|gnu\.(hash|version)|idata|edata|group)|^(syms|name|__LINKEDIT)$/;
+
+/** Zeros that each thread gets a copy of. They have an address, but take no room there. */
+const threadZeros = /^\.tbss(\.|$)/;
+
+const nobody: SpanOwner = { name: "[headers and padding]", purpose: "other", section: undefined };
+
+/**
+ * Every byte of the file, in order, in spans that neither overlap nor leave gaps.
+ *
+ * @example
+ * for (const { name, offset, size } of fileMap(bytes)) console.log(offset, size, name);
+ */
+export function fileMap(input: BinaryInput): FileSpan[] {
+  const binary = toBinary(input);
+  const size = BigInt(binary.source.size);
+  const claim = (offset: number, length: number, owner: SpanOwner): Claim => {
+    const end = BigInt(offset) + BigInt(length);
+    return { start: BigInt(offset), end: end < size ? end : size, owner };
+  };
+  const sections = sectionsOf(binary);
+  const claims = settle([
+    sections.map((section) => claim(section.offset, section.fileSize, ownerOf(section))),
+    binary.segments().map((segment) => claim(segment.offset, segment.fileSize, segmentOwner(segment, sections))),
+    [{ start: 0n, end: size, owner: nobody }],
+  ]);
+  return claims.map(({ start, end, owner }) => ({ ...owner, offset: Number(start), size: Number(end - start) }));
+}
+
+/**
+ * What the program takes of memory once it is loaded, by address, in spans that do not overlap. An object's sections
+ * have no addresses yet, so they are laid end to end.
+ */
+export function memoryMap(input: BinaryInput): MemorySpan[] {
+  const binary = toBinary(input);
+  const sections = sectionsOf(binary);
+  const loaded = sections.filter((section) => section.loaded);
+  const claim = (start: bigint, size: number, owner: SpanOwner): Claim => ({ start, end: start + BigInt(size), owner });
+  let claims: Claim[] = [];
+  if (binary.kind() === "object") {
+    for (const section of loaded.filter(({ size }) => size > 0)) {
+      claims.push(claim(claims.at(-1)?.end ?? 0n, section.size, ownerOf(section)));
+    }
+  } else {
+    const placed = loaded.filter(({ name }) => !threadZeros.test(name));
+    claims = settle([
+      placed.map((section) => claim(section.address, section.size, ownerOf(section))),
+      binary.segments().map((segment) => claim(segment.address, segment.memorySize, segmentOwner(segment, sections))),
+    ]);
+  }
+  return claims.map(({ start, end, owner }) => ({ ...owner, address: start, size: Number(end - start) }));
+}
+
+/** Without its section table, a file that is cut short still has its segments to go by. */
+function sectionsOf(binary: Binary): readonly BinarySection[] {
+  return ifIntact(binary.sections) ?? [];
+}
+
+function ownerOf(section: BinarySection): SpanOwner {
+  return { name: section.name, purpose: purposeOf(section), section };
+}
+
+/** What a segment has beyond its sections is headers and padding. One with no sections at all stands for itself. */
+function segmentOwner(segment: BinarySegment, sections: readonly BinarySection[]): SpanOwner {
+  const end = segment.address + BigInt(segment.memorySize);
+  const isInside = ({ loaded, address }: BinarySection) => loaded && address >= segment.address && address < end;
+  if (sections.length > 0 && sections.some(isInside)) return nobody;
+  const permissions = `r${segment.writable ? "w" : "-"}${segment.executable ? "x" : "-"}`;
+  const name = `[${segment.name} ${permissions}]`;
+  return { name, purpose: purposeOf({ ...segment, loaded: true }), section: undefined };
+}
+
+function purposeOf(part: Pick<BinarySection, "name" | "loaded" | "executable" | "writable">): Purpose {
+  if (debugName.test(part.name)) return "debug";
+  if (linkingName.test(part.name)) return "linking";
+  if (part.executable) return "code";
+  if (!part.loaded) return "other";
+  return part.writable ? "data" : "constants";
+}
+
+/** Gives each byte to a claim of the first rank that has one, and within that rank to the claim that starts first. */
+function settle(ranks: readonly (readonly Claim[])[]): Claim[] {
+  let settled: Claim[] = [];
+  for (const rank of ranks) settled = inOrder([...settled, ...unclaimedParts(inOrder(rank), settled)]);
+  return joinNeighbours(settled);
+}
+
+function inOrder(claims: readonly Claim[]): Claim[] {
+  return claims.filter(({ start, end }) => start < end).sort((left, right) => Number(left.start - right.start));
+}
+
+/** Both lists are in order, and those in `taken` do not overlap. */
+function* unclaimedParts(claims: readonly Claim[], taken: readonly Claim[]): Generator<Claim> {
+  let position = 0n;
+  let next = 0;
+  for (const { start, end, owner } of claims) {
+    if (position < start) position = start;
+    while (position < end) {
+      const obstacle = taken[next];
+      if (obstacle && obstacle.start <= position) {
+        if (position < obstacle.end) position = obstacle.end;
+        next++;
+        continue;
+      }
+      const stop = obstacle && obstacle.start < end ? obstacle.start : end;
+      yield { start: position, end: stop, owner };
+      position = stop;
+    }
+  }
+}
+
+function joinNeighbours(claims: readonly Claim[]): Claim[] {
+  const joined: Claim[] = [];
+  for (const claim of claims) {
+    const last = joined.at(-1);
+    if (last?.owner === claim.owner && last.end === claim.start)
+      joined[joined.length - 1] = { ...last, end: claim.end };
+    else joined.push(claim);
+  }
+  return joined;
+}
