@@ -3,8 +3,8 @@
 export * from "./archive/index.js";
 export { addDwarf } from "./binary/add-dwarf.js";
 export type { Binary } from "./binary/binary.js";
-export { type Demangler, demangler } from "./binary/demangle.js";
 export { type DebugFiles, type DebugOptions, dwarfOf, hasDwarf } from "./binary/dwarf.js";
+export { type EditArchiveOptions, editArchive } from "./binary/edit-archive.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
 export { type BinaryInput, formatOf, type Member, membersOf, openBinary } from "./binary/open.js";
 export {
@@ -18,7 +18,7 @@ export {
 } from "./binary/program.js";
 export type { BinarySection, BinarySegment, BinarySymbol, BinaryView } from "./binary/view.js";
 export type { AddressInput, BytesInput } from "./bytes/arguments.js";
-export { blobSource } from "./bytes/blob-source.js";
+export { type BlobLike, blobSource } from "./bytes/blob-source.js";
 export { ByteWriter } from "./bytes/byte-writer.js";
 export { type ErrorCode, type ErrorPlace, ObjsmithError } from "./bytes/errors.js";
 export { defaultLimits, type Limits, type OpenOptions } from "./bytes/limits.js";
@@ -30,6 +30,10 @@ export type { ByteStream, Sink } from "./bytes/sink.js";
 export { memorySource, type Source, type SourceInput } from "./bytes/source.js";
 export type { Spool } from "./bytes/spool.js";
 export type { Table } from "./bytes/table.js";
+export * from "./demangle/index.js";
 export type { SliceOptions } from "./macho/open.js";
+export type { IndexOptions } from "./symbolize/indexed/stand-in.js";
+export { writeIndex } from "./symbolize/indexed/write.js";
+export { prepareDebugFiles } from "./symbolize/prepare.js";
 export type { Frame } from "./symbolize/source.js";
 export { type FrameRange, type Symbolizer, type SymbolizerOptions, symbolizer } from "./symbolize/symbolizer.js";

@@ -2,8 +2,3 @@
 
 /** The worker's bundle, as text. */
 declare const WORKER_CODE: string;
-
-declare module "*.wasm" {
-  const base64: string;
-  export default base64;
-}

@@ -4,7 +4,7 @@ import { sliceSource } from "../bytes/source.js";
 import { type GoBuildInfo, readGoBuildInfo, readGoVersion } from "../go/build-info.js";
 import { isGoProgram } from "../go/locate.js";
 import type { GoProgram, GoRange } from "../go/program.js";
-import { type GoTable, type ListableGoTable, readGoTable } from "../go/table.js";
+import { type GoTable, type ListableGoTable, readListableTable } from "../go/table.js";
 import type { Binary } from "./binary.js";
 import { type BinaryInput, toBinary } from "./open.js";
 import { traitsOf } from "./view.js";
@@ -34,7 +34,7 @@ export function listableGoTable(binary: Binary): ListableGoTable | undefined {
   if (ifIntact(binary.kind) === "object" && isGo(binary)) {
     throw unsupported("Go's line table has no addresses until the object is linked", { file: binary.source.name });
   }
-  return readGoTable(programOf(binary));
+  return readListableTable(programOf(binary));
 }
 
 function programOf(binary: Binary): GoProgram {

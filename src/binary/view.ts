@@ -117,6 +117,12 @@ export interface ViewTraits {
   readonly objectSections?: (() => ObjectSection[]) | undefined;
   /** Whether `bytes` expands a section. */
   isCompressed?(section: BinarySection): boolean;
+  /** Expands a section while other work goes on, or gives `undefined` if it is not compressed. */
+  readonly expandAhead?: (section: BinarySection) => Promise<Uint8Array | undefined>;
+  /** The path that it states for its debug file, as the machine that built it spelled that. */
+  statedDebugPath?(): string | undefined;
+  /** Whether its debug file is kept in a dSYM bundle. */
+  readonly hasDebugBundle?: boolean;
   /** The address that DWARF's own addresses count from, where that is not 0. */
   dwarfOrigin?(): bigint;
   /** Whether a range of addresses is real code, where the format can tell that better than its sections can. */

@@ -1,8 +1,9 @@
+import { hasField, wrongArgument } from "./arguments.js";
 import { ObjsmithError, unsupported } from "./errors.js";
 import { checkRange, type Source } from "./source.js";
 
 /** The part of a `Blob` or `File` that is needed, so that the library's types do not depend on the DOM's. */
-interface BlobLike {
+export interface BlobLike {
   readonly size: number;
   readonly name?: string;
   slice(start: number, end: number): unknown;
@@ -14,7 +15,8 @@ declare const FileReaderSync: (new () => { readAsArrayBuffer(blob: unknown): Arr
 const BLOCK_SIZE = 1 << 16;
 
 /** A source over a `Blob` or `File` that reads only what is asked of it. Browsers allow that only in a worker. */
-export function blobSource(blob: BlobLike, name = blob.name): Source {
+export function blobSource(blob: BlobLike, name = blob?.name): Source {
+  if (!hasField(blob, "slice") || !hasField(blob, "size")) throw wrongArgument("the input", "a Blob", blob);
   if (typeof FileReaderSync === "undefined") {
     throw unsupported("a Blob can be read in parts only in a web worker; elsewhere, pass its bytes", { file: name });
   }

@@ -18,6 +18,7 @@ export type { CoreArch } from "./core/linux-notes.js";
 export { type CoreFile, type CoreMapping, type CoreTruncation, openCore } from "./core/open.js";
 export type { CoreFormat, CoreMappedFile, CoreProcess, CoreRange, CoreThread } from "./core/types.js";
 export * from "./edit/index.js";
+export * from "./firmware/index.js";
 export { gnuHash, sysvHash } from "./hash.js";
 export { decodeNote, type ElfDecodedNote, type ElfProperty } from "./names/decode-note.js";
 export { everyDynamicTag as DynamicTag } from "./names/dynamic-tags.js";

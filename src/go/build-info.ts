@@ -4,7 +4,16 @@ import { Cursor } from "../bytes/cursor.js";
 import { readRange, type Source } from "../bytes/source.js";
 import { decodeText } from "../bytes/text.js";
 import { type GoModuleInfo, parseModuleText } from "./module-text.js";
-import { exactly, type GoProgram, memoryFrom, rangeNamed, readGoString, readWords, search } from "./program.js";
+import {
+  exactly,
+  type GoProgram,
+  memoryFrom,
+  rangeNamed,
+  readGoString,
+  readWords,
+  search,
+  toGoProgram,
+} from "./program.js";
 
 /** How a Go program was built. */
 export interface GoBuildInfo extends GoModuleInfo {
@@ -25,6 +34,7 @@ const QUICK_REACH = 1 << 16;
 
 /** The build info of a program. `undefined` if it is not Go, is older than 1.13, or has had it removed. */
 export function readGoBuildInfo(program: GoProgram): GoBuildInfo | undefined {
+  toGoProgram(program);
   const block = findBlock(program);
   if (!block) return undefined;
   const framed = block.moduleText();

@@ -4,3 +4,4 @@ export { type GoBuildInfo, readGoBuildInfo } from "./build-info.js";
 export type { GoModule } from "./module-text.js";
 export type { GoProgram, GoRange } from "./program.js";
 export { type GoFrame, type GoFunction, type GoTable, readGoTable } from "./table.js";
+export type { GoTableVersion } from "./table-header.js";

@@ -1,4 +1,5 @@
 // What this folder needs to know of a program, whatever file holds it, and ways to read and search its memory.
+import { toFields, toList } from "../bytes/arguments.js";
 import { matchesAt } from "../bytes/arrays.js";
 import { Cursor } from "../bytes/cursor.js";
 import { hex, malformed } from "../bytes/errors.js";
@@ -126,4 +127,12 @@ export function* search(range: GoRange, pattern: Pattern, reach = Number.POSITIV
 /** The ranges, with those whose names match `usual` first. */
 export function likeliestFirst(ranges: readonly GoRange[], usual: RegExp): GoRange[] {
   return ranges.toSorted((left, right) => Number(usual.test(right.name)) - Number(usual.test(left.name)));
+}
+
+/** Takes a `GoProgram`. */
+export function toGoProgram(program: GoProgram): GoProgram {
+  toList(toFields(program, "the program").ranges, "the program's ranges", (range, what) =>
+    toFields(range as GoRange, what),
+  );
+  return program;
 }

@@ -9,7 +9,7 @@ import { type GoNameParts, splitName } from "./function-name.js";
 import { type InlineTrees, inlineTrees } from "./inline-tree.js";
 import { type LocatedTable, locateTable } from "./locate.js";
 import { NO_VALUE, PcValues } from "./pc-values.js";
-import type { GoProgram } from "./program.js";
+import { type GoProgram, toGoProgram } from "./program.js";
 import type { GoTableVersion } from "./table-header.js";
 
 /** A function that has code of its own. */
@@ -60,7 +60,12 @@ export interface ListableGoTable extends GoTable {
 }
 
 /** The table of a program, or `undefined` if it is not Go. A version that is not known fails as `unsupported`. */
-export function readGoTable(program: GoProgram): ListableGoTable | undefined {
+export function readGoTable(program: GoProgram): GoTable | undefined {
+  return readListableTable(toGoProgram(program));
+}
+
+/** `readGoTable`, with what only the symbolizer needs. */
+export function readListableTable(program: GoProgram): ListableGoTable | undefined {
   const located = locateTable(program);
   if (!located) return undefined;
   const reader = new TableReader(program, located);

@@ -1,26 +1,32 @@
 // Looks for the files that hold a program's debug information, in the places where gdb and LLDB do.
-import { existsSync, realpathSync } from "node:fs";
+import { existsSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import type { Binary } from "../binary/binary.js";
-import { type DebugFiles, debugSectionsOf, hasDwarf } from "../binary/dwarf.js";
-import { openBinary } from "../binary/open.js";
+import { type DebugFiles, debugSectionsOf, dwarfOf } from "../binary/dwarf.js";
+import { type BinaryInput, openBinary, toBinary } from "../binary/open.js";
+import { debugFileMismatch, debugLinkOf, hasDebugInfo } from "../binary/program.js";
+import { traitsOf } from "../binary/view.js";
+import { toFields, toList } from "../bytes/arguments.js";
 import { ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
-import { memorySource, readAll, type Source } from "../bytes/source.js";
+import { memorySource, readAll, type Source, toSource } from "../bytes/source.js";
 import { crcOf } from "../compression/source-crc.js";
-import type { SplitLink } from "../dwarf/read/dwarf.js";
+import type { SplitLink, SupplementaryLink } from "../dwarf/index.js";
 import { DwarfFile } from "../dwarf/read/file.js";
-import { readSupSection, type SupplementaryLink } from "../dwarf/read/supplementary.js";
-import { DEBUG_LINK, parseDebugLink } from "../elf/read/debug-link.js";
-import { processorNames } from "../macho/header.js";
+import { readSupSection } from "../dwarf/read/supplementary.js";
+import { IndexFile } from "../symbolize/indexed/read.js";
+import type { IndexOptions } from "../symbolize/indexed/stand-in.js";
 import { type Closeable, closeable, fileSource } from "./file-source.js";
+import { ignoringSystemErrors, type PathInput, toPath } from "./system-errors.js";
 
 /** Options for `findDebugFiles`. */
 export interface DebugSearchOptions {
   /** Where the program is. The default is the name of its source, which is right unless it is in an archive. */
-  readonly path?: string | undefined;
+  readonly path?: PathInput | undefined;
   /** Folders of debug files, to be searched before `/usr/lib/debug`. */
-  readonly debugDirectories?: readonly string[] | undefined;
+  readonly debugDirectories?: readonly PathInput[] | undefined;
+  /** False ignores an index beside the debug file. */
+  readonly useIndex?: boolean | undefined;
 }
 
 /** A place where a file was looked for. */
@@ -32,23 +38,35 @@ export interface SearchedPath {
 }
 
 /** What `findDebugFiles` found. Pass it to `symbolizer` or `dwarfOf`, and close it when done with those. */
-export interface FoundDebugFiles extends DebugFiles, Closeable {
+export interface FoundDebugFiles extends DebugFiles, IndexOptions, Closeable {
   /** Every place that has been tried. It grows, as supplementary and split files are looked for only when needed. */
   readonly searched: readonly SearchedPath[];
 }
 
 const SYSTEM_FOLDER = "/usr/lib/debug";
 
-/** Finds a program's separate debug file or dSYM, if it has no DWARF itself, and later its dwz and split files. */
-export function findDebugFiles(binary: Binary, options: DebugSearchOptions = {}): FoundDebugFiles {
-  const search = new Search(binary, options);
+/**
+ * Finds a program's separate debug file, dSYM or PDB, the index of that, and later its dwz and split files.
+ *
+ * @example
+ * using files = findDebugFiles(program, { debugDirectories: ["symbols"] });
+ * const { frames } = symbolizer(program, files);
+ */
+export function findDebugFiles(input: BinaryInput, options: DebugSearchOptions = {}): FoundDebugFiles {
+  const search = new Search(toBinary(input), toFields(options));
   const found = {
     debugFile: search.debugFile,
     supplementary: (link: SupplementaryLink) => search.supplementary(link),
     split: (link: SplitLink) => search.split(link),
     searched: search.searched,
+    ...search.indexOf(search.debugFile),
   };
   return closeable(found, () => search.close());
+}
+
+/** Where the index of a file goes. Each slice of a fat file has its own. */
+export function indexPathOf(holder: Binary, path = pathOf(holder)): string | undefined {
+  return path && `${path}${sliceSuffix(holder)}.index`;
 }
 
 /** Tells why a file is not the one that is wanted, or gives `undefined` if it is. */
@@ -61,56 +79,73 @@ class Search {
   /** The program as it was named, and as it is with symbolic links followed. */
   readonly #paths: string[];
   readonly #folders: string[];
-  readonly #opened = new Map<Binary, Source & Closeable>();
+  readonly #usesIndex: boolean;
+  readonly #opened = new Map<Binary | Source, Source & Closeable>();
 
   readonly #package = lazy(() => {
     const programs = [...this.#paths, ...this.#pathsOf(this.debugFile)];
     const elsewhere = this.#folders.flatMap((folder) => this.#paths.map((path) => join(folder, basename(path))));
     return this.#first(
       [...programs, ...elsewhere].map((path) => `${path}.dwp`),
-      lacksDwarf,
+      lacksSplitDwarf,
     );
   });
 
-  constructor(binary: Binary, { path = pathOf(binary), debugDirectories = [] }: DebugSearchOptions) {
+  constructor(binary: Binary, { path: given, debugDirectories = [], useIndex = true }: DebugSearchOptions) {
+    const path = given === undefined ? pathOf(binary) : toPath(given);
+    const folders = toList(debugDirectories, "the debug directories", toPath);
     this.#binary = binary;
+    this.#usesIndex = useIndex;
     this.#paths = spellingsOf(path);
-    this.#folders = [...debugDirectories.map((folder) => resolve(folder)), SYSTEM_FOLDER];
-    const attempts = binary.format === "macho" ? [this.#byBundle] : [this.#byBuildId, this.#byLink];
+    this.#folders = [...folders.map((folder) => resolve(folder)), SYSTEM_FOLDER];
+    const attempts = traitsOf(binary).hasDebugBundle ? [this.#byBundle] : [this.#byBuildId, this.#byLink];
+    const attempt = (find: () => Binary | undefined) => this.#noting(path ?? "the program", find);
     let found: Binary | undefined;
-    for (const attempt of attempts) {
-      found ??= this.#noting(path ?? "the program", () => (hasDwarf(binary) ? undefined : attempt.call(this)));
+    for (const find of attempts) found ??= attempt(() => (hasDebugInfo(binary) ? undefined : find.call(this)));
+    // MinGW's start-up code brings some DWARF into a program whose own lines are in its PDB.
+    this.debugFile = found ?? attempt(() => this.#byStatedPath());
+  }
+
+  /** The index beside a debug file, or beside the program if there is none. */
+  indexOf(debugFile: Binary | undefined): IndexOptions {
+    if (!this.#usesIndex) return {};
+    for (const path of debugFile ? spellingsOf(pathOf(debugFile)) : this.#paths) {
+      const indexPath = indexPathOf(debugFile ?? this.#binary, path) as string;
+      const indexed = regularFile(indexPath, 0);
+      const index = indexed && this.#noting(indexPath, () => fileSource(indexPath));
+      if (!indexed || !index) continue;
+      this.#opened.set(index, index);
+      // A build can be given any id, so a debug file that is newer than its index has to be compared.
+      return { index, verifyIndex: (regularFile(path)?.mtimeMs ?? 0) > indexed.mtimeMs };
     }
-    this.debugFile = found;
+    return {};
   }
 
   supplementary({ path, id }: SupplementaryLink): Binary | undefined {
     const homes = (this.debugFile ? this.#pathsOf(this.debugFile) : this.#paths).map((holder) => dirname(holder));
-    const allowed = [...homes, ...this.#folders];
-    const stated = this.#confined(
-      homes.map((home) => resolve(home, path)),
-      allowed,
-      path,
-    );
+    const stated = this.#stated(path, homes);
     // A tree of debug files may have been unpacked somewhere else.
     const moved = isInside(SYSTEM_FOLDER, resolve(path)) ? relative(SYSTEM_FOLDER, path) : fileName(path);
-    const candidates = [...stated, ...this.#buildIdPaths(id), ...allowed.map((folder) => join(folder, moved))];
-    return this.#first(candidates, (file) => {
-      const checksum = readSupSection(new DwarfFile(debugSectionsOf(file), {}))?.id;
-      return (checksum ?? file.buildId()) === id ? undefined : "it is from another build";
-    });
+    const elsewhere = [...homes, ...this.#folders].map((folder) => join(folder, moved));
+    return this.#first([...stated, ...this.#buildIdPaths(id), ...elsewhere], (file) =>
+      (readSupSection(new DwarfFile(debugSectionsOf(file), {}))?.id ?? file.buildId()) === id
+        ? undefined
+        : "it is from another build",
+    );
   }
 
-  split({ path, directory = "" }: SplitLink): Binary | undefined {
+  split({ path, directory = "", id }: SplitLink): Binary | undefined {
     if (this.#package()) return this.#package();
-    // With -gsplit-dwarf=single, these files are the objects.
-    if (!/\.(dwo|o)$/.test(path)) return this.#reject(path, "its name does not end in .dwo or .o");
-    const allowed = [...this.#paths.map((program) => dirname(program)), ...this.#folders];
-    const stated = allowed.map((folder) => resolve(folder, directory, path));
-    const moved = allowed.flatMap((folder) => [resolve(folder, path), join(folder, fileName(path))]);
+    const folders = [...this.#paths.map((program) => dirname(program)), ...this.#folders];
+    const stated = this.#stated(isAbsolute(path) ? path : join(directory, path), folders);
+    const moved = [...this.#stated(path, folders), ...folders.map((folder) => join(folder, fileName(path)))];
+    const hasUnit = (file: Binary) =>
+      dwarfOf(file)
+        ?.units()
+        .some((unit) => unit.id() === id);
     const found = this.#first(
-      [...this.#confined(stated, allowed, stated[0] ?? path), ...inside(moved, allowed)],
-      lacksDwarf,
+      [...stated, ...moved],
+      (file) => lacksSplitDwarf(file) ?? (hasUnit(file) ? undefined : "it is from another build"),
     );
     if (!found) return undefined;
     // There can be more of them than a process may hold open.
@@ -129,10 +164,9 @@ class Search {
   }
 
   #byLink(): Binary | undefined {
-    const section = this.#binary.section(DEBUG_LINK);
-    if (!section?.fileSize) return undefined;
-    const place = { file: this.#binary.source.name, section: DEBUG_LINK };
-    const { name, crc } = parseDebugLink(section.bytes(), this.#binary.endian, place);
+    const link = debugLinkOf(this.#binary);
+    if (!link) return undefined;
+    const { name, crc } = link;
     if (name !== fileName(name)) return this.#reject(name, "a debug link must be a plain file name");
     const homes = this.#paths.map((path) => dirname(path));
     const folders = [
@@ -140,13 +174,25 @@ class Search {
       ...this.#folders.flatMap((folder) => [...homes.map((home) => join(folder, home.replace(/^\w:/, ""))), folder]),
     ];
     const candidates = folders.map((folder) => join(folder, name)).filter((path) => !this.#paths.includes(path));
-    return this.#first(candidates, (file) => (crcOf(file.source) === crc ? undefined : "its CRC is not the link's"));
+    return this.#first(candidates, (file) => (this.#crcOf(file) === crc ? undefined : "its CRC is not the link's"));
+  }
+
+  /** An index holds its debug file's CRC, which spares reading all of a large one. */
+  #crcOf(file: Binary): number {
+    const { index, verifyIndex } = this.indexOf(file);
+    try {
+      if (index) return new IndexFile(toSource(index), file, !verifyIndex).debugFileCrc;
+    } catch (error) {
+      // The symbolizer will say what is wrong with it.
+      if (!(error instanceof ObjsmithError)) throw error;
+    }
+    return crcOf(file.source);
   }
 
   /** A dSYM is named for the program, or for the application or framework that the program is in. */
   #byBundle(): Binary | undefined {
     const candidates = this.#paths.flatMap((path) => {
-      const owners = [path, /^.*\.(app|framework|bundle|kext|xpc|appex)(?=\/)/.exec(path)?.[0] ?? path];
+      const owners = [path, /^.*\.(app|framework|bundle|kext|xpc|appex)(?=[\\/])/.exec(path)?.[0] ?? path];
       const elsewhere = this.#folders.flatMap((folder) => owners.map((owner) => join(folder, basename(owner))));
       return [...owners, ...elsewhere].map((owner) =>
         join(`${owner}.dSYM`, "Contents/Resources/DWARF", basename(path)),
@@ -155,11 +201,27 @@ class Search {
     return this.#first(candidates, (file) => this.#isOtherBuild(file));
   }
 
-  /** Those of the places that a link's `path` may stand for which can be tried. */
-  #confined(candidates: readonly string[], allowed: readonly string[], path: string): string[] {
-    const confined = inside(candidates, allowed);
-    if (confined.length === 0) this.#reject(path, "it is outside the folders that are searched");
-    return confined;
+  /** A PE file names its PDB, and a WebAssembly module its debug file. */
+  #byStatedPath(): Binary | undefined {
+    const path = traitsOf(this.#binary).statedDebugPath?.();
+    if (!path) return undefined;
+    const homes = this.#paths.map((program) => dirname(program));
+    const beside = [...homes, ...this.#folders].map((folder) => join(folder, fileName(path)));
+    // The path of another system's build machine means nothing here.
+    const stated = sep === "/" && /^\w+:|\\/.test(path) ? [] : this.#stated(path, homes);
+    const candidates = [...beside, ...stated].filter((candidate) => !this.#paths.includes(candidate));
+    return this.#first(candidates, (file) =>
+      hasDebugInfo(file) ? debugFileMismatch(this.#binary, file) : "it holds no debug information",
+    );
+  }
+
+  /** Where a path from a file leads, from each of `homes`. What is found there is checked by its id. */
+  #stated(path: string, homes: readonly string[]): string[] {
+    if (sep === "\\" && /^[\\/]{2}/.test(path)) {
+      this.#reject(path, "it is on the network");
+      return [];
+    }
+    return isAbsolute(path) ? [resolve(path)] : homes.map((home) => resolve(home, path));
   }
 
   #isOtherBuild(file: Binary): string | undefined {
@@ -182,7 +244,10 @@ class Search {
         this.searched.push({ path, outcome: "absent", reason: undefined });
         continue;
       }
-      const file = this.#noting(path, () => this.#open(path, objection));
+      // Merely opening a device can have effects, and the files in /proc, which state no size, can block.
+      const file = regularFile(path)
+        ? this.#noting(path, () => this.#open(path, objection))
+        : this.#reject(path, "it is empty, or not a regular file");
       if (file) return file;
     }
     return undefined;
@@ -193,8 +258,7 @@ class Search {
     const source = fileSource(path);
     let accepted: Binary | undefined;
     try {
-      const arch = binary.format === "macho" ? processorNames(binary.file.header).variant : undefined;
-      const file = openBinary(source, { limits: binary.limits, arch });
+      const file = openBinary(source, { limits: binary.limits, arch: traitsOf(binary).variant });
       const reason = objection(file);
       if (reason !== undefined) return this.#reject(path, reason);
       this.searched.push({ path, outcome: "found", reason: undefined });
@@ -207,7 +271,7 @@ class Search {
   }
 
   /** A file that cannot be read is only one more place where nothing was found. */
-  #noting(path: string, find: () => Binary | undefined): Binary | undefined {
+  #noting<Found>(path: string, find: () => Found | undefined): Found | undefined {
     try {
       return find();
     } catch (error) {
@@ -220,20 +284,29 @@ class Search {
     this.searched.push({ path, outcome: "rejected", reason });
   }
 
-  #release(file: Binary): void {
+  #release(file: Binary | Source): void {
     this.#opened.get(file)?.close();
     this.#opened.delete(file);
   }
 }
 
-/** A slice of a fat file is named `FILE(ARCH)`, and its dSYM is that of the whole file. */
-function pathOf(binary: Binary): string | undefined {
-  const { name } = binary.source;
-  const suffix = binary.format === "macho" && `(${processorNames(binary.file.header).variant})`;
-  return suffix && name?.endsWith(suffix) ? name.slice(0, -suffix.length) : name;
+function regularFile(path: string, leastSize = 1) {
+  const status = ignoringSystemErrors(() => statSync(path, { throwIfNoEntry: false }));
+  return status?.isFile() && status.size >= leastSize ? status : undefined;
 }
 
-function lacksDwarf(file: Binary): string | undefined {
+/** A slice of a fat file is named `FILE(ARCH)`. */
+function sliceSuffix(binary: Binary): string {
+  const suffix = `(${traitsOf(binary).variant})`;
+  return binary.source.name?.endsWith(suffix) ? suffix : "";
+}
+
+function pathOf(binary: Binary): string | undefined {
+  const { name } = binary.source;
+  return name?.slice(0, name.length - sliceSuffix(binary).length);
+}
+
+function lacksSplitDwarf(file: Binary): string | undefined {
   return file.debugSection(".debug_info.dwo") ? undefined : "it holds no split DWARF";
 }
 
@@ -246,10 +319,6 @@ function spellingsOf(path: string | undefined): string[] {
 function fileName(path: string): string {
   const name = path.slice(Math.max(path.lastIndexOf("/"), path.lastIndexOf("\\")) + 1);
   return /^\.{0,2}$/.test(name) ? "-" : name;
-}
-
-function inside(paths: readonly string[], folders: readonly string[]): string[] {
-  return paths.filter((path) => folders.some((folder) => isInside(folder, path)));
 }
 
 function isInside(folder: string, path: string): boolean {

@@ -1,34 +1,23 @@
 // From an address to function, file and line. For each address the sources are asked in turn, and the first that has
 // anything there answers.
-import type { Binary } from "../binary/binary.js";
-import type { Demangler } from "../binary/demangle.js";
-import { type DebugOptions, toDebugOptions } from "../binary/dwarf.js";
-import { type MemoryWindow, ProgramMemory } from "../binary/memory.js";
+
+import type { DebugOptions } from "../binary/dwarf.js";
+import type { MemoryWindow } from "../binary/memory.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
 import { placeAddress } from "../binary/program.js";
 import type { BinarySection } from "../binary/view.js";
 import { type AddressInput, toAddress, toCallback, toFields } from "../bytes/arguments.js";
-import { damageLog } from "../bytes/damage.js";
 import { invalidArgument, type ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
-import { dwarfSource } from "./dwarf/address-index.js";
-import { goSource } from "./go.js";
-import {
-  type Frame,
-  type FrameSource,
-  renamed,
-  type SourceKind,
-  type Subject,
-  sameFrames,
-  sortedEdges,
-} from "./source.js";
+import type { Demangler } from "../demangle/index.js";
+import { TableKind } from "./indexed/format.js";
+import { type IndexOptions, openStandIn } from "./indexed/stand-in.js";
+import { type Frame, type FrameSource, renamed, sameFrames, sortedEdges } from "./source.js";
+import { debugSourceOf, holderOf, openSubject, sourceKinds } from "./sources.js";
 import { symbolSource, unlistedSource } from "./symbols.js";
 
-/** The sources that know lines, in the order that they are asked. */
-const sourceKinds: readonly SourceKind[] = [dwarfSource, goSource];
-
 /** Options for `symbolizer`. */
-export interface SymbolizerOptions extends DebugOptions {
+export interface SymbolizerOptions extends DebugOptions, IndexOptions {
   /** Applied to each function's name. */
   readonly demangle?: Demangler | undefined;
 }
@@ -67,11 +56,20 @@ export function symbolizer(input: BinaryInput, options: SymbolizerOptions = {}):
   const program = toBinary(input);
   const { subject, warnings } = openSubject(program, options);
   const { memory, guard } = subject;
-  const kinds = sourceKinds.map((open) => lazy(() => guard(() => open(subject))));
-  const lookups = memory.windows.map((window) => new WindowLookup(subject, window, kinds));
+  const kinds = new Map(sourceKinds.map((open) => [open, lazy(() => guard(() => open(subject)))]));
+  const standIn = openStandIn(subject, options);
+  const indexed = standIn && debugSourceOf(holderOf(subject));
+  const lookups = memory.windows.map((window) => {
+    const sources = Array.from(kinds, ([kind, opened]) => {
+      const source = lazy(() => guard(() => opened()?.(window)));
+      return kind === indexed ? lazy(() => standIn?.(TableKind.lines, window, source)) : source;
+    });
+    const symbols = symbolSource(subject, window);
+    return new WindowLookup(window, sources, standIn?.(TableKind.symbols, window, () => symbols) ?? symbols);
+  });
   const finish = demangling(toCallback(options.demangle, "demangle"));
   return {
-    hasLines: kinds.some((kind) => kind() !== undefined),
+    hasLines: standIn !== undefined || [...kinds.values()].some((opened) => opened() !== undefined),
     warnings,
     frames(given, section) {
       const wanted = toAddress(given);
@@ -94,13 +92,6 @@ export function symbolizer(input: BinaryInput, options: SymbolizerOptions = {}):
   };
 }
 
-function openSubject(program: Binary, options: DebugOptions): { subject: Subject; warnings: readonly ObjsmithError[] } {
-  const files = toDebugOptions(options);
-  const { warnings, report, guard } = damageLog(files.onDamage);
-  const memory = new ProgramMemory(program, files.debugFile, guard);
-  return { subject: { ...files, onDamage: report, program, memory, guard }, warnings };
-}
-
 /** Answers for the addresses of one window. */
 class WindowLookup {
   readonly window: MemoryWindow;
@@ -109,11 +100,11 @@ class WindowLookup {
   readonly #unlisted: FrameSource;
   readonly #symbols: FrameSource;
 
-  constructor(subject: Subject, window: MemoryWindow, kinds: readonly (() => ReturnType<SourceKind>)[]) {
+  constructor(window: MemoryWindow, sources: readonly (() => FrameSource | undefined)[], symbols: FrameSource) {
     this.window = window;
-    this.#sources = kinds.map((kind) => lazy(() => subject.guard(() => kind()?.(window))));
+    this.#sources = sources;
     this.#unlisted = unlistedSource(window);
-    this.#symbols = symbolSource(subject, window);
+    this.#symbols = symbols;
   }
 
   frames(key: number): Frame[] {

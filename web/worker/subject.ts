@@ -1,5 +1,14 @@
-import demanglerModule from "gecko-profiler-demangle/index_bg.wasm";
-import { type Binary, blobSource, demangler, goTable, isArchive, membersOf, ObjsmithError, openBinary } from "objsmith";
+import {
+  type Binary,
+  blobSource,
+  debugFileMismatch,
+  demangle,
+  goTable,
+  isArchive,
+  membersOf,
+  ObjsmithError,
+  openBinary,
+} from "objsmith";
 import type { Selection } from "../protocol.js";
 import { unlessDamaged } from "./damage.js";
 import { once } from "./once.js";
@@ -30,7 +39,7 @@ export class Subject {
   });
   readonly debugFile = once(() => this.selection.debugFile && this.openDebugFile(this.selection.debugFile));
   readonly goTable = once(() => unlessDamaged(() => goTable(this.binary())));
-  readonly demangler = once(() => demangler(bytesOf(atob(demanglerModule))));
+  readonly demangler = () => demangle;
   readonly symbols = once(() => listSymbols(this));
 
   /** Opens a debug file, and refuses one that was made from another program, whose answers would look as good. */
@@ -48,23 +57,8 @@ export class Subject {
 }
 
 function mismatch(program: Binary, debug: Binary): string | undefined {
-  if (debug.buildId() !== program.buildId()) {
-    return `it is of another build: its id is ${debug.buildId() ?? "missing"}, and the program's is ${program.buildId() ?? "missing"}`;
-  }
-  if (program.buildId() === undefined && loadedLayout(debug) !== loadedLayout(program)) {
-    return "it is of another build: its sections are not the program's";
-  }
+  const reason = debugFileMismatch(program, debug);
+  if (reason) return reason;
   const isUseful = debug.debugSection(".debug_info") ?? debug.section(".symtab");
   return isUseful ? undefined : "it holds no debug information";
-}
-
-function loadedLayout(binary: Binary): string {
-  return binary
-    .sections()
-    .flatMap(({ loaded, name, address, size }) => (loaded ? `${name} ${address} ${size}` : []))
-    .join();
-}
-
-function bytesOf(characters: string): Uint8Array {
-  return new Uint8Array(characters.length).map((_, index) => characters.charCodeAt(index));
 }

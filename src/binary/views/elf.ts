@@ -1,7 +1,9 @@
 import { matchesAt } from "../../bytes/arrays.js";
 import { debugIdOfBuildId } from "../../bytes/ids.js";
 import { lazy } from "../../bytes/lazy.js";
+import { sliceSource } from "../../bytes/source.js";
 import { lazyTable } from "../../bytes/table.js";
+import { decompressAhead } from "../../compression/streams.js";
 import {
   DF_1_PIE,
   ELF_MAGIC,
@@ -19,7 +21,7 @@ import { headerNames } from "../../elf/names/machines.js";
 import type { ElfFile } from "../../elf/read/file.js";
 import type { ElfHeader } from "../../elf/read/header.js";
 import { openElf } from "../../elf/read/open.js";
-import type { ElfSection } from "../../elf/read/sections.js";
+import { type ElfSection, placeOf } from "../../elf/read/sections.js";
 import type { ElfSymbol } from "../../elf/read/symbols.js";
 import {
   type BinarySection,
@@ -91,6 +93,7 @@ function traits(file: ElfFile): ViewTraits {
     // A linked file may keep its relocations, but they have been applied.
     objectSections: file.header.type === FileType.ET_REL ? () => elfObjectSections(file) : undefined,
     isCompressed: ({ index }) => file.section(index)?.compression() !== undefined,
+    expandAhead: ({ index }) => expandAhead(file, file.section(index) as ElfSection),
     // The neutral table leaves out the null symbol.
     isFileSymbol: (row) => file.symbols().get(row + 1)?.type === SymbolType.STT_FILE,
     followDescriptor: descriptorFollower(file, pointerAt),
@@ -98,6 +101,14 @@ function traits(file: ElfFile): ViewTraits {
     pointerAt,
     keepsSectionNames: true,
   };
+}
+
+async function expandAhead(file: ElfFile, section: ElfSection): Promise<Uint8Array | undefined> {
+  const compression = section.compression();
+  if (!compression) return undefined;
+  const { format, size, headerSize } = compression;
+  const stream = sliceSource(section.raw(), headerSize, section.size - headerSize, "a compressed stream");
+  return decompressAhead(format === "zstd" ? "zstd" : "zlib", stream, size, file.limits, placeOf(file, section));
 }
 
 /** The page of the lowest segment, where the loader starts its mapping. A debug file keeps addresses, but no offsets. */

@@ -89,6 +89,7 @@ function machOView(file: MachOFile): FormatView<"macho", MachOFile> {
       variant: processorNames(header).variant,
       isCompressed: ({ name }) => name.startsWith("__zdebug_"),
       pointerAt: (address) => file.pointerAt(address) ?? 0n,
+      hasDebugBundle: true,
       keepsSectionNames: true,
     },
   };

@@ -85,6 +85,7 @@ function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
       details: () => peDetails(file),
       objectSections: optionalHeader ? undefined : () => coffObjectSections(file, arch),
       unlistedIn: ({ executable }) => (executable && optionalHeader && arch === "x86_64" ? parts : undefined),
+      statedDebugPath: () => file.codeView()?.pdbPath,
       isCompressed: ({ name }) => name.startsWith(".zdebug_"),
     },
   };

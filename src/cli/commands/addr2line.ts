@@ -1,6 +1,14 @@
 import type { Command } from "commander";
-import { type Binary, type BinarySection, type Frame, ObjsmithError, symbolizer } from "objsmith";
-import { loadDemangler, openFile } from "objsmith/node";
+import {
+  type Binary,
+  type BinarySection,
+  demangle,
+  type Frame,
+  ObjsmithError,
+  prepareDebugFiles,
+  symbolizer,
+} from "objsmith";
+import { openFile } from "objsmith/node";
 import { AddressList } from "../addr2line/address-list.js";
 import { type AnswerFlags, AnswerPrinter } from "../addr2line/answers.js";
 import { hurryCompiler } from "../addr2line/warm-up.js";
@@ -22,6 +30,11 @@ interface Flags extends AnswerFlags {
   readonly loadAddress?: string;
 }
 
+interface Lookup {
+  framesAt(address: bigint): Frame[];
+  readonly bits: number;
+}
+
 /** Sets up `objsmith addr2line`. */
 export function configure(command: Command): void {
   command
@@ -38,13 +51,14 @@ export function configure(command: Command): void {
     .option("--json", "print one line of JSON for each address, with every frame")
     .option("--arch <name>", "the slice of a fat Mach-O file")
     .option("--load-address <address>", "where the start of the file was in the process that the addresses are from")
+    .option("--no-index", "ignore an index beside the debug file")
     .action((addresses: string[], flags: Flags) => run(command, addresses, flags));
   addDebugDirectories(command);
   addExamples(command, "addr2line -e ./server -fiCp 0x401136", "addr2line -e ./server -afi < addresses.txt");
 }
 
-function run(command: Command, addresses: string[], flags: Flags): void {
-  const { framesAt, bits } = openLookup(command, flags);
+async function run(command: Command, addresses: string[], flags: Flags): Promise<void> {
+  const { framesAt, bits } = await openLookup(command, flags);
   const printer = new AnswerPrinter(flags, bits);
   const given = Buffer.from(addresses.map((address) => `${address.replaceAll("\n", " ")}\n`).join(""));
   let before = 0;
@@ -70,7 +84,7 @@ function printJson(list: AddressList, framesAt: (address: bigint) => Frame[]): v
   }
 }
 
-function openLookup(command: Command, flags: Flags): { framesAt(address: bigint): Frame[]; bits: number } {
+async function openLookup(command: Command, flags: Flags): Promise<Lookup> {
   const loadAddress = flags.loadAddress === undefined ? undefined : parseAddress(flags.loadAddress);
   if (flags.loadAddress !== undefined && loadAddress === undefined) {
     command.error(`error: --load-address takes an address in hexadecimal, not "${flags.loadAddress}"`);
@@ -81,8 +95,8 @@ function openLookup(command: Command, flags: Flags): { framesAt(address: bigint)
   const binary = openFile(flags.exe, { arch: flags.arch, limits: limitsFromEnvironment() });
   const section = flags.section === undefined ? undefined : sectionNamed(binary, flags.section);
   const found = searchDebugFiles(command, binary);
-  const demangle = flags.demangle && loadDemangler();
-  const { frames, hasLines } = symbolizer(binary, { ...found, demangle, onDamage: damageWarner(found) });
+  const files = await prepareDebugFiles(binary, { ...found, onDamage: damageWarner(found) });
+  const { frames, hasLines } = symbolizer(binary, { ...files, demangle: flags.demangle && demangle });
   if (!hasLines) warn(`${flags.exe}: ${noDebugInformation(found)}`);
   const slide = loadAddress === undefined ? undefined : loadAddress - binary.imageBase();
   const framesAt = (address: bigint) => frames(slide === undefined ? address : address - slide, section);

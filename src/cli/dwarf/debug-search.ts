@@ -15,7 +15,8 @@ export function addDebugDirectories(command: Command): Command {
 
 /** Looks for a file's debug files where the command's flags say. */
 export function searchDebugFiles(command: Command, binary: Binary): FoundDebugFiles {
-  return findDebugFiles(binary, { debugDirectories: command.opts<{ debugDir?: string[] }>().debugDir });
+  const { debugDir, index } = command.opts<{ debugDir?: string[]; index?: boolean }>();
+  return findDebugFiles(binary, { debugDirectories: debugDir, useIndex: index });
 }
 
 /** The sentence for a file that has no debug information. */

@@ -34,13 +34,15 @@ export type ElfDecodedNote =
   /** A note that is one string, such as gold's version or a package's metadata. */
   | { readonly kind: "text"; readonly text: string };
 
-type Target = Pick<ElfHeader, "bits" | "endian" | "machine">;
 type PropertyTypes = Readonly<Record<number, readonly [name: string, flags?: Family]>>;
 
 const systems = ["Linux", "Hurd", "Solaris", "FreeBSD", "NetBSD", "Syllable", "NaCl"];
 
 /** Decodes a note from a file with this header. `undefined` if its owner and type are not known. */
-export function decodeNote(note: ElfNoteContent, header: Target): ElfDecodedNote | undefined {
+export function decodeNote(
+  note: ElfNoteContent,
+  header: Pick<ElfHeader, "bits" | "endian" | "machine">,
+): ElfDecodedNote | undefined {
   const { owner, type, data } = note;
   const types = constantsOf(noteTypesOf(owner, false));
   const cursor = new Cursor(data, header.endian, { section: `a ${owner} note` });
@@ -71,7 +73,7 @@ export function decodeNote(note: ElfNoteContent, header: Target): ElfDecodedNote
   }
 }
 
-function readProperties(cursor: Cursor, { bits, machine }: Target): ElfProperty[] {
+function readProperties(cursor: Cursor, { bits, machine }: Pick<ElfHeader, "bits" | "machine">): ElfProperty[] {
   const types = { ...genericProperties, ...machineProperties(machine) };
   const properties: ElfProperty[] = [];
   while (cursor.remaining > 0) {

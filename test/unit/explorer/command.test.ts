@@ -10,7 +10,7 @@ test("explore writes one page, with the notices of the libraries in it", () => {
   objsmith(["explore", "-o", path("page.html")]);
   const page = readFileSync(path("page.html"), "utf8");
   const [, notices] = /<!--(.*?)-->/s.exec(page);
-  for (const name of ["preact", "d3-hierarchy", "fflate", "fzstd", "gecko-profiler-demangle"]) {
+  for (const name of ["preact", "d3-hierarchy", "fflate"]) {
     expect(notices).toContain(`\n${name}\n`);
   }
   expect(page).toContain("default-src 'none'");

@@ -1,1 +1,0 @@
-export { type Demangler, demangler } from "../demangle/index.js";
