@@ -98,6 +98,7 @@ async function bundleCommandLine(): Promise<void> {
     outdir: "dist/cli",
     // Finding commander in node_modules takes longer than parsing it.
     packages: "bundle",
+    external: ["tinyglobby"],
     banner: { js: `/*! This file includes commander.\n${readFileSync("node_modules/commander/LICENSE", "utf8")}*/` },
     plugins: [separateCommands, withoutChildProcess],
   });

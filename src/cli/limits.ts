@@ -1,8 +1,9 @@
 import { defaultLimits, type Limits, ObjsmithError } from "objsmith";
+import { environmentVariable } from "./terminal/style.js";
 
 /** The limits that the environment raises, as in `OBJSMITH_LIMITS=decompressedBytes=4e9,nestingDepth=2000`. */
 export function limitsFromEnvironment(): Partial<Limits> {
-  const settings = (process.env.OBJSMITH_LIMITS ?? "").split(",").filter(Boolean);
+  const settings = (environmentVariable("OBJSMITH_LIMITS") ?? "").split(",").filter(Boolean);
   return Object.fromEntries(
     settings.map((setting) => {
       const [name = "", value] = setting.trim().split("=");

@@ -1,13 +1,15 @@
 #!/usr/bin/env node
 // Finds the command that was asked for, loads only that one, and turns failures into exit codes.
 import { Command, CommanderError } from "commander";
-import { version } from "./help.js";
+import { type ProgramLoader, usageMessage, version } from "./help.js";
 import { reportFailure, warn } from "./terminal/messages.js";
 import { print, printError } from "./terminal/output.js";
+import { terminalWidth } from "./terminal/style.js";
+import { expandWildcards, withoutQuotes } from "./windows.js";
 
 interface CommandModule {
   /** Adds the command's arguments, flags, example and action. */
-  configure(command: Command): void;
+  configure(command: Command, loadProgram: ProgramLoader): void;
   /** Rewrites the arguments that follow the command's name before they are parsed, as `@FILE` needs. */
   prepareArguments?(given: string[]): string[];
 }
@@ -47,48 +49,61 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
     ["embed", "a linkable object that holds a file's bytes", () => import("./commands/embed.js")],
     ["hello-object", "a fixed Hello World object, as a demonstration", () => import("./commands/hello-object.js")],
     ["core", "a core file of a running process; or look at one", () => import("./commands/core.js")],
-    ["explore", "a web page that shows any program dropped on it", () => import("./commands/explore.js")],
+    ["explore", "a web page that shows a program", () => import("./commands/explore.js")],
   ],
+  "Set up:": [["completion", "tab completion for bash, zsh or fish", () => import("./commands/completion.js")]],
 };
 
-/** The arguments. Under a name that ends in a tool's, such as `arm-none-eabi-strip`, they are that tool's. */
-function argumentsGiven(): string[] {
-  const [, ownPath = "", ...given] = process.argv;
-  const tool = /(addr2line|objcopy|patchelf|size|strip)(\.(c?js|exe))?$/.exec(ownPath)?.[1];
-  return tool ? [tool, ...given] : given;
-}
+const listingOf = (wanted: string | undefined) =>
+  Object.values(groups)
+    .flat()
+    .find(([name]) => name === wanted);
 
-async function run(): Promise<void> {
+/** The parser, with one command set up in full. If there is no such command, it has the names of all. */
+async function loadProgram(wanted: string | undefined): Promise<Command> {
+  const listing = listingOf(wanted);
   const program = new Command("objsmith")
     .description("Read, write and edit compiled programs and their debug information.")
     .version(version())
     .enablePositionalOptions()
     .exitOverride()
-    .configureOutput({ writeOut: print, writeErr: printError })
     .configureOutput({
-      outputError: (text) =>
-        warn(
-          text
-            .trim()
-            .replace(/^error: /, "")
-            .replaceAll("\n", " "),
-        ),
+      writeOut: print,
+      writeErr: printError,
+      outputError: (text) => warn(usageMessage(text, listing?.[0])),
+      // Commander's own answers would load Node's streams, and read variables that Deno may forbid.
+      getOutHelpWidth: () => terminalWidth() ?? 80,
+      getOutHasColors: () => false,
+      getErrHasColors: () => false,
     });
-  const words = argumentsGiven();
-  const [first, second] = words;
-  const wanted = Object.values(groups)
-    .flat()
-    .find(([name]) => name === (first === "help" ? second : first));
-  if (wanted) {
-    const [name, summary, load] = wanted;
-    const { configure, prepareArguments } = await load();
-    configure(program.command(name).summary(summary));
-    if (prepareArguments && first === name) words.push(...prepareArguments(words.splice(1)));
-  } else {
-    for (const [heading, listings] of Object.entries(groups)) {
-      for (const [name, summary] of listings) program.command(name).summary(summary).helpGroup(heading);
-    }
+  if (listing) {
+    const [name, summary, load] = listing;
+    (await load()).configure(program.command(name).summary(summary), loadProgram);
+    return program;
   }
+  for (const [heading, listings] of Object.entries(groups)) {
+    for (const [name, summary] of listings) program.command(name).summary(summary).helpGroup(heading);
+  }
+  return program;
+}
+
+/** The arguments. Under a name that ends in a tool's, such as `arm-none-eabi-strip`, they are that tool's. */
+function argumentsGiven(): string[] {
+  const [, ownPath = "", ...given] = process.argv;
+  const tool = /(addr2line|objcopy|patchelf|size|strip)(\.(c?js|exe))?$/.exec(ownPath)?.[1];
+  if (tool) return [tool, ...given];
+  // Commander's `help` takes only one word, and `help dwarf type` has two.
+  const [first, ...path] = given;
+  return first === "help" && listingOf(path[0]) ? [...path, "--help"] : given;
+}
+
+async function run(): Promise<void> {
+  const isWindows = process.platform === "win32";
+  const words = isWindows ? argumentsGiven().map(withoutQuotes) : argumentsGiven();
+  const program = await loadProgram(words[0]);
+  const prepareArguments = (await listingOf(words[0])?.[2]())?.prepareArguments;
+  if (prepareArguments) words.push(...prepareArguments(words.splice(1)));
+  if (isWindows) program.hook("preAction", (_, command) => expandWildcards(command));
   await program.parseAsync(words, { from: "user" });
 }
 

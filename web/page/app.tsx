@@ -5,9 +5,15 @@ import { DropArea, FileButton } from "./controls.js";
 import { Explorer } from "./explorer.js";
 import { Session } from "./session.js";
 
-/** The whole page. */
-export function App() {
-  const [opened, setOpened] = useState<{ count: number; file: File; debugFile: File | undefined }>();
+interface Opened {
+  count: number;
+  file: File;
+  debugFile: File | undefined;
+}
+
+/** The whole page. It starts on `initialFiles`: none, a program, or a program and its debug file. */
+export function App({ initialFiles: [first, second] }: { initialFiles: File[] }) {
+  const [opened, setOpened] = useState<Opened | undefined>(first && { count: 0, file: first, debugFile: second });
   const open = async (files: File[]) => {
     const [file, debugFile] = await programFirst(files);
     if (file) setOpened((before) => ({ count: (before?.count ?? 0) + 1, file, debugFile }));

@@ -1,4 +1,5 @@
 import { render } from "preact";
 import { App } from "./app.js";
+import { takeEmbeddedFiles } from "./embedded.js";
 
-render(<App />, document.body.appendChild(document.createElement("div")));
+render(<App initialFiles={takeEmbeddedFiles()} />, document.body.appendChild(document.createElement("div")));

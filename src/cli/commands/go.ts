@@ -1,10 +1,9 @@
 import type { Command } from "commander";
-import { type Binary, goBuildInfo, goTable, isGo, ObjsmithError } from "objsmith";
+import { type Binary, goBuildInfo, goTable, isGo, ObjsmithError, printable } from "objsmith";
 import type { GoFunction, GoTable } from "objsmith/go";
 import { addExamples } from "../help.js";
 import { lookAtFiles, type Report } from "../look/files.js";
 import { print } from "../terminal/output.js";
-import { printable } from "../terminal/printable.js";
 import { hex, printTable } from "../terminal/table.js";
 
 /** Sets up `objsmith go` and its commands. */

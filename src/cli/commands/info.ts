@@ -1,8 +1,7 @@
 import type { Command } from "commander";
-import { type Binary, detailsOf, goVersion } from "objsmith";
+import { type Binary, detailsOf } from "objsmith";
 import { addExamples } from "../help.js";
 import { lookAtFiles, type Report } from "../look/files.js";
-import { formatTitles } from "../look/format-titles.js";
 import { hex, printFields } from "../terminal/table.js";
 
 /** Sets up `objsmith info`. */
@@ -17,10 +16,14 @@ function info(binary: Binary): Report {
   const { format, bits, endian, arch } = binary;
   const details = detailsOf(binary);
   const facts = {
-    ...{ format, bits, endian, arch },
+    format,
+    bits,
+    endian,
+    arch,
     kind: binary.kind(),
     entry: binary.entry(),
     buildId: binary.buildId(),
+    debugId: binary.debugId(),
     interpreter: details.interpreter,
     soname: details.soname,
     needed: binary.libraries(),
@@ -28,10 +31,10 @@ function info(binary: Binary): Report {
     runpath: details.runpath ?? [],
     minimumGlibc: details.minimumGlibc,
     minimumOs: details.minimumOs,
-    hasDebugInfo: binary.debugSection(".debug_info") !== undefined,
+    hasDebugInfo: details.hasDebugInfo,
     hasSymbols: details.hasSymbols,
     debugFile: details.debugFile,
-    goVersion: goVersion(binary),
+    goVersion: details.goVersion,
     header: details.header,
   };
   const folders = (path: readonly string[]) => path.map((folder) => folder || "(the current folder)");
@@ -39,7 +42,7 @@ function info(binary: Binary): Report {
     json: () => facts,
     text: () =>
       printFields({
-        Format: `${formatTitles[format]} ${facts.kind}, ${bits}-bit, ${endian}-endian`,
+        Format: `${binary.formatName} ${facts.kind}, ${bits}-bit, ${endian}-endian`,
         Architecture: arch,
         Flags: facts.header?.flags.map((flag) => flag.replace(flagPrefix, "")).join(" "),
         Entry: facts.entry === undefined ? undefined : hex(facts.entry),

@@ -1,12 +1,12 @@
 // What every command that looks at files shares: `FILE...`, `--json`, `--arch`, and carrying on after a bad file.
 import type { Command } from "commander";
 import { type Binary, membersOf, openBinary, type Source } from "objsmith";
-import { fileSource } from "objsmith/node";
 import { limitsFromEnvironment } from "../limits.js";
 import { type JsonFields, printJsonLine } from "../terminal/json.js";
 import { reportFailure, warn } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
 import { printHeading } from "../terminal/table.js";
+import { openInput } from "./standard-input.js";
 
 /** What a command has to say about one file. Only one of the two methods is called, and only once. */
 export interface Report {
@@ -28,7 +28,7 @@ export interface LookSettings {
  */
 export function lookAtFiles(command: Command, look: (binary: Binary) => Report, settings: LookSettings = {}): Command {
   return command
-    .argument("<file...>", "the files to look at")
+    .argument("<file...>", "the files to look at, or - for standard input")
     .option("--json", "print one line of JSON for each file")
     .option("--arch <name>", "look only at this architecture, such as one slice of a fat Mach-O file")
     .action(() => {
@@ -67,10 +67,10 @@ interface Subject {
 /** Opens each file in turn, and keeps it open until the next is asked for. */
 function* subjectsOf(paths: readonly string[], arch: string | undefined): Generator<Subject> {
   for (const path of paths) {
-    const whole = { identity: { path }, title: path };
+    const whole = { identity: { path }, title: path === "-" ? "standard input" : path };
     let close = () => {};
     try {
-      const file = fileSource(path);
+      const file = openInput(path);
       close = file.close;
       const inside = membersOf(file, { arch });
       if (!inside) yield { ...whole, source: () => file };
@@ -78,7 +78,7 @@ function* subjectsOf(paths: readonly string[], arch: string | undefined): Genera
       for (const member of inside ?? []) {
         yield {
           identity: { path, member: member.name },
-          title: `${path}(${member.name})`,
+          title: `${whole.title}(${member.name})`,
           source: () => member.source,
         };
       }

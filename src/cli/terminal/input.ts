@@ -26,6 +26,12 @@ export function* inputBlocks(): Generator<Buffer> {
   if (partial !== "") yield Buffer.from(`${partial}\n`);
 }
 
+/** Gives standard input as it arrives, as bytes. Each piece is overwritten by the next. */
+export function* inputBytes(): Generator<Uint8Array> {
+  const buffer = Buffer.allocUnsafe(READ_SIZE);
+  for (let length = read(buffer, 0); length > 0; length = read(buffer, 0)) yield buffer.subarray(0, length);
+}
+
 function* inputText(): Generator<string> {
   const buffer = Buffer.allocUnsafe(READ_SIZE);
   let length = read(buffer, 0);

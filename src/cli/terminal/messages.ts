@@ -1,6 +1,5 @@
-import type { ObjsmithError } from "objsmith";
+import { type ObjsmithError, printable } from "objsmith";
 import { printError } from "./output.js";
-import { printable } from "./printable.js";
 
 /** Whether `error` is one of ours. Each command's bundle has its own copy of the class, so this goes by name. */
 export function isObjsmithError(error: unknown): error is ObjsmithError {

@@ -8,6 +8,15 @@ export type Style = keyof typeof styleCodes;
 const terminals = new Map<1 | 2, boolean>();
 let colourful: boolean | undefined;
 
+/** A variable of the environment. Deno throws for one that it has not been allowed to read, which is taken as unset. */
+export function environmentVariable(name: string): string | undefined {
+  try {
+    return process.env[name];
+  } catch {
+    return undefined;
+  }
+}
+
 /** Whether standard output (1) or standard error (2) is a terminal that obeys escape sequences. */
 export function isTerminal(descriptor: 1 | 2): boolean {
   if (!terminals.has(descriptor)) terminals.set(descriptor, probe(descriptor));
@@ -17,14 +26,26 @@ export function isTerminal(descriptor: 1 | 2): boolean {
 function probe(descriptor: 1 | 2): boolean {
   // Node's streams take milliseconds to load, so files, pipes and the null device are ruled out without them.
   const status = fstatSync(descriptor);
-  if (!status.isCharacterDevice() || process.env.TERM === "dumb") return false;
-  if (status.rdev === statSync("/dev/null", { throwIfNoEntry: false })?.rdev) return false;
-  return (descriptor === 1 ? process.stdout : process.stderr).isTTY === true;
+  if (!status.isCharacterDevice() || environmentVariable("TERM") === "dumb") return false;
+  return !isNullDevice(status.rdev) && (descriptor === 1 ? process.stdout : process.stderr).isTTY === true;
+}
+
+function isNullDevice(device: number): boolean {
+  try {
+    return device === statSync("/dev/null").rdev;
+  } catch {
+    return false;
+  }
+}
+
+/** How many columns standard output has, if it is a terminal. */
+export function terminalWidth(): number | undefined {
+  return (isTerminal(1) && process.stdout.columns) || undefined;
 }
 
 /** Whether standard output gets colour: only on a terminal, and not under `NO_COLOR`. */
 export function isColourful(): boolean {
-  colourful ??= !process.env.NO_COLOR && isTerminal(1);
+  colourful ??= !environmentVariable("NO_COLOR") && isTerminal(1);
   return colourful;
 }
 

@@ -1,6 +1,7 @@
+import { printable } from "objsmith";
+import { fitRow, type Look, placeColumns } from "./fit.js";
 import { print } from "./output.js";
-import { printable } from "./printable.js";
-import { type Style, styled } from "./style.js";
+import { type Style, styled, terminalWidth } from "./style.js";
 
 /** What a cell can hold. Text is escaped, a `number` is shown in decimal, and a `bigint` in hexadecimal. */
 export type Cell = string | number | bigint | undefined;
@@ -21,7 +22,10 @@ export const MAX_WIDTH = 48;
 export const GAP = 2;
 const blanks = Array.from({ length: MAX_WIDTH + GAP + 1 }, (_, length) => " ".repeat(length));
 
-/** Prints rows in aligned columns under their titles, or the sentence `whenEmpty` if there are none. */
+/**
+ * Prints rows in aligned columns under their titles, or the sentence `whenEmpty` if there are none. On a terminal, no
+ * line is longer than it is wide.
+ */
 export function printTable<Row>(columns: readonly Column<Row>[], rows: Iterable<Row>, whenEmpty = "None."): void {
   const widths = columns.map(({ title }) => title.length);
   let batch: string[][] = [];
@@ -30,10 +34,11 @@ export function printTable<Row>(columns: readonly Column<Row>[], rows: Iterable<
     if (!started && batch.length > 0) {
       const titles = columns.map(({ title }) => title);
       const plain = columns.map(({ align }) => ({ align }));
-      print(`${styled("bold", formatRow(plain, widths, titles))}\n`);
+      print(`${styled("bold", rowFormatter(plain, widths)(titles))}\n`);
       started = true;
     }
-    for (const cells of batch) print(`${formatRow(columns, widths, cells)}\n`);
+    const format = rowFormatter(columns, widths);
+    for (const cells of batch) print(`${format(cells)}\n`);
     batch = [];
   };
   try {
@@ -58,11 +63,18 @@ export function cellText(cell: Cell): string {
   return typeof cell === "bigint" ? hex(cell) : `${cell ?? ""}`;
 }
 
-function formatRow(columns: readonly Pick<Column<never>, "align" | "style">[], widths: number[], cells: string[]) {
+function rowFormatter(looks: readonly Look[], widths: number[]): (cells: string[]) => string {
+  const limit = terminalWidth();
+  if (limit === undefined) return (cells) => formatRow(looks, widths, cells);
+  const slots = placeColumns(looks, widths, GAP, limit);
+  return (cells) => fitRow(slots, cells, limit);
+}
+
+function formatRow(looks: readonly Look[], widths: number[], cells: string[]): string {
   let line = "";
   const last = cells.findLastIndex((cell) => cell !== "");
   for (let index = 0; index <= last; index++) {
-    const { align, style } = columns[index] as Column<never>;
+    const { align, style } = looks[index] as Look;
     const cell = cells[index] as string;
     const padding = Math.max((widths[index] as number) - cell.length, 0);
     if (align === "right") line += blanks[padding];
@@ -75,10 +87,11 @@ function formatRow(columns: readonly Pick<Column<never>, "align" | "style">[], w
 /** Prints labels beside their values. An array takes a line for each item; what is absent or empty is left out. */
 export function printFields(fields: Readonly<Record<string, string | readonly string[] | undefined>>): void {
   const present = Object.entries(fields).filter(([, value]) => value?.length);
-  const width = Math.max(...present.map(([label]) => label.length)) + GAP;
+  const width = Math.max(...present.map(([label]) => label.length));
+  const format = rowFormatter([{ style: "dim" }, {}], [width, 0]);
   for (const [label, value = []] of present) {
-    const lines = (typeof value === "string" ? [value] : value).map(printable);
-    print(`${styled("dim", label.padEnd(width))}${lines.join(`\n${" ".repeat(width)}`)}\n`);
+    for (const [index, line] of [value].flat().entries())
+      print(`${format([index === 0 ? label : "", printable(line)])}\n`);
   }
 }
 

@@ -1,8 +1,8 @@
 // Prints a full ELF symbol table from its stored bytes. Large programs have hundreds of thousands of symbols, and
 // making an object and a few strings for each takes five times longer than this does.
+import { printable } from "objsmith";
 import { type ElfFile, ReservedIndex, SectionType } from "objsmith/elf";
 import { printBytes } from "../../terminal/output.js";
-import { printable } from "../../terminal/printable.js";
 import { type Cell, cellText, GAP, MAX_WIDTH, printHeading } from "../../terminal/table.js";
 
 /** The columns between a symbol's size and its name, which are the same for most symbols. */

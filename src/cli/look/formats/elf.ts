@@ -9,7 +9,7 @@ import {
   elfNames,
   SymbolType,
 } from "objsmith/elf";
-import { isColourful } from "../../terminal/style.js";
+import { isTerminal } from "../../terminal/style.js";
 import { type Column, hex } from "../../terminal/table.js";
 import type { Report } from "../files.js";
 import {
@@ -47,7 +47,13 @@ function sections(elf: ElfFile, names: ElfNames): Report {
       name,
       type: names.sectionType(type),
       flags: names.sectionFlags(flags),
-      ...{ address, offset, size, link, info, align, entrySize },
+      address,
+      offset,
+      size,
+      link,
+      info,
+      align,
+      entrySize,
     }),
   );
   return listing("sections", rows, [
@@ -71,7 +77,12 @@ function segments(elf: ElfFile, names: ElfNames): Report {
       index,
       type: names.segmentType(type),
       flags: names.segmentFlags(flags),
-      ...{ address, physicalAddress, offset, fileSize, memorySize, align },
+      address,
+      physicalAddress,
+      offset,
+      fileSize,
+      memorySize,
+      align,
       sections: segment.sections().map(({ name }) => name),
     };
   });
@@ -129,7 +140,7 @@ function symbols(elf: ElfFile, names: ElfNames, { dynamic, demangle }: SymbolOpt
     ],
     dynamic ? "No dynamic symbols." : "No symbol table. --dynamic lists what the loader sees.",
   );
-  if (dynamic || demangle || isColourful()) return report;
+  if (dynamic || demangle || isTerminal(1)) return report;
   const titles = attributes.map(({ title }) => title);
   const cellsOf = (index: number) => {
     const row = toRow(table.get(index) as ElfSymbol);
@@ -204,7 +215,10 @@ function versions(elf: ElfFile, names: ElfNames): Report {
     [...definitions.map((version) => ({ ...version, library: undefined })), ...required],
     ({ index, name, library, flags, parents }) => ({
       kind: library === undefined ? "definition" : "requirement",
-      ...{ index, name, library, parents },
+      index,
+      name,
+      library,
+      parents,
       flags: names.versionFlags(flags),
     }),
   );

@@ -40,10 +40,15 @@ export function presentMachO(file: MachOFile): Presenter {
 
 function sections(file: MachOFile): Report {
   const rows = mapRows(file.sections(), ({ index, name, segment, type, flags, address, offset, size, align }) => ({
-    ...{ index, name, segment },
+    index,
+    name,
+    segment,
     type: constantName(SectionType, type),
     flags: flagNames(SectionFlag, flags),
-    ...{ address, offset, size, align },
+    address,
+    offset,
+    size,
+    align,
   }));
   return listing("sections", rows, [
     numberColumn("#", (row) => row.index),
@@ -66,7 +71,11 @@ function segments(file: MachOFile): Report {
       name,
       type: file.header.bits === 64 ? "LC_SEGMENT_64" : "LC_SEGMENT",
       flags: flagNames(Protection, protection),
-      ...{ address, offset, fileSize, memorySize, align: undefined },
+      address,
+      offset,
+      fileSize,
+      memorySize,
+      align: undefined,
       sections: sections().map((section) => section.name),
     }),
   );
@@ -125,7 +134,10 @@ function relocs(file: MachOFile): Report {
       type: typeName,
       symbol: isAddend || typeName.endsWith("_PAIR") ? undefined : named?.name,
       addend: isAddend ? BigInt.asIntN(24, BigInt(value)) : undefined,
-      ...{ size, pcRelative, target, value },
+      size,
+      pcRelative,
+      target,
+      value,
     };
   };
   const titleOf = ({ segment, name }: MachOSection) => `${segment},${name}`;

@@ -38,9 +38,16 @@ export function presentPe(file: PeFile): Presenter {
 
 function sections(file: PeFile): Report {
   const rows = mapRows(file.sections(), ({ index, name, flags, address, offset, size, fileSize, rawSize, align }) => ({
-    ...{ index, name, type: undefined },
+    index,
+    name,
+    type: undefined,
     flags: flagNames(SectionFlag, flags),
-    ...{ address, offset, size, fileSize, rawSize, align },
+    address,
+    offset,
+    size,
+    fileSize,
+    rawSize,
+    align,
   }));
   return listing("sections", rows, [
     numberColumn("#", (row) => row.index),
@@ -60,7 +67,9 @@ function symbols(file: PeFile, { demangle }: SymbolOptions): Report {
   const rows = mapRows(file.symbols(), ({ index, name, value, type, storageClass, sectionIndex, reservedIndex }) => {
     const section = sectionIndex === undefined ? undefined : file.section(sectionIndex);
     return {
-      ...{ index, name, demangled: demangle?.(name) },
+      index,
+      name,
+      demangled: demangle?.(name),
       value: BigInt(value),
       address: section && section.address + BigInt(value),
       size: undefined,
@@ -93,8 +102,18 @@ function importsAndExports(file: PeFile, { demangle }: SymbolOptions): Report {
     ...file.exports().map((entry) => ({ ...entry, type: "export", library: undefined })),
   ];
   const rows = entries.map(({ name, address, type, ordinal, library, forwardedTo }, index) => ({
-    ...{ index, name, demangled: name && demangle?.(name), value: address, size: undefined, type },
-    ...{ binding: "global", section: undefined, version: undefined, ordinal, library, forwardedTo },
+    index,
+    name,
+    demangled: name && demangle?.(name),
+    value: address,
+    size: undefined,
+    type,
+    binding: "global",
+    section: undefined,
+    version: undefined,
+    ordinal,
+    library,
+    forwardedTo,
   }));
   return listing(
     "symbols",

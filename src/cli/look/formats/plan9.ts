@@ -17,8 +17,13 @@ export function presentPlan9(file: Plan9File): Presenter {
 
 function sections(file: Plan9File): Report {
   const rows = mapRows(file.sections(), ({ index, name, address, offset, size }) => ({
-    ...{ index, name, type: undefined, flags: [] },
-    ...{ address, offset, size },
+    index,
+    name,
+    type: undefined,
+    flags: [],
+    address,
+    offset,
+    size,
   }));
   return listing("sections", rows, [
     numberColumn("#", (row) => row.index),
@@ -33,7 +38,12 @@ const sectionsByType: Readonly<Record<string, string>> = { t: "text", l: "text",
 
 function symbols(file: Plan9File, { dynamic, demangle }: SymbolOptions): Report {
   const rows = mapRows(dynamic ? [] : file.symbols(), ({ index, name, value, type }) => ({
-    ...{ index, name, demangled: demangle?.(name), value, size: undefined, type },
+    index,
+    name,
+    demangled: demangle?.(name),
+    value,
+    size: undefined,
+    type,
     binding: /[TLDB]/.test(type) ? "global" : "local",
     section: sectionsByType[type.toLowerCase()],
     version: undefined,
