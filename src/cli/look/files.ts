@@ -16,19 +16,34 @@ export interface Report {
   text(): void;
 }
 
-/** How the reports on several files are told apart as text. */
+/** How a command differs from the others that look at files. */
 export interface LookSettings {
   /** Set it if each report names its file itself. Otherwise, with several files, each gets a heading. */
   readonly selfNaming?: boolean;
+  /** The file to look at if none is given. */
+  readonly defaultFile?: string;
+}
+
+/** Which file a report is on, and which member of it. */
+export interface Identity {
+  readonly path: string;
+  readonly member?: string;
 }
 
 /**
  * Gives `command` its last argument, `FILE...`, with `--json` and `--arch`, and an action that reports on each
  * file. `look` finds the command's own flags in `command.opts()` and earlier arguments in `command.processedArgs`.
  */
-export function lookAtFiles(command: Command, look: (binary: Binary) => Report, settings: LookSettings = {}): Command {
+export function lookAtFiles(
+  command: Command,
+  look: (binary: Binary, identity: Identity) => Report,
+  settings: LookSettings = {},
+): Command {
+  const { defaultFile } = settings;
+  const description = "the files to look at, or - for standard input";
+  if (defaultFile === undefined) command.argument("<file...>", description);
+  else command.argument("[file...]", description, [defaultFile]);
   return command
-    .argument("<file...>", "the files to look at, or - for standard input")
     .option("--json", "print one line of JSON for each file")
     .option("--arch <name>", "look only at this architecture, such as one slice of a fat Mach-O file")
     .action(() => {
@@ -37,10 +52,10 @@ export function lookAtFiles(command: Command, look: (binary: Binary) => Report, 
       const options = { arch, limits: limitsFromEnvironment() };
       let headings = 0;
       for (const { identity, title, source } of subjectsOf(paths, arch)) {
-        const report = () => look(openBinary(source(), options));
+        const report = () => look(openBinary(source(), options), identity);
         try {
           if (json) {
-            printJsonLine(identity, () => report().json());
+            printJsonLine({ ...identity }, () => report().json());
             continue;
           }
           const found = report();
@@ -58,7 +73,7 @@ export function lookAtFiles(command: Command, look: (binary: Binary) => Report, 
 
 /** One thing to report on: a file, a member of an archive, or a slice. */
 interface Subject {
-  readonly identity: { readonly path: string; readonly member?: string };
+  readonly identity: Identity;
   readonly title: string;
   /** Throws if the file could not be opened, so that the failure takes the place of its report. */
   source(): Source;
