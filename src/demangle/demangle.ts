@@ -10,7 +10,8 @@ export type Demangler = (name: string) => string;
 
 /** Mach-O, and PE on x86, add an underscore, and Clang adds two for a block. */
 const MANGLED = /^_{1,4}[ZR]/;
-const PRINTABLE_ASCII = /^[!-~]*$/;
+/** An `@`, or anything but printable ASCII. */
+const VERSION_OR_UNUSUAL = /[^!-?A-~]/;
 const PRINTABLE = /^[!-~\u00a1-\ufffc]*$/;
 
 /**
@@ -25,11 +26,13 @@ const PRINTABLE = /^[!-~\u00a1-\ufffc]*$/;
  */
 export function demangle(name: string): string {
   if (!MANGLED.test(toText(name, "the name")) || name.length > MAX_LENGTH) return name;
-  const versionStart = name.indexOf("@");
-  const symbol = versionStart < 0 ? name : name.slice(0, versionStart);
+  const plainLength = name.search(VERSION_OR_UNUSUAL);
   try {
-    const plain = PRINTABLE_ASCII.test(symbol) ? demangleSymbol(symbol) : demangleUnicode(symbol);
-    return plain + name.slice(symbol.length);
+    if (plainLength < 0) return demangleSymbol(name);
+    const [symbol = ""] = name.split("@", 1);
+    return (
+      (symbol.length === plainLength ? demangleSymbol(symbol) : demangleUnicode(symbol)) + name.slice(symbol.length)
+    );
   } catch (error) {
     if (error === unreadable) return name;
     throw error;

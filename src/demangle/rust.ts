@@ -1,7 +1,9 @@
 // Rust's two schemes: "v0", of RFC 2603, and the legacy one, which poses as a C++ name that ends in a hash.
-import { isDigit, MAX_LENGTH, MAX_STEPS, Scanner, unreadable } from "./scanner.js";
+import { MAX_LENGTH, MAX_STEPS, Scanner, unreadable } from "./scanner.js";
 
-const LEGACY_HASH = /17h[0-9a-f]{16}E(\.[\w.$]+)?$/;
+/** What LLVM adds to a name, such as `.llvm.123` and `.cold`, or Mach-O, such as `$tlv$init`. */
+const SUFFIX = /^([.$].+)?$/;
+const LEGACY_HASH = /^h[0-9a-f]{16}$/;
 const LEGACY_ESCAPES = new Map(
   Object.entries({ SP: "@", BP: "*", RF: "&", LT: "<", GT: ">", LP: "(", RP: ")", C: "," }),
 );
@@ -41,19 +43,20 @@ export function demangleRust(text: string): string {
 
 /** Demangles a legacy name, whose `_Z` ends at `start`. Gives `undefined` for any other name. */
 export function demangleLegacyRust(symbol: string, start: number): string | undefined {
-  const hash = symbol.charAt(start) === "N" && LEGACY_HASH.exec(symbol);
-  if (!hash) return undefined;
+  if (symbol.charAt(start) !== "N" || !symbol.includes("17h")) return undefined;
   const parts: string[] = [];
   let position = start + 1;
-  while (position < hash.index) {
+  while (symbol.charAt(position) !== "E") {
     const lengthStart = position;
-    while (isDigit(symbol.charAt(position))) position++;
+    while (/\d/.test(symbol.charAt(position))) position++;
     const length = Number(symbol.slice(lengthStart, position));
     if (length === 0) return undefined;
-    parts.push(unescapeLegacy(symbol.slice(position, position + length)));
+    parts.push(symbol.slice(position, position + length));
     position += length;
   }
-  return position === hash.index && parts.length > 0 ? withSuffix(parts.join("::"), hash[1]) : undefined;
+  const suffix = symbol.slice(position + 1);
+  if (!LEGACY_HASH.test(parts.pop() ?? "") || parts.length === 0 || !SUFFIX.test(suffix)) return undefined;
+  return withSuffix(parts.map(unescapeLegacy).join("::"), suffix);
 }
 
 function unescapeLegacy(part: string): string {
@@ -65,8 +68,7 @@ function unescapeLegacy(part: string): string {
   });
 }
 
-/** LLVM adds such suffixes as `.llvm.123` and `.cold`. */
-function withSuffix(name: string, suffix: string | undefined): string {
+function withSuffix(name: string, suffix: string): string {
   return suffix ? `${name} (${suffix})` : name;
 }
 
@@ -83,7 +85,7 @@ class RustReader extends Scanner {
     const instantiatingCrate = this.peek();
     if (instantiatingCrate >= "A" && instantiatingCrate <= "Z") this.skipPath();
     const suffix = this.text.slice(this.position);
-    if (!/^([.$].+)?$/.test(suffix)) throw unreadable;
+    if (!SUFFIX.test(suffix)) throw unreadable;
     return withSuffix(path, suffix);
   }
 

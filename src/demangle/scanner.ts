@@ -12,33 +12,52 @@ export const MAX_LENGTH = 1 << 20;
 /** How many parts of a name may be visited. Parts can repeat without adding any text. */
 export const MAX_STEPS = 1 << 19;
 
-const ZERO = "0".charCodeAt(0);
+const codeOf = (character: string) => character.charCodeAt(0);
+const [ZERO, NINE, SMALL_A, SMALL_Z] = [codeOf("0"), codeOf("9"), codeOf("a"), codeOf("z")];
 
-/** Whether this character is one of 0 to 9. */
-export function isDigit(character: string): boolean {
-  return character >= "0" && character <= "9";
-}
+/** The character of each code. Code 0 marks the end of a name. */
+const CHARACTERS = Array.from({ length: 256 }, (_, code) => (code === 0 ? "" : String.fromCharCode(code)));
 
-/** A position in a mangled name. */
+/** How far past the end of a name a parser may look. */
+const LOOKAHEAD = 4;
+
+/** One name is read at a time, so all of a usual length share this. */
+const sharedCodes = new Uint8Array(4096);
+
+/** A position in a mangled name, whose characters are all below 256. */
 export class Scanner {
   protected readonly text: string;
   protected position: number;
+  /** Indexing a string compiles to far more code than indexing bytes, and compiling is most of a first run's time. */
+  private readonly codes: Uint8Array;
   private depth = 0;
 
   constructor(text: string, position: number) {
     this.text = text;
     this.position = position;
+    this.codes = codesOf(text);
   }
 
   /** A character to come, or "" past the end. */
   protected peek(ahead = 0): string {
-    const position = this.position + ahead;
-    return position < this.text.length ? this.text.charAt(position) : "";
+    return CHARACTERS[this.codes[this.position + ahead] as number] as string;
+  }
+
+  protected atDigit(ahead = 0): boolean {
+    const code = this.codes[this.position + ahead] as number;
+    return code >= ZERO && code <= NINE;
+  }
+
+  protected atSmallLetter(): boolean {
+    const code = this.codes[this.position] as number;
+    return code >= SMALL_A && code <= SMALL_Z;
   }
 
   protected next(): string {
-    if (this.position >= this.text.length) throw unreadable;
-    return this.text.charAt(this.position++);
+    const character = this.peek();
+    if (character === "") throw unreadable;
+    this.position++;
+    return character;
   }
 
   /** Steps over a character, if it comes next. */
@@ -50,7 +69,9 @@ export class Scanner {
 
   /** Steps over several characters, if they come next. */
   protected acceptAll(characters: string): boolean {
-    if (!this.text.startsWith(characters, this.position)) return false;
+    for (let index = 0; index < characters.length; index++) {
+      if (this.peek(index) !== characters[index]) return false;
+    }
     this.position += characters.length;
     return true;
   }
@@ -77,22 +98,16 @@ export class Scanner {
   /** Any number of digits, as text. */
   protected digits(): string {
     const start = this.position;
-    while (isDigit(this.peek())) this.position++;
+    while (this.atDigit()) this.position++;
     return this.text.slice(start, this.position);
   }
 
   /** A decimal number of at least one digit. */
   protected decimal(): number {
-    const { text, position: start } = this;
-    let position = start;
+    const start = this.position;
     let value = 0;
-    for (; position < text.length; position++) {
-      const digit = text.charCodeAt(position) - ZERO;
-      if (digit < 0 || digit > 9) break;
-      value = value * 10 + digit;
-    }
-    if (position === start || value > Number.MAX_SAFE_INTEGER) throw unreadable;
-    this.position = position;
+    while (this.atDigit()) value = value * 10 + (this.codes[this.position++] as number) - ZERO;
+    if (this.position === start || value > Number.MAX_SAFE_INTEGER) throw unreadable;
     return value;
   }
 
@@ -105,4 +120,12 @@ export class Scanner {
     this.depth--;
     return result;
   }
+}
+
+function codesOf(text: string): Uint8Array {
+  const size = text.length + LOOKAHEAD;
+  const codes = size <= sharedCodes.length ? sharedCodes : new Uint8Array(size);
+  for (let index = 0; index < text.length; index++) codes[index] = text.charCodeAt(index);
+  for (let index = text.length; index < size; index++) codes[index] = 0;
+  return codes;
 }

@@ -1,6 +1,6 @@
 // The grammar for expressions, which appear in template arguments, `decltype`, array sizes and constraints.
 // `c++filt` puts every operand but a name in parentheses. LLVM adds only those that precedence calls for.
-import { isDigit, unreadable } from "../scanner.js";
+import { unreadable } from "../scanner.js";
 import { LITERAL_SUFFIXES, NAMED_CASTS, OPERATORS, type Operator } from "./codes.js";
 import { list, type Node, Precedence, parenthesized, phrase, precedenceOf, scoped, template } from "./tree.js";
 import { TypeParser } from "./types.js";
@@ -19,7 +19,7 @@ export abstract class ExpressionParser extends TypeParser {
     const first = this.peek();
     if (first === "L") return this.literal();
     if (first === "T") return this.withArguments(this.templateParameter());
-    if (isDigit(first)) return this.simpleName();
+    if (this.atDigit()) return this.simpleName();
     if (this.accept("u")) return phrase([this.identifier(), list("(", this.untilEnd(this.templateArgument), ")")]);
     const code = this.take(2);
     const operator = OPERATORS[code];
@@ -43,7 +43,7 @@ export abstract class ExpressionParser extends TypeParser {
       case "fp":
         return this.accept("T") ? "this" : this.functionParameter();
       case "fL":
-        if (!isDigit(this.peek())) return this.fold(code);
+        if (!this.atDigit()) return this.fold(code);
         this.needsLlvm();
         this.decimal();
         this.expect("p");
@@ -252,7 +252,7 @@ export abstract class ExpressionParser extends TypeParser {
   private scopedName(): Node {
     if (this.scopesAreTypes) return this.baseName(this.type());
     let scope: Node;
-    if (isDigit(this.peek())) {
+    if (this.atDigit()) {
       scope = this.simpleName();
     } else if (this.peek() === "N" && !this.isGnu && !this.atNestedNameOfGcc()) {
       this.position++;
@@ -266,16 +266,16 @@ export abstract class ExpressionParser extends TypeParser {
 
   /** The ABI starts `srN` with a template parameter or a `decltype`. Only GCC starts it with a namespace or a class. */
   private atNestedNameOfGcc(): boolean {
-    return isDigit(this.peek(1)) || this.text.startsWith("St", this.position + 1);
+    return this.atDigit(1) || this.text.startsWith("St", this.position + 1);
   }
 
   private baseName(scope: Node | undefined): Node {
     let name: Node;
-    if (isDigit(this.peek())) {
+    if (this.atDigit()) {
       name = this.identifier();
     } else if (this.acceptAll("dn")) {
       this.needsLlvm();
-      name = phrase(["~", isDigit(this.peek()) ? this.simpleName() : this.type()]);
+      name = phrase(["~", this.atDigit() ? this.simpleName() : this.type()]);
     } else {
       this.acceptAll("on");
       name = phrase([this.operatorName()]);
@@ -359,11 +359,12 @@ export abstract class ExpressionParser extends TypeParser {
     const start = this.position;
     while (/[0-9a-f_]/.test(this.peek())) this.position++;
     const bits = this.text.slice(start, this.position);
-    return phrase([parenthesized(type), `[${bits}]`]);
+    const number = this.isGnu ? undefined : hexadecimalFloat(type, bits);
+    return phrase(number ? [number] : [parenthesized(type), `[${bits}]`]);
   }
 
   protected signedDigits(): string {
-    const sign = isDigit(this.peek(1)) && this.accept("n") ? "-" : "";
+    const sign = this.atDigit(1) && this.accept("n") ? "-" : "";
     return sign + this.digits();
   }
 
@@ -383,6 +384,23 @@ export abstract class ExpressionParser extends TypeParser {
     const [before, after] = label(this.ordinal());
     return { kind: "closure", signature: phrase([before, ...parts, after]), declared };
   }
+}
+
+/** A `float` or a `double` as C's `%a` prints it, if it is zero or a normal number. */
+function hexadecimalFloat(type: Node, bits: string): string | undefined {
+  const isFloat = type === "float";
+  if (!(isFloat ? /^[0-9a-f]{8}$/ : /^[0-9a-f]{16}$/).test(bits) || !(isFloat || type === "double")) return undefined;
+  const view = new DataView(new ArrayBuffer(8));
+  view.setBigUint64(0, BigInt(`0x${bits.padEnd(16, "0")}`));
+  if (isFloat) view.setFloat64(0, view.getFloat32(0));
+  const double = view.getBigUint64(0);
+  const sign = double >> 63n ? "-" : "";
+  const exponent = Number((double >> 52n) & 0x7ffn) - 1023;
+  const fraction = BigInt.asUintN(52, double).toString(16).padStart(13, "0").replace(/0+$/, "");
+  const suffix = isFloat ? "f" : "";
+  if (view.getFloat64(0) === 0) return `${sign}0x0p+0${suffix}`;
+  if (exponent === -1023 || exponent === 1024) return undefined;
+  return `${sign}0x1${fraction && `.${fraction}`}p${exponent < 0 ? "" : "+"}${exponent}${suffix}`;
 }
 
 /** `c++filt` shows `&A::f` without its signature, if it is neither a template nor qualified. */

@@ -1,5 +1,5 @@
 // The top of the grammar: the names of functions and objects, and of what the compiler makes for them.
-import { isDigit, unreadable } from "../scanner.js";
+import { unreadable } from "../scanner.js";
 import { OPERATORS, TYPE_DATA } from "./codes.js";
 import { ExpressionParser } from "./expressions.js";
 import {
@@ -152,7 +152,10 @@ export class NameParser extends ExpressionParser {
   private unscopedName(): Node {
     const isStandard = this.acceptAll("St");
     const known = this.peek() === "S" ? this.substitution() : undefined;
-    if (known !== undefined && !is(known, "module")) return this.withArguments(known);
+    if (known !== undefined && !is(known, "module")) {
+      if (isStandard || is(known, "local") || is(known, "member")) throw unreadable;
+      return this.withArguments(known);
+    }
     const returns = !this.atNameWithoutResult();
     const last = this.unqualifiedName(known);
     const name = isStandard ? scoped("std", last) : last;
@@ -211,7 +214,7 @@ export class NameParser extends ExpressionParser {
 
   private atNameWithoutResult(): boolean {
     const first = this.peek();
-    return first === "C" || (first === "D" && isDigit(this.peek(1))) || (first === "c" && this.peek(1) === "v");
+    return first === "C" || (first === "D" && this.atDigit(1)) || (first === "c" && this.peek(1) === "v");
   }
 
   private localName(): Node {
@@ -222,7 +225,7 @@ export class NameParser extends ExpressionParser {
       this.skipDiscriminator();
       return { kind: "local", scope, entity: "string literal" };
     }
-    if (this.peek() === "d" && (this.peek(1) === "_" || isDigit(this.peek(1)))) {
+    if (this.peek() === "d" && (this.peek(1) === "_" || this.atDigit(1))) {
       this.position++;
       const index = this.ordinal();
       if (this.isGnu) scope = scoped(scope, `{default arg#${index + 1}}`);
@@ -237,11 +240,11 @@ export class NameParser extends ExpressionParser {
   /** Tells apart things of one name in one function: `_` and a digit, or `__`, a number and `_`. */
   private skipDiscriminator(): void {
     if (this.peek() !== "_") return;
-    if (isDigit(this.peek(1))) {
+    if (this.atDigit(1)) {
       this.position += 2;
       // Before version 5, GCC wrote larger numbers in this form too. No identifier can follow those.
       if (/^\d+(E|$)/.test(this.text.slice(this.position, this.position + 8))) this.digits();
-    } else if (this.peek(1) === "_" && isDigit(this.peek(2))) {
+    } else if (this.peek(1) === "_" && this.atDigit(2)) {
       this.position += 2;
       this.decimal();
       this.expect("_");
@@ -270,11 +273,11 @@ export class NameParser extends ExpressionParser {
 
   private bareName(): Node {
     const first = this.peek();
-    if (isDigit(first)) {
+    if (this.atDigit()) {
       this.className = this.identifier();
       return this.className;
     }
-    if (first >= "a") return phrase([this.operatorName()]);
+    if (this.atSmallLetter()) return phrase([this.operatorName()]);
     this.position++;
     switch (first) {
       case "L":

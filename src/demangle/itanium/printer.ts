@@ -56,7 +56,7 @@ export class Printer {
    */
   private declare(node: Node, declarator: string, qualifiers: number): string {
     if (typeof node === "string") return node + qualifierWords(qualifiers) + declarator;
-    if (++this.depth > MAX_DEPTH || ++this.steps > MAX_STEPS) throw unreadable;
+    if (++this.depth > MAX_DEPTH || ++this.steps > MAX_STEPS || declarator.length > MAX_LENGTH) throw unreadable;
     let text: string;
     switch (node.kind) {
       case "pointer":
@@ -147,7 +147,7 @@ export class Printer {
     const name = this.print(node.name);
     const args = this.bracketed(node.args, true);
     // `c++filt` keeps angle brackets apart, but for those that an empty pack comes between.
-    const open = this.isGnu && name.endsWith("<") ? " <" : "<";
+    const open = this.isGnu && typeof node.name !== "string" && name.endsWith("<") ? " <" : "<";
     const close = this.isGnu && !this.endedEmpty && args.endsWith(">") ? " >" : ">";
     const text = name + open + args + close;
     if (lookups === this.lookups) node.text = text;
@@ -288,7 +288,7 @@ export class Printer {
   private joined(text: string, more: string): string {
     if (text.length + more.length > MAX_LENGTH) throw unreadable;
     // Text that is thrown away, as an empty pack's pattern is, must be paid for too.
-    this.spend(1 + (more.length >> 10));
+    this.spend(1 + (more.length >> 8));
     return text + more;
   }
 

@@ -1,5 +1,6 @@
 // A parsed C++ name. Whatever can be worded at once is a string. A node is kept only for what depends on where it is
 // printed: a substitution can carry a template parameter into another template, and a declarator goes inside its type.
+import { MAX_LENGTH, unreadable } from "../scanner.js";
 
 /** Whose wording to follow: `c++filt`'s or `llvm-cxxfilt`'s. */
 export type Dialect = "gnu" | "llvm";
@@ -217,8 +218,9 @@ export function template(name: Node, args: readonly Node[], returns = true): Tem
 
 /** Makes `scope::name`. */
 export function scoped(scope: Node, name: Node): Node {
-  if (typeof scope === "string" && typeof name === "string") return `${scope}::${name}`;
-  return phrase([scope, "::", name], Precedence.name);
+  if (typeof scope !== "string" || typeof name !== "string") return phrase([scope, "::", name], Precedence.name);
+  if (scope.length + name.length > MAX_LENGTH) throw unreadable;
+  return `${scope}::${name}`;
 }
 
 /** How tightly a node binds as an operand. */

@@ -1,8 +1,10 @@
 // The Itanium C++ ABI's grammar for types, templates and substitutions. The grammar is one recursive whole, so the parser
 // is one object, built in three layers: types here, then expressions.ts, then names.ts.
-import { isDigit, Scanner, unreadable } from "../scanner.js";
+import { Scanner, unreadable } from "../scanner.js";
 import { BUILTIN_TYPES, EXTENDED_TYPES, STANDARD_CLASSES, TYPE_KEYWORDS } from "./codes.js";
 import { type Dialect, list, type Node, phrase, Qualifier, qualifierWords, template } from "./tree.js";
+
+const BASE_36 = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ";
 
 /** One way to read a name. */
 export interface Reading {
@@ -46,8 +48,9 @@ export abstract class TypeParser extends Scanner {
   protected identifier(): string {
     const length = this.decimal();
     if (length === 0) throw unreadable;
+    const mayBeAnonymous = this.peek() === "_";
     const name = this.take(length);
-    return name.startsWith("_GLOBAL__N") ? "(anonymous namespace)" : name;
+    return mayBeAnonymous && name.startsWith("_GLOBAL__N") ? "(anonymous namespace)" : name;
   }
 
   /** `_` is 0, `0_` is 1, and so on. */
@@ -62,10 +65,10 @@ export abstract class TypeParser extends Scanner {
   protected sequenceNumber(): number {
     if (this.accept("_")) return 0;
     let value = 0;
-    for (let digit = this.next(); digit !== "_"; digit = this.next()) {
-      if (isDigit(digit)) value = value * 36 + digit.charCodeAt(0) - "0".charCodeAt(0);
-      else if (digit >= "A" && digit <= "Z") value = value * 36 + digit.charCodeAt(0) - "A".charCodeAt(0) + 10;
-      else throw unreadable;
+    while (!this.accept("_")) {
+      const digit = BASE_36.indexOf(this.next());
+      if (digit < 0) throw unreadable;
+      value = value * 36 + digit;
     }
     return value + 1;
   }
@@ -78,8 +81,7 @@ export abstract class TypeParser extends Scanner {
   /** Reads from the `S`. `St` is left to the caller, since it is only ever a prefix. */
   protected substitution(): Node {
     this.position++;
-    const letter = this.peek();
-    if (letter >= "a") return this.standardClass();
+    if (this.atSmallLetter()) return this.standardClass();
     const index = this.sequenceNumber();
     const node = this.substitutions[index];
     if (node === undefined) throw unreadable;
@@ -92,13 +94,13 @@ export abstract class TypeParser extends Scanner {
     if (!standard) throw unreadable;
     const { name, args, alias } = standard;
     this.className = name;
-    const isConstructed = (this.peek() === "C" || this.peek() === "D") && isDigit(this.peek(1));
+    const isConstructed = (this.peek() === "C" || this.peek() === "D") && this.atDigit(1);
     if (alias && !this.isGnu && !isConstructed) return alias;
     return args ? template(`std::${name}`, args) : `std::${name}`;
   }
 
   protected type(): Node {
-    const builtin = BUILTIN_TYPES[this.peek()];
+    const builtin = this.atSmallLetter() ? BUILTIN_TYPES[this.peek()] : undefined;
     if (builtin !== undefined) {
       this.position++;
       return builtin;
@@ -139,11 +141,11 @@ export abstract class TypeParser extends Scanner {
         this.position++;
         return this.substitutable(phrase([this.type(), this.isGnu ? " _Imaginary" : " imaginary"]));
       case "U":
-        return this.substitutable(isDigit(this.peek(1)) ? this.qualifiedType() : this.name());
+        return this.substitutable(this.atDigit(1) ? this.qualifiedType() : this.name());
       case "u":
         return this.substitutable(this.vendorType());
       default:
-        if (this.peek() >= "a") throw unreadable;
+        if (this.atSmallLetter()) throw unreadable;
         return this.substitutable(this.name());
     }
   }
@@ -261,7 +263,7 @@ export abstract class TypeParser extends Scanner {
 
   private arrayType(): Node {
     this.position++;
-    const size = this.peek() === "_" || isDigit(this.peek()) ? this.digits() : this.expression();
+    const size = this.peek() === "_" || this.atDigit() ? this.digits() : this.expression();
     this.expect("_");
     return { kind: "array", size, element: this.type() };
   }
@@ -286,7 +288,7 @@ export abstract class TypeParser extends Scanner {
       case "B":
       case "U": {
         this.needsLlvm();
-        const width = isDigit(this.peek()) ? this.digits() : this.expression();
+        const width = this.atDigit() ? this.digits() : this.expression();
         this.expect("_");
         return this.substitutable(list(letter === "U" ? "unsigned _BitInt(" : "_BitInt(", [width], ")"));
       }
@@ -304,7 +306,7 @@ export abstract class TypeParser extends Scanner {
 
   private vectorType(): Node {
     this.accept("_");
-    const size = isDigit(this.peek()) ? this.digits() : this.expression();
+    const size = this.atDigit() ? this.digits() : this.expression();
     this.expect("_");
     const element = this.accept("p") ? "pixel" : this.type();
     return phrase([element, this.isGnu ? list(" __vector(", [size], ")") : list(" vector[", [size], "]")]);
