@@ -20,6 +20,8 @@ export interface ModuleRange {
   readonly size: number;
   /** How far from the image base the part was linked. */
   readonly offset: number;
+  /** Set where `offset` is only a guess: where code starts in the file, whose segments then tell the truth. */
+  readonly fileOffset?: number | undefined;
 }
 
 /** A program or library that the process had loaded. What the input does not say is left out. */

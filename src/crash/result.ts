@@ -33,6 +33,8 @@ export interface BacktraceFrame {
   readonly method: FrameMethod;
   /** Whether it is the system's way back from a signal handler, so that the next frame is the one interrupted. */
   readonly signal: boolean;
+  /** Whether a perf map named it. `file` and `line` are then where the function starts, and not where the call is. */
+  readonly jit: boolean;
   /** Empty unless they were asked for. */
   readonly variables: readonly FrameVariable[];
   /** In a log, the index of the line that it came from. */

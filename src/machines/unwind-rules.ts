@@ -50,8 +50,11 @@ export interface UnwindRange {
 
 /** A table of unwind rules, such as `.eh_frame` or `.pdata`. Damage is thrown as an `ObjsmithError`. */
 export interface UnwindSource {
-  /** The rules before the instruction at this distance from the image base has run. `undefined` if it has none. */
-  rulesAt(offset: number): UnwindRules | undefined;
+  /**
+   * The rules before the instruction at this distance from the image base has run. `undefined` if it has none. For a
+   * caller, `isInCall` is set, and the offset is that of the call's last byte.
+   */
+  rulesAt(offset: number, isInCall?: boolean): UnwindRules | undefined;
   /** Every range, in any order. It reads everything. */
   ranges(): Iterable<UnwindRange>;
 }

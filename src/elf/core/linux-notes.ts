@@ -1,5 +1,7 @@
 // The notes of a Linux core file, as `struct elf_prstatus` and `struct elf_prpsinfo` lay them out.
 import { defineRecord } from "../../bytes/record.js";
+import type { Processor } from "../../machines/processor.js";
+import { processorOf } from "../../machines/processors.js";
 import { Machine } from "../constants.js";
 
 /** The types of the notes that describe a process. Their owner is `CORE`. */
@@ -12,8 +14,17 @@ export const CoreNoteType = {
   NT_FILE: 0x46494c45,
 } as const;
 
-/** The entry of the auxiliary vector that holds the program's entry point. */
+// Entries of the auxiliary vector.
+/** The address of the program's segment table. */
+export const AT_PHDR = 3;
+/** Where the dynamic loader is. */
+export const AT_BASE = 7;
+/** The program's entry point. */
 export const AT_ENTRY = 9;
+/** The address of the path that the program was run by. */
+export const AT_EXECFN = 31;
+/** The address of the vDSO. */
+export const AT_SYSINFO_EHDR = 33;
 
 /** The size of the program's name in `NT_PRPSINFO`. */
 export const NAME_SIZE = 16;
@@ -32,9 +43,8 @@ export function statusRecord(bits: 32 | 64) {
 /** How many words lie between `statusRecord` and the registers. */
 export const TIME_WORDS = 8;
 
-/** `NT_PRPSINFO` up to its texts. x86 and ARM kept 16-bit user ids in it. */
-export function processRecord(bits: 32 | 64, machine: number) {
-  const id = machine === Machine.EM_386 || machine === Machine.EM_ARM ? "u16" : "u32";
+/** `NT_PRPSINFO` up to its texts. Many 32-bit machines keep 16-bit user ids in it, x86 and ARM among them. */
+export function processRecord(bits: 32 | 64, id: "u16" | "u32") {
   // In a 64-bit file, the four bytes of state take in the padding after them.
   const word = bits === 64 ? "bigU64" : "bigU32";
   return defineRecord({ state: word, flags: word, uid: id, gid: id, ...IDS });
@@ -57,26 +67,25 @@ export type CoreArch = "x86" | "x86_64" | "arm" | "arm64" | "riscv64";
 
 /** The registers of every machine that we know. */
 export function registerSets(): RegisterSet[] {
-  const numbered = (prefix: string, first: number, last: number) =>
-    Array.from({ length: last - first + 1 }, (_, index) => prefix + (first + index)).join(" ");
-  const set = (arch: CoreArch, bits: 32 | 64, machine: number, special: string, names: string) => {
-    const [pc = "", sp = "", framePointer = ""] = special.split(" ");
-    return { arch, bits, machine, pc, sp, framePointer, names: names.split(/\s+/) };
-  };
-  const x86 = "ebx ecx edx esi edi ebp eax ds es fs gs orig_eax eip cs eflags esp ss";
-  const x86_64 = `r15 r14 r13 r12 rbp rbx r11 r10 r9 r8 rax rcx rdx rsi rdi orig_rax rip cs eflags rsp ss
-    fs_base gs_base ds es fs gs`;
-  const riscv = `pc ra sp gp tp t0 t1 t2 s0 s1 ${numbered("a", 0, 7)} ${numbered("s", 2, 11)} ${numbered("t", 3, 6)}`;
-  return [
-    set("x86", 32, Machine.EM_386, "eip esp ebp", x86),
-    set("x86_64", 64, Machine.EM_X86_64, "rip rsp rbp", x86_64),
-    set("arm", 32, Machine.EM_ARM, "pc sp r11", `${numbered("r", 0, 12)} sp lr pc cpsr orig_r0`),
-    set("arm64", 64, Machine.EM_AARCH64, "pc sp x29", `${numbered("x", 0, 30)} sp pc pstate`),
-    set("riscv64", 64, Machine.EM_RISCV, "pc sp s0", riscv),
-  ];
+  const machines = [
+    ["x86", Machine.EM_386],
+    ["x86_64", Machine.EM_X86_64],
+    ["arm", Machine.EM_ARM],
+    ["arm64", Machine.EM_AARCH64],
+    ["riscv64", Machine.EM_RISCV],
+  ] as const;
+  return machines.map(([arch, machine]) => {
+    const { bits, linuxRegisters, pc, sp, framePointer } = processorOf(arch) as Processor;
+    return { arch, bits, machine, names: linuxRegisters, pc, sp, framePointer };
+  });
 }
 
 /** The registers of a file's machine, if we know them. */
 export function registerSetOf(header: { readonly bits: number; readonly machine: number }): RegisterSet | undefined {
   return registerSets().find(({ bits, machine }) => bits === header.bits && machine === header.machine);
+}
+
+/** The registers in a file's `NT_PRSTATUS`. x32 has those of x86-64 at their full width, among fields of 32 bits. */
+export function storedRegistersOf({ bits, machine }: { bits: number; machine: number }): RegisterSet | undefined {
+  return registerSetOf({ bits: machine === Machine.EM_X86_64 ? 64 : bits, machine });
 }

@@ -1,14 +1,17 @@
+import { type AddressInput, toAddress, toCount } from "../../bytes/arguments.js";
 import { concatBytes } from "../../bytes/arrays.js";
-import { hex, invalidArgument, malformed, ObjsmithError } from "../../bytes/errors.js";
+import { hex, malformed, ObjsmithError } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import type { OpenOptions } from "../../bytes/limits.js";
-import { type Source, sliceSource } from "../../bytes/source.js";
+import { byAddress, lastWhere } from "../../bytes/search.js";
+import { type Source, type SourceInput, sliceSource, toSource } from "../../bytes/source.js";
 import { FileType, SegmentFlag, SegmentType } from "../constants.js";
 import type { ElfFile } from "../read/file.js";
 import type { ElfNoteContent } from "../read/notes.js";
 import { openElf } from "../read/open.js";
 import { DelveNoteType } from "./delve-notes.js";
 import { readCoreNotes, readMappedFiles, readProcess, readThreads } from "./read-notes.js";
+import { type CoreSignal, readSignal } from "./signal.js";
 import type { CoreFormat, CoreMappedFile, CoreProcess, CoreRange, CoreThread } from "./types.js";
 
 /** A range of the process's memory. */
@@ -35,6 +38,8 @@ export interface CoreFile {
   process(): CoreProcess;
   /** The threads. If a signal ended the process, the first is the one that took it. */
   threads(): readonly CoreThread[];
+  /** The signal that ended or stopped the process, with the address that it could not use. */
+  signal(): CoreSignal | undefined;
   /** In the order of their addresses. */
   mappings(): readonly CoreMapping[];
   /** A file's range can be absent from `mappings`: gdb leaves out code that has not been changed. */
@@ -42,28 +47,36 @@ export interface CoreFile {
   /** The notes that belong to no thread and are not decoded, such as gdb's description of the registers. */
   otherNotes(): readonly ElfNoteContent[];
   /** The memory at an address, or `undefined` unless all of it was dumped. Fails if truncation has cut it off. */
-  read(address: bigint, length: number): Uint8Array | undefined;
+  read(address: AddressInput, length: number): Uint8Array | undefined;
   /** `undefined` if the file is whole. If not, the other methods give what is left. */
   truncation(): CoreTruncation | undefined;
 }
 
-/** Opens a core file, reading only its header. */
-export function openCore(input: Source | Uint8Array, options?: OpenOptions): CoreFile {
-  const file = openElf(input, options);
+/**
+ * Opens a core file, reading only its header. For its stacks, see `backtrace`.
+ *
+ * @example
+ * const core = openCore(fileSource("core.1234"));
+ * console.log(core.signal()?.name, core.threads().length);
+ */
+export function openCore(input: SourceInput, options?: OpenOptions): CoreFile {
+  const file = openElf(toSource(input), options);
   if (file.header.type !== FileType.ET_CORE) {
     throw new ObjsmithError("wrong-format", "not a core file", { file: file.source.name });
   }
   const notes = lazy(() => readCoreNotes(file));
   const mappings = lazy(() => readMappings(file));
+  const threads = lazy(() => readThreads(file, notes()));
   return {
     file,
     format: () => (notes().threads[0]?.status.type === DelveNoteType.NT_DELVE_THREAD ? "delve" : "linux"),
     process: lazy(() => readProcess(file, notes())),
-    threads: lazy(() => readThreads(file, notes())),
+    threads,
+    signal: () => readSignal(file, threads()[0]),
     mappings,
     mappedFiles: lazy(() => readMappedFiles(file, notes())),
     otherNotes: () => notes().others,
-    read: (address, length) => readMemory(mappings(), address, length),
+    read: (address, length) => readMemory(mappings(), toAddress(address), toCount(length, "the length")),
     truncation: () => findTruncation(file),
   };
 }
@@ -88,17 +101,11 @@ function readMappings(file: ElfFile): CoreMapping[] {
         missingSize: dumped - stored,
       };
     })
-    .sort((left, right) => Number(left.address - right.address) || left.size - right.size);
+    .sort(byAddress);
 }
 
 function readMemory(mappings: readonly CoreMapping[], address: bigint, length: number): Uint8Array | undefined {
-  if (!Number.isSafeInteger(length) || length < 0) throw invalidArgument(`cannot read ${length} bytes`);
-  let index = 0;
-  for (let high = mappings.length; high - index > 1; ) {
-    const middle = (index + high) >>> 1;
-    if ((mappings[middle] as CoreMapping).address <= address) index = middle;
-    else high = middle;
-  }
+  let index = lastWhere(mappings.length, (row) => (mappings[row] as CoreMapping).address <= address);
   const pieces: Source[] = [];
   for (let next = address, left = length; left > 0; index++) {
     const mapping = mappings[index];

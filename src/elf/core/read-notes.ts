@@ -12,8 +12,8 @@ import {
   CoreNoteType,
   NAME_SIZE,
   processRecord,
-  registerSetOf,
   statusRecord,
+  storedRegistersOf,
   TIME_WORDS,
 } from "./linux-notes.js";
 import type { CoreMappedFile, CoreProcess, CoreThread } from "./types.js";
@@ -74,7 +74,7 @@ function cursorOver({ header, source }: ElfFile, { data }: ElfNoteContent, name:
 
 /** Every thread. The first is the one that a debugger shows first. */
 export function readThreads(elf: ElfFile, notes: CoreNotes): CoreThread[] {
-  const set = registerSetOf(elf.header);
+  const set = storedRegistersOf(elf.header);
   const layout = statusRecord(elf.header.bits);
   const wordSize = elf.header.bits / 8;
   return notes.threads.map(({ status, others }) => {
@@ -84,7 +84,7 @@ export function readThreads(elf: ElfFile, notes: CoreNotes): CoreThread[] {
     const cursor = cursorOver(elf, status, "NT_PRSTATUS");
     const { pid, signal } = cursor.record(layout);
     cursor.skip(TIME_WORDS * wordSize);
-    const registers = set && Object.fromEntries(set.names.map((name) => [name, cursor.bigUint(wordSize)]));
+    const registers = set && Object.fromEntries(set.names.map((name) => [name, cursor.bigUint(set.bits / 8)]));
     const [pc, sp] = [set && registers?.[set.pc], set && registers?.[set.sp]];
     return { id: pid, signal: signal || undefined, pc, sp, registers, notes: others };
   });
@@ -125,7 +125,10 @@ export function readProcess(elf: ElfFile, { process }: CoreNotes): CoreProcess {
 }
 
 function readIdentity({ header }: ElfFile, cursor: Cursor): CoreProcess {
-  const { pid, parentPid, uid, gid } = cursor.record(processRecord(header.bits, header.machine));
+  // The note's size tells the width of the ids, on machines that we have never heard of too.
+  const wide = processRecord(header.bits, "u32");
+  const isWide = header.bits === 64 || cursor.remaining >= wide.size + NAME_SIZE + COMMAND_LINE_SIZE;
+  const { pid, parentPid, uid, gid } = cursor.record(isWide ? wide : processRecord(header.bits, "u16"));
   const name = decodePaddedText(cursor.bytes(NAME_SIZE));
   return { pid, parentPid, uid, gid, name, commandLine: decodePaddedText(cursor.bytes(COMMAND_LINE_SIZE)).trimEnd() };
 }

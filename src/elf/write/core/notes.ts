@@ -67,13 +67,13 @@ function statusNote(set: RegisterSet, { parentPid = 0 }: CoreProcess, thread: Co
   });
 }
 
-function processNote({ bits, machine }: RegisterSet, process: CoreProcess): ElfNoteContent {
+function processNote({ bits }: RegisterSet, process: CoreProcess): ElfNoteContent {
   const { pid = 0, parentPid = 0, name = "", commandLine = "" } = process;
   const [uid = 0, gid = 0] = [process.uid, process.gid].map((id = 0) =>
     bits === 32 && id > 0xffff ? OVERFLOW_ID : id,
   );
   return note(CoreNoteType.NT_PRPSINFO, (writer) => {
-    writer.record(processRecord(bits, machine), {
+    writer.record(processRecord(bits, bits === 32 ? "u16" : "u32"), {
       state: 0n,
       flags: 0n,
       uid,

@@ -1,0 +1,232 @@
+// From a crash to its backtrace: walks each thread, or takes a log's frames, and names what it finds.
+import { type BinaryInput, toBinary } from "../binary/open.js";
+import { symbolNamed } from "../binary/program.js";
+import { toCallback, toCount, toFields, toList } from "../bytes/arguments.js";
+import { type DamageLog, damageLog } from "../bytes/damage.js";
+import { unsupported } from "../bytes/errors.js";
+import { lazy } from "../bytes/lazy.js";
+import type { OpenOptions } from "../bytes/limits.js";
+import { type SourceInput, toSource } from "../bytes/source.js";
+import { type Demangler, demangle } from "../demangle/index.js";
+import { processorOf } from "../machines/processors.js";
+import { bareFrame, type Frame } from "../symbolize/source.js";
+import { AddressSpace, type LoadedModule, type ModulePlace } from "./address-space.js";
+import type { CrashModule, CrashThread, DumpedCrash, LoggedFrame, LoggedStack } from "./crash.js";
+import { chooseFiles, type FileFinder } from "./files.js";
+import { type CrashInput, toCrash } from "./open.js";
+import { readPerfMap } from "./perf-map.js";
+import type { Backtrace, BacktraceFrame, BacktraceModule, BacktraceStack, FrameVariable } from "./result.js";
+import { type CodeSite, Unwinder, type WalkedFrame } from "./unwind.js";
+
+/** Options for `backtrace`. */
+export interface BacktraceOptions extends OpenOptions {
+  /** Programs, libraries and debug files, in any order, to be matched to the modules. Or a function that finds them. */
+  readonly files?: Iterable<BinaryInput> | FileFinder | undefined;
+  /** Whether to read each frame's arguments and locals. A long stack gets them for 200 frames at each end. */
+  readonly variables?: boolean | undefined;
+  /** The names of code that a JIT compiler made, as `node --perf-basic-prof` writes them. */
+  readonly perfMap?: SourceInput | undefined;
+  /** Applied to each function's name. The default demangles C++ and Rust. */
+  readonly demangle?: Demangler | undefined;
+  /** The most real frames of one stack. The default is a million, which reaches the bottom of an overflowed one. */
+  readonly maxFrames?: number | undefined;
+}
+
+const DEFAULT_MAX_FRAMES = 1_000_000;
+/** Stacks can overlap, so a small file could otherwise ask for its threads times their limit. */
+const FULL_STACKS = 2;
+/** What a thread may have even when the others have used that up. */
+const LEAST_FRAMES = 256;
+const NO_VARIABLES: readonly FrameVariable[] = [];
+
+/**
+ * Walks and names every stack of a core, a minidump or a log. A file that is missing or damaged costs only the answers
+ * that depend on it. On Node, `backtraceFile` also looks for the files.
+ *
+ * @example
+ * const { crash, stacks } = backtrace(coreBytes, { files: [programBytes, debugBytes] });
+ * console.log(crash?.reason);
+ * for (const frame of stacks[0].frames) console.log(frame.function, frame.file, frame.line);
+ */
+export function backtrace(input: CrashInput, options: BacktraceOptions = {}): Backtrace {
+  const crash = toCrash(input, toFields(options));
+  const damage = damageLog(undefined);
+  for (const warning of crash.warnings) damage.report(warning);
+  const space = new AddressSpace(crash, {
+    findFiles: toFinder(options.files),
+    demangle: toCallback(options.demangle, "demangle") ?? demangle,
+    damage,
+  });
+  const namer = new Namer(space, options, damage);
+  const stacks =
+    crash.kind === "log"
+      ? crash.stacks.map((stack) => namer.loggedStack(stack))
+      : walkThreads(crash, space, namer, options, damage);
+  const { path, kind, arch, os, pid, command, cause, annotations } = crash;
+  const modules = crash.modules.map((module) => describeModule(module, namer.named.get(module)));
+  return { path, kind, arch, os, pid, command, crash: cause, annotations, modules, stacks, warnings: damage.warnings };
+}
+
+function toFinder(files: BacktraceOptions["files"] = []): FileFinder {
+  if (typeof files === "function") return files;
+  const binaries = toList(files, "the files", toBinary);
+  return (module, warn) => chooseFiles(module, binaries, warn);
+}
+
+function walkThreads(
+  crash: DumpedCrash,
+  space: AddressSpace,
+  namer: Namer,
+  options: BacktraceOptions,
+  { guard }: DamageLog,
+): BacktraceStack[] {
+  const processor = processorOf(crash.arch);
+  if (!processor) throw unsupported(`the stacks of ${crash.arch} cannot be walked`, { file: crash.path });
+  const unwinder = new Unwinder(crash, processor, space, guard);
+  const maxFrames = toCount(options.maxFrames ?? DEFAULT_MAX_FRAMES, "maxFrames");
+  let framesLeft = FULL_STACKS * Math.max(maxFrames, DEFAULT_MAX_FRAMES);
+
+  const stackOf = (thread: CrashThread): BacktraceStack => {
+    const frames: BacktraceFrame[] = [];
+    const limit = Math.min(maxFrames, Math.max(framesLeft, LEAST_FRAMES));
+    const stopped = unwinder.walk(thread, limit, (walked) => {
+      framesLeft--;
+      frames.push(...namer.walkedFrames(walked));
+    });
+    return { title: thread.name, thread: thread.id, crashed: thread.crashed, frames, stopped };
+  };
+  return crash.threads.toSorted((left, right) => Number(right.crashed) - Number(left.crashed)).map(stackOf);
+}
+
+/** What the frames of one real frame share. */
+type FrameFacts = Pick<BacktraceFrame, "address" | "module" | "offset" | "method" | "signal" | "jit" | "logLine">;
+
+/** Gives frames their functions, files and lines. */
+class Namer {
+  /** The modules that have frames. */
+  readonly named = new Map<CrashModule, LoadedModule>();
+  readonly #space: AddressSpace;
+  readonly #damage: DamageLog;
+  readonly #demangle: Demangler;
+  readonly #perfMap: () => ReturnType<typeof readPerfMap> | undefined;
+  /** A recursion comes to the same few places again and again, and its frames are shared. */
+  readonly #known = new Map<CodeSite, readonly BacktraceFrame[]>();
+
+  constructor(space: AddressSpace, options: BacktraceOptions, damage: DamageLog) {
+    const perfMap = options.perfMap === undefined ? undefined : toSource(options.perfMap, "the perf map");
+    this.#space = space;
+    this.#damage = damage;
+    this.#demangle = options.demangle ?? demangle;
+    this.#perfMap = lazy(() => perfMap && damage.guard(() => readPerfMap(perfMap)));
+  }
+
+  walkedFrames({ pc, method, site }: WalkedFrame): readonly BacktraceFrame[] {
+    const known = this.#known.get(site);
+    if (known?.[0]?.method === method) return known;
+    const { place, address, rules } = site;
+    const compiled = place ? undefined : this.#perfMap()?.(address);
+    const frames = framesOf(compiled ? [compiled] : this.#sourceAt(place), {
+      address: pc,
+      module: place?.module.module.name,
+      offset: place && BigInt(place.offset) + pc - address,
+      method,
+      signal: rules?.isSignalFrame === true,
+      jit: compiled !== undefined,
+    });
+    this.#known.set(site, frames);
+    return frames;
+  }
+
+  loggedStack({ title, thread, crashed, frames }: LoggedStack): BacktraceStack {
+    return { title, thread, crashed, frames: frames.flatMap((frame) => this.#loggedFrames(frame)), stopped: undefined };
+  }
+
+  #loggedFrames(logged: LoggedFrame): BacktraceFrame[] {
+    const { address, logLine, isReturnAddress } = logged;
+    const place = this.#loggedPlace(logged);
+    const module = place?.module ?? (logged.module && this.#space.load(logged.module));
+    if (module) this.named.set(module.module, module);
+    const found = this.#sourceAt(place && { module: place.module, offset: place.offset - Number(isReturnAddress) });
+    const compiled = module || address === undefined ? undefined : this.#perfMap()?.(address - BigInt(isReturnAddress));
+    const facts = {
+      address,
+      module: module?.module.name,
+      offset: place ? BigInt(place.offset) : logged.offset,
+      method: "log",
+      signal: false,
+      jit: compiled !== undefined,
+      logLine,
+    } as const;
+    if (compiled) return framesOf([compiled], facts);
+    // A log that lists inlined calls itself gives each the address of the real frame, which answers for them all.
+    if (found.some(({ line }) => line !== undefined)) return logged.inlined ? [] : framesOf(found, facts);
+    const stated = logged.function ?? (logged.symbol && this.#demangle(logged.symbol.name));
+    const frame = { ...bareFrame(stated ?? found[0]?.function, logged.file, logged.line), column: logged.column };
+    return framesOf([frame], facts).map((frame) => ({ ...frame, inlined: logged.inlined === true }));
+  }
+
+  #loggedPlace(logged: LoggedFrame): ModulePlace | undefined {
+    const { address, linkedAddress, fileOffset, symbol } = logged;
+    if (!logged.module) return address === undefined ? undefined : this.#space.placeOf(address);
+    const module = this.#space.load(logged.module);
+    const { base } = logged.module;
+    const fromLinked = (linked?: bigint) =>
+      linked === undefined || !module.described ? undefined : linked - module.imageBase;
+    const bySymbol = () => {
+      const files = [module.files.program, module.files.debugFile].filter((file) => file !== undefined);
+      const [start] = files.flatMap(
+        (file) => (symbol && this.#damage.guard(() => symbolNamed(file, symbol.name))) ?? [],
+      );
+      return start && symbol && start.address + symbol.offset;
+    };
+    const offset =
+      logged.offset ??
+      fromLinked(linkedAddress) ??
+      (fileOffset === undefined ? undefined : module.offsetOfCode(Number(fileOffset))) ??
+      (address === undefined || base === undefined ? undefined : address - base) ??
+      fromLinked(bySymbol());
+    return offset !== undefined && Number.isSafeInteger(Number(offset))
+      ? { module, offset: Number(offset) }
+      : undefined;
+  }
+
+  #sourceAt(place: ModulePlace | undefined): Frame[] {
+    if (!place) return [];
+    const { module, offset } = place;
+    this.named.set(module.module, module);
+    return module.symbolizer()?.frames(module.imageBase + BigInt(offset)) ?? [];
+  }
+}
+
+function framesOf(found: readonly Frame[], facts: FrameFacts): BacktraceFrame[] {
+  const frames = found.length > 0 ? found : [bareFrame(undefined)];
+  const { address, module, offset, ...rest } = facts;
+  return frames.map(({ function: name, file, line, column }, depth) => ({
+    address,
+    module,
+    offset,
+    function: name,
+    // A symbol table can name a source file, but that is no place to look.
+    file: line === undefined && found.length === 1 && rest.method !== "log" ? undefined : file,
+    line: line || undefined,
+    column: column || undefined,
+    inlined: depth < frames.length - 1,
+    ...rest,
+    variables: NO_VARIABLES,
+  }));
+}
+
+function describeModule(module: CrashModule, loaded: LoadedModule | undefined): BacktraceModule {
+  const { name, path, base, size, buildId, debugId } = module;
+  const symbols = loaded?.files.debugFile ?? loaded?.files.program;
+  const missing = loaded && missingFrom(loaded);
+  return { name, path, base, size, buildId, debugId, symbols: symbols && (symbols.source.name ?? name), missing };
+}
+
+function missingFrom(loaded: LoadedModule): BacktraceModule["missing"] {
+  if (!loaded.described) return "files";
+  // Nobody has the lines of the kernel's own library at hand.
+  if (loaded.module.image) return undefined;
+  if (!loaded.files.program && !loaded.hasRules()) return "program";
+  return loaded.symbolizer()?.hasLines ? undefined : "lines";
+}

@@ -1,0 +1,336 @@
+// Finds the programs and libraries in a core, with their build ids, from the core alone.
+import type { Binary } from "../binary/binary.js";
+import { integerFromBytes, matchesAt } from "../bytes/arrays.js";
+import { damageLog } from "../bytes/damage.js";
+import { debugIdOfBuildId } from "../bytes/ids.js";
+import { lastWhere, spanAt } from "../bytes/search.js";
+import { type Source, sliceSource } from "../bytes/source.js";
+import { decodePaddedText, hexDigits } from "../bytes/text.js";
+import { DynamicTag, SegmentFlag, SegmentType } from "../elf/constants.js";
+import { AT_BASE, AT_EXECFN, AT_PHDR, AT_SYSINFO_EHDR } from "../elf/core/linux-notes.js";
+import type { CoreFile, CoreMapping } from "../elf/core/open.js";
+import type { CoreMappedFile, CoreProcess } from "../elf/core/types.js";
+import { NT_GNU_BUILD_ID, parseNotes } from "../elf/read/notes.js";
+import { openElf } from "../elf/read/open.js";
+import type { ElfSegment } from "../elf/read/segments.js";
+import { baseName, type CrashMemory, type CrashModule, type ModuleRange } from "./crash.js";
+
+/** The parts of a core that tell of its modules. */
+export interface CoreParts {
+  readonly core: CoreFile;
+  readonly process: CoreProcess;
+  /** In the order of their addresses. */
+  readonly files: readonly CoreMappedFile[];
+  readonly memory: CrashMemory;
+}
+
+/** What the first page of a loaded ELF file says. */
+interface Header {
+  readonly loads: readonly ElfSegment[];
+  readonly imageBase: bigint;
+  readonly size: number;
+  readonly buildId: string | undefined;
+}
+
+/** A file as the loader placed it. */
+interface Load {
+  readonly path: string;
+  readonly base: bigint;
+  readonly header: Header | undefined;
+  readonly ranges: ModuleRange[];
+}
+
+const PAGE_SIZE = 4096;
+const MAX_PATH_LENGTH = 4096;
+const MAX_NOTES_SIZE = 4096;
+/** Far more than any process loads, but an end to a list that damage has tied in a loop. */
+const MAX_LINKED_MODULES = 10_000;
+/** How much of a program's data is searched for its dynamic section. */
+const MAX_SEARCH_SIZE = 16 << 20;
+/** More mappings than a module has, with the gaps between them. */
+const MAX_SEGMENTS = 16;
+const VDSO_NAME = "linux-vdso.so.1";
+
+/** The modules, the program first. */
+export function coreModules(parts: CoreParts): CrashModule[] {
+  const reader = new ProcessReader(parts);
+  const loads = parts.files.length > 0 ? loadsFromFiles(reader) : loadsFromLinkMap(reader);
+  const modules = loads.map((load) => moduleOf(reader, load));
+  const vdso = vdsoOf(reader);
+  return [...modules.filter(({ isMain }) => isMain), ...modules.filter(({ isMain }) => !isMain), ...vdso];
+}
+
+/** Reads words, strings and headers out of the process's memory. What is not there is `undefined`. */
+class ProcessReader {
+  readonly parts: CoreParts;
+  readonly wordSize: number;
+  readonly mappings: readonly CoreMapping[];
+
+  constructor(parts: CoreParts) {
+    this.parts = parts;
+    this.wordSize = parts.core.file.header.bits / 8;
+    this.mappings = parts.core.mappings();
+  }
+
+  auxiliary(wanted: number): bigint | undefined {
+    return this.parts.process.auxiliaryVector?.find(({ type }) => type === wanted)?.value;
+  }
+
+  wordIn(bytes: Uint8Array, index: number): bigint {
+    const word = bytes.subarray(index * this.wordSize, (index + 1) * this.wordSize);
+    return integerFromBytes(word, this.parts.core.file.header.endian === "little");
+  }
+
+  words(address: bigint, count: number): bigint[] {
+    const bytes = this.parts.memory.read(address, count * this.wordSize);
+    return bytes ? Array.from({ length: count }, (_, index) => this.wordIn(bytes, index)) : [];
+  }
+
+  /** What the core holds from an address to the end of its mapping. */
+  rest(address: bigint | undefined): Source | undefined {
+    const mapping = address === undefined ? undefined : spanAt(this.mappings, address);
+    const start = mapping && address !== undefined ? Number(address - mapping.address) : 0;
+    if (!mapping || start >= mapping.content.size) return undefined;
+    return sliceSource(mapping.content, start, mapping.content.size - start, "memory");
+  }
+
+  string(address: bigint | undefined): string | undefined {
+    const rest = this.rest(address);
+    return rest && decodePaddedText(rest.read(0, Math.min(rest.size, MAX_PATH_LENGTH)));
+  }
+
+  header(base: bigint): Header | undefined {
+    const rest = this.rest(base);
+    return rest && damageLog(undefined).guard(() => this.#readHeader(base, rest));
+  }
+
+  #readHeader(base: bigint, rest: Source): Header | undefined {
+    const elf = openElf(rest);
+    const loads = elf.segments().filter(({ type }) => type === SegmentType.PT_LOAD);
+    const [first] = loads;
+    const last = loads.at(-1);
+    if (!first || !last) return undefined;
+    const imageBase = first.address - BigInt(first.offset);
+    let buildId: string | undefined;
+    for (const { type, address, fileSize, align } of elf.segments()) {
+      if (type !== SegmentType.PT_NOTE || buildId !== undefined) continue;
+      const bytes = this.parts.memory.read(base + address - imageBase, Math.min(fileSize, MAX_NOTES_SIZE));
+      buildId = damageLog(undefined).guard(() => {
+        for (const note of bytes ? parseNotes(elf, bytes, align, undefined, {}) : []) {
+          if (note.owner === "GNU" && note.type === NT_GNU_BUILD_ID) return hexDigits(note.data) || undefined;
+        }
+        return undefined;
+      });
+    }
+    return { loads, imageBase, size: Number(last.address - imageBase) + last.memorySize, buildId };
+  }
+}
+
+/** From `NT_FILE`, which lists each mapping of each file, whether or not that is a program. */
+function loadsFromFiles(reader: ProcessReader): Load[] {
+  const byPath = new Map<string, CoreMappedFile[]>();
+  for (const file of reader.parts.files) {
+    const known = byPath.get(file.path);
+    if (known) known.push(file);
+    else byPath.set(file.path, [file]);
+  }
+  const loads = Array.from(byPath, ([path, mappings]) =>
+    loadsOfFile(reader, path.replace(/ \(deleted\)$/, ""), mappings),
+  );
+  return loads.flat().sort((left, right) => Number(left.base - right.base));
+}
+
+function loadsOfFile(reader: ProcessReader, path: string, mappings: readonly CoreMappedFile[]): Load[] {
+  const loads: Load[] = [];
+  const strays: CoreMappedFile[] = [];
+  for (const mapping of mappings) {
+    const { address, size } = mapping;
+    const current = loads.at(-1);
+    // lld's segments can all start in the file's first page, so one inside a load starts no other.
+    if (current && address - current.base < (current.header?.size ?? 0)) {
+      current.ranges.push({ address, size, offset: Number(address - current.base) });
+      continue;
+    }
+    const header = mapping.offset === 0 ? reader.header(address) : undefined;
+    if (header && isLoaded(reader, header, address, mappings)) {
+      loads.push({ path, base: address, header, ranges: [{ address, size, offset: 0 }] });
+    } else {
+      strays.push(mapping);
+    }
+  }
+  const [first] = loads;
+  if (!first) return loadWithoutHeader(reader, path, mappings);
+  // Node maps V8's built-in functions from its own file a second time, near the code that calls them.
+  for (const { address, size, offset } of strays) {
+    const code = first.header?.loads.find((load) => isCode(load) && overlapsInFile(load, offset, size));
+    if (!code || !first.header || reader.parts.memory.isExecutable?.(address) === false) continue;
+    first.ranges.push({ address, size, offset: Number(code.address - first.header.imageBase) + offset - code.offset });
+  }
+  return loads;
+}
+
+function isCode({ flags }: ElfSegment): boolean {
+  return (flags & SegmentFlag.PF_X) !== 0;
+}
+
+function overlapsInFile(segment: ElfSegment, offset: number, size: number): boolean {
+  return offset < segment.offset + segment.fileSize && segment.offset < offset + size;
+}
+
+/** Tells a load from a file that is mapped to be read, as symbolizers do: its last segment is where it belongs. */
+function isLoaded(reader: ProcessReader, header: Header, base: bigint, mappings: readonly CoreMappedFile[]): boolean {
+  const last = header.loads.findLast(({ fileSize }) => fileSize > 0);
+  if (!last) return false;
+  const address = base + last.address - header.imageBase;
+  const mapping = spanAt(mappings, address);
+  if (!mapping || mapping.offset + Number(address - mapping.address) !== last.offset) return false;
+  return header.loads.length === 1 || mapping.address !== base || reader.parts.memory.isExecutable?.(base) !== false;
+}
+
+/** The core lacks the first page, as when it is truncated. The file counts as a module if code is mapped from it. */
+function loadWithoutHeader(reader: ProcessReader, path: string, mappings: readonly CoreMappedFile[]): Load[] {
+  const isExecutable = ({ address }: CoreMappedFile) => reader.parts.memory.isExecutable?.(address);
+  // gdb does not say which of the mappings that it leaves out are code, but data files have only one.
+  const hasCode = mappings.some((mapping) => isExecutable(mapping) ?? mappings.length > 1);
+  // Shared memory and JIT compilers' code have names like those of files.
+  if (!hasCode || /^\/(memfd:|dev\/zero|SYSV)|^[^/]/.test(path)) return [];
+  const first = mappings.find(({ offset }) => offset === 0) ?? (mappings[0] as CoreMappedFile);
+  const base = first.address - BigInt(first.offset);
+  const ranges = mappings.map((mapping) => ({
+    address: mapping.address,
+    size: mapping.size,
+    offset: mapping.address < base ? mapping.offset : Number(mapping.address - base),
+    fileOffset: isExecutable(mapping) === false ? undefined : mapping.offset,
+  }));
+  return [{ path, base, header: reader.header(base), ranges }];
+}
+
+/** qemu and Delve list no files. The program is where its segment table is, and the loader has a list of the rest. */
+function loadsFromLinkMap(reader: ProcessReader): Load[] {
+  const inProgram = reader.auxiliary(AT_PHDR) ?? reader.parts.process.entry;
+  const first = inProgram === undefined ? undefined : spanAt(reader.mappings, inProgram);
+  if (!first) return [];
+  const path = reader.string(reader.auxiliary(AT_EXECFN)) || reader.parts.process.name || "program";
+  const placed = [{ path, base: first.address }];
+  const seen = new Set<bigint>();
+  for (let link = findLinkMap(reader, first.address); link && !seen.has(link) && seen.size < MAX_LINKED_MODULES; ) {
+    seen.add(link);
+    const [base, name, , next] = reader.words(link, 4);
+    // The loader's own name is in the program's first page, which qemu leaves out.
+    const path = reader.string(name) ?? (base === reader.auxiliary(AT_BASE) ? "ld.so" : undefined);
+    if (base && path && seen.size > 1 && base !== reader.auxiliary(AT_SYSINFO_EHDR)) placed.push({ path, base });
+    link = next;
+  }
+  placed.sort((left, right) => Number(left.base - right.base));
+  return placed.map(({ path, base }, index) => {
+    const header = reader.header(base);
+    const size = header?.size ?? sizeFromMappings(reader, base, placed[index + 1]?.base);
+    return { path, base, header, ranges: [{ address: base, size, offset: 0 }] };
+  });
+}
+
+/** The mappings from the one at `base` through the first that can be written, which is a module's data. */
+function mappingsFrom({ mappings }: ProcessReader, base: bigint): readonly CoreMapping[] {
+  const first = lastWhere(mappings.length, (row) => (mappings[row] as CoreMapping).address <= base);
+  const nearby = first < 0 ? [] : mappings.slice(first, first + MAX_SEGMENTS);
+  return nearby.slice(0, nearby.findIndex(({ writable }) => writable) + 1 || 1);
+}
+
+function sizeFromMappings(reader: ProcessReader, base: bigint, next: bigint | undefined): number {
+  const last = mappingsFrom(reader, base).at(-1);
+  const end = last ? last.address + BigInt(last.size) : base;
+  return Math.max(Number((next !== undefined && next < end ? next : end) - base), 0);
+}
+
+/**
+ * Looks in the program's data for the `DT_DEBUG` entry, since the header that leads to it may not be there. It is
+ * known by leading to a list whose first item points back at the dynamic section.
+ */
+function findLinkMap(reader: ProcessReader, base: bigint): bigint | undefined {
+  const { wordSize } = reader;
+  for (const { address, content, executable } of mappingsFrom(reader, base).toReversed()) {
+    const bytes = content.read(0, executable ? 0 : Math.min(content.size, MAX_SEARCH_SIZE));
+    for (let at = bytes.indexOf(DynamicTag.DT_DEBUG); at >= 0; at = bytes.indexOf(DynamicTag.DT_DEBUG, at + 1)) {
+      const index = Math.floor(at / wordSize);
+      if (reader.wordIn(bytes, index) !== BigInt(DynamicTag.DT_DEBUG)) continue;
+      const [, link] = reader.words(reader.wordIn(bytes, index + 1), 2);
+      const [, , dynamic] = link ? reader.words(link, 3) : [];
+      const distance = dynamic === undefined ? -1n : address + BigInt(at) - dynamic;
+      if (distance >= 0n && distance < PAGE_SIZE) return link;
+    }
+  }
+  return undefined;
+}
+
+function moduleOf(reader: ProcessReader, load: Load): CrashModule {
+  const { path, base, header, ranges } = load;
+  const inProgram = reader.parts.process.entry ?? reader.auxiliary(AT_PHDR) ?? -1n;
+  const isMain = ranges.some(({ address, size }) => inProgram >= address && inProgram - address < size);
+  const buildId = header?.buildId;
+  const last = ranges.at(-1) as ModuleRange;
+  return {
+    name: baseName(path),
+    path,
+    base,
+    size: header?.size ?? Math.max(Number(last.address - base), 0) + last.size,
+    buildId,
+    debugId: buildId && debugIdOfBuildId(buildId),
+    isMain,
+    ranges,
+    mismatch: buildId === undefined ? (file) => compareWithMemory(reader, load, isMain, file) : undefined,
+  };
+}
+
+/** Without an id, a file is held against all that the core has kept of it. */
+function compareWithMemory(reader: ProcessReader, load: Load, isMain: boolean, file: Binary): string | undefined {
+  const { core, process } = reader.parts;
+  if (file.format !== "elf" || file.file.header.machine !== core.file.header.machine)
+    return "it is for another machine";
+  const bias = load.base - file.imageBase();
+  if (isMain && process.entry !== undefined && file.file.header.entry + bias !== process.entry) {
+    return "it is from another build: its entry point is not the one in the core";
+  }
+  const segments = file.file.segments();
+  const loads = segments.filter(({ type }) => type === SegmentType.PT_LOAD);
+  const layout = (list: readonly ElfSegment[]) => list.map(({ address, memorySize }) => [address, memorySize]).join();
+  const dynamic = segments.find(({ type }) => type === SegmentType.PT_DYNAMIC);
+  const isAlike =
+    (!load.header || layout(load.header.loads) === layout(loads)) &&
+    loads.every((segment) => isMappedAlike(reader, segment, bias)) &&
+    (!dynamic || isDynamicAlike(reader, dynamic, bias));
+  return isAlike ? undefined : "it is from another build: it differs from what the core holds of it";
+}
+
+/** Whether a segment ends inside a mapping of its kind, and constants that the core has are those of the file. */
+function isMappedAlike({ parts }: ProcessReader, segment: ElfSegment, bias: bigint): boolean {
+  if (segment.flags & SegmentFlag.PF_W || segment.fileSize !== segment.memorySize || segment.fileSize === 0)
+    return true;
+  const end = bias + segment.address + BigInt(segment.fileSize);
+  // Code can have been patched, by a debugger for one.
+  if (isCode(segment)) return parts.memory.isExecutable?.(end - 1n) !== false;
+  // The first bytes of a file are its headers, which stripping changes.
+  const length = segment.offset === 0 ? 0 : Math.min(segment.fileSize, PAGE_SIZE);
+  const kept = parts.memory.read(end - BigInt(length), length);
+  return !kept || matchesAt(kept, 0, segment.raw().read(segment.fileSize - length, length));
+}
+
+/** The loader relocates some entries of the dynamic section, and fills in those that are 0. */
+function isDynamicAlike(reader: ProcessReader, segment: ElfSegment, bias: bigint): boolean {
+  const stored = segment.raw().read(0, Math.min(segment.fileSize, PAGE_SIZE));
+  const kept = reader.words(bias + segment.address, Math.floor(stored.length / reader.wordSize));
+  return kept.every((word, index) => {
+    const expected = reader.wordIn(stored, index);
+    return expected === 0n || word === expected || word === expected + bias;
+  });
+}
+
+/** The kernel's own library has no file, but the core holds all of it. */
+function vdsoOf(reader: ProcessReader): CrashModule[] {
+  const base = reader.auxiliary(AT_SYSINFO_EHDR);
+  const rest = reader.rest(base);
+  const header = base === undefined ? undefined : reader.header(base);
+  if (!rest || !header) return [];
+  const { buildId, size } = header;
+  const image = { name: VDSO_NAME, size: rest.size, read: rest.read };
+  return [{ name: VDSO_NAME, base, size, buildId, debugId: buildId && debugIdOfBuildId(buildId), image }];
+}

@@ -1,0 +1,25 @@
+export { registerNamer } from "../machines/processors.js";
+export { type BacktraceOptions, backtrace } from "./backtrace.js";
+export type {
+  Crash,
+  CrashCause,
+  CrashMemory,
+  CrashModule,
+  CrashSummary,
+  CrashThread,
+  DumpedCrash,
+  LoggedCrash,
+  LoggedFrame,
+  LoggedStack,
+  ModuleRange,
+} from "./crash.js";
+export type { FileFinder, ModuleFiles } from "./files.js";
+export { type CrashInput, openCrash } from "./open.js";
+export type {
+  Backtrace,
+  BacktraceFrame,
+  BacktraceModule,
+  BacktraceStack,
+  FrameMethod,
+  FrameVariable,
+} from "./result.js";
