@@ -2,11 +2,12 @@
 
 import { toCallback, toFields } from "../bytes/arguments.js";
 import type { ObjsmithError } from "../bytes/errors.js";
+import { lazy } from "../bytes/lazy.js";
 import type { Source } from "../bytes/source.js";
-import type { Dwarf, DwarfSections, SplitLink } from "../dwarf/read/dwarf.js";
+import type { Dwarf, DwarfSections, SplitLink, SupplementaryLink } from "../dwarf/read/dwarf.js";
 import { DwarfFile } from "../dwarf/read/file.js";
-import type { SupplementaryLink } from "../dwarf/read/supplementary.js";
 import type { Binary } from "./binary.js";
+import { liveCodeIn } from "./memory.js";
 import { type BinaryInput, toBinary } from "./open.js";
 import { linkDebugSections, type Placement } from "./relocate.js";
 import { traitsOf } from "./view.js";
@@ -61,11 +62,14 @@ export function openDwarfFile(binary: Binary, options: DebugOptions, placement?:
     if (other && !opened.has(other)) opened.set(other, debugSectionsOf(other));
     return other && opened.get(other);
   };
+  const liveCode = lazy(() => liveCodeIn(binary, options.debugFile));
   return new DwarfFile(debugSectionsOf(file, placement), {
     limits: binary.limits,
     supplementary: (link) => sectionsOnce(options.supplementary?.(link)),
     split: (link) => sectionsOnce(options.split?.(link)),
     onDamage: options.onDamage,
+    isLive: (start, end) => liveCode()(start, end),
+    codeBase: traitsOf(binary).dwarfOrigin?.(),
   });
 }
 

@@ -12,23 +12,40 @@ export type {
 export { resolveLocations } from "./locations/resolve.js";
 export { type LocationLoss, traceLocations } from "./locations/trace.js";
 export { type LocationPlan, trackLocations } from "./locations/track.js";
+export {
+  type DwarfDeclaration,
+  type DwarfFunction,
+  type DwarfGlobal,
+  declarationOf,
+  functionsOf,
+  globalsOf,
+} from "./read/declarations.js";
 export type {
+  AddressRange,
   Dwarf,
+  DwarfAttribute,
   DwarfCursor,
   DwarfEncoding,
   DwarfEntry,
+  DwarfLineRow,
+  DwarfLineTable,
   DwarfOptions,
   DwarfSections,
+  DwarfSourceFile,
   DwarfUnit,
+  DwarfValue,
   SplitLink,
+  SupplementaryLink,
 } from "./read/dwarf.js";
 export { type DwarfOperation, decodeExpression, type ExpressionContext } from "./read/expressions/decode.js";
-export { evaluateExpression } from "./read/expressions/evaluate.js";
-export { formatExpression } from "./read/expressions/format.js";
-export type { ExpressionTarget, LocationPiece } from "./read/expressions/target.js";
+export { type ExpressionTarget, evaluateExpression, type LocationPiece } from "./read/expressions/evaluate.js";
+export {
+  formatExpression,
+  formatLocation,
+  type LocationOptions,
+  type RegisterNamer,
+} from "./read/expressions/format.js";
 export { openDwarf } from "./read/file.js";
-export type { DwarfLineRow } from "./read/line-rows.js";
-export type { DwarfLineTable, DwarfSourceFile } from "./read/line-table.js";
 export {
   type DwarfLocation,
   locationAt,
@@ -36,23 +53,44 @@ export {
   type RawLocation,
   rawLocationsOf,
 } from "./read/location-lists.js";
-export type { AddressRange } from "./read/range-lists.js";
-export { type DwarfScope, scopesAt } from "./read/scopes.js";
 export type { SearchOptions } from "./read/search.js";
-export type { SupplementaryLink } from "./read/supplementary.js";
+export { nameOf } from "./read/types/entries.js";
 export { formatType } from "./read/types/format.js";
-export { findTypes, typeOf } from "./read/types/read.js";
-export type { CompositeType, DwarfMember, DwarfType } from "./read/types/type.js";
-export type { DwarfAttribute, DwarfValue } from "./read/values.js";
+export { type LayoutRow, layoutOf } from "./read/types/layout.js";
+export { findTypes, similarTypeNames, typeOf, underlyingType } from "./read/types/read.js";
+export type {
+  ArrayDimension,
+  ArrayType,
+  BaseType,
+  CompositeType,
+  DerivedType,
+  DescribedType,
+  DwarfMember,
+  DwarfType,
+  EnumType,
+  FunctionType,
+  MemberPointerType,
+  QualifiedType,
+} from "./read/types/type.js";
+export { formatValue, type ValueOptions } from "./read/types/values.js";
+export { type DwarfScope, frameBaseAt, scopesAt, valueAt } from "./read/variables.js";
 export { createDwarf, type DwarfBuilder } from "./write/builder.js";
-export type { EntryAttributes, EntryBuilder } from "./write/entries.js";
+export type { EntryAttributes, EntryBuilder, EntryValue } from "./write/entries.js";
 export type { CallFrame, FrameRule } from "./write/frames.js";
-export type { ScopeBuilder } from "./write/functions.js";
+export type { FunctionOptions, LocalOptions, ScopeBuilder } from "./write/functions.js";
 export type { LineMark } from "./write/lines.js";
 export {
   createLocationEncoder,
   type EncodedLocation,
+  type LocatedFunction,
   type LocationEncoder,
 } from "./write/location-lists.js";
-export type { DwarfFormat, EncodedRelocation, EncodedSection, SymbolicAddress } from "./write/section.js";
-export type { StructBuilder, UnitBuilder } from "./write/units.js";
+export type {
+  CodeRange,
+  DwarfFormat,
+  EncodedRelocation,
+  EncodedSection,
+  SymbolHandle,
+  SymbolicAddress,
+} from "./write/section.js";
+export type { GlobalOptions, MemberOptions, StructBuilder, UnitBuilder, UnitOptions } from "./write/units.js";

@@ -1,8 +1,6 @@
 import type { Command } from "commander";
 import { addEntries } from "../dwarf/entries.js";
-import { addFunctions } from "../dwarf/functions.js";
-import { addLines } from "../dwarf/lines.js";
-import { addStats } from "../dwarf/stats.js";
+import { addFunctions, addLines, addStats } from "../dwarf/lists.js";
 import { addType } from "../dwarf/type.js";
 import { addVariables } from "../dwarf/variables.js";
 import { addExamples } from "../help.js";

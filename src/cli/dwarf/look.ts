@@ -14,12 +14,12 @@ export interface DwarfSubject {
   readonly dwarf: Dwarf;
   /** Warns of a damaged part, and makes the exit code 1. */
   onDamage(error: ObjsmithError): void;
-  /** False for the addresses that linkers give to discarded code. */
-  isCode(address: bigint): boolean;
   /** The rows of each unit in turn, with a skeleton's split unit after it. A damaged unit gets a warning. */
   fromUnits<Row>(rowsOf: (unit: DwarfUnit) => Iterable<Row>): Iterable<Row>;
   /** Like `fromUnits`, for a command that prints nothing until the end. It shows progress. */
   forEachUnit(visit: (unit: DwarfUnit) => void): void;
+  /** The error for a name or an address that is not there. It first warns of any missing split file, which may be why. */
+  notFound(reason: string): ObjsmithError;
 }
 
 /** `lookAtFiles` for a command that reads DWARF. It adds `--debug-dir`. */
@@ -40,17 +40,14 @@ export function lookAtDwarf(command: Command, look: (subject: DwarfSubject) => R
       binary,
       dwarf,
       onDamage,
-      isCode: codeTest(binary),
       fromUnits,
       forEachUnit: (visit) => visitUnits(dwarf, fromUnits, visit),
+      notFound(reason) {
+        Array.from(fromUnits(() => []));
+        return new ObjsmithError("invalid-argument", reason);
+      },
     });
   });
-}
-
-function codeTest(binary: Binary): (address: bigint) => boolean {
-  if (binary.kind() === "object") return () => true;
-  const code = binary.sections().filter(({ executable }) => executable);
-  return (wanted) => code.some(({ address, size }) => wanted >= address && wanted - address < size);
 }
 
 function* rowsOfUnits<Row>(

@@ -1,12 +1,18 @@
 import type { Command } from "commander";
-import { ObjsmithError } from "objsmith";
-import { type DwarfType, findTypes, formatType } from "objsmith/dwarf";
+import {
+  type DwarfType,
+  findTypes,
+  formatType,
+  type LayoutRow,
+  layoutOf,
+  similarTypeNames,
+  underlyingType,
+} from "objsmith/dwarf";
 import { addExamples } from "../help.js";
 import { toJson } from "../terminal/json.js";
 import { print } from "../terminal/output.js";
 import { printHeading, printTable } from "../terminal/table.js";
 import { type DwarfSubject, lookAtDwarf } from "./look.js";
-import { isComposite, type LayoutRow, TypeWalk } from "./struct-layout.js";
 
 /** What is shown of one type. Behind a typedef, the rows and enumerators are those of the type that it stands for. */
 interface Description {
@@ -38,24 +44,17 @@ export function addType(parent: Command): void {
 }
 
 /** Each different type with this name, once, however many units repeat it. */
-function describeAll({ dwarf, onDamage, fromUnits }: DwarfSubject, name: string): Description[] {
-  const definitions = new Map<string, DwarfType | undefined>();
-  const define = (declared: DwarfType) => {
-    const wanted = formatType(declared);
-    // Damage has been reported by the search that this one is a part of.
-    if (!definitions.has(wanted))
-      definitions.set(wanted, firstLike(findTypes(dwarf, wanted, { onDamage() {} }), wanted));
-    return definitions.get(wanted) ?? declared;
-  };
+function describeAll({ dwarf, onDamage, notFound }: DwarfSubject, name: string): Description[] {
   const distinct = new Map<string, Description>();
   for (const type of findTypes(dwarf, name, { onDamage })) {
-    const description = describe(type, define);
+    const description = describe(type);
     distinct.set(toJson(description), description);
   }
   if (distinct.size > 0) return withoutAliases([...distinct.values()]);
-  // Going through the units warns of any split file that is missing, which may be the cause.
-  Array.from(fromUnits(() => []));
-  throw new ObjsmithError("invalid-argument", `it defines no type named "${name}"`);
+  // The search above has reported any damage.
+  const similar = similarTypeNames(dwarf, name, { onDamage() {} }).map((other) => `"${other}"`);
+  const hint = similar.length > 0 ? `; did you mean ${similar.join(" or ")}?` : "";
+  throw notFound(`it defines no type named "${name}"${hint}`);
 }
 
 /** A typedef with its struct's own name, as Go writes for every struct, would only repeat the layout. */
@@ -66,27 +65,17 @@ function withoutAliases(types: readonly Description[]): Description[] {
   return types.filter((type) => type.kind !== "typedef" || !bodies.has(bodyOf(type)));
 }
 
-function firstLike(types: Iterable<DwarfType>, declaration: string): DwarfType | undefined {
-  for (const type of types) {
-    if (type.kind !== "typedef" && formatType(type) === declaration) return type;
-  }
-  return undefined;
-}
-
-function describe(type: DwarfType, define: (declared: DwarfType) => DwarfType): Description {
-  const walk = new TypeWalk();
-  const found = walk.underlying(type);
-  const actual = "isDeclaration" in found && found.isDeclaration ? define(found) : found;
+function describe(type: DwarfType): Description {
+  const actual = underlyingType(type);
   const text = formatType(type);
-  const keyword =
-    (isComposite(type) || type.kind === "enum") && !text.startsWith(`${type.kind} `) ? `${type.kind} ` : "";
+  const keyword = "isDeclaration" in type && !text.startsWith(`${type.kind} `) ? `${type.kind} ` : "";
   return {
     kind: type.kind,
     declaration: type.kind === "typedef" ? `typedef ${formatType(type.target(), text)}` : keyword + text,
-    size: type.size() ?? actual.size(),
-    layout: isComposite(actual) && !actual.isDeclaration ? walk.layout(actual) : undefined,
+    size: type.size(),
+    layout: layoutOf(actual),
     enumerators:
-      actual.kind === "enum"
+      actual.kind === "enum" && !actual.isDeclaration
         ? actual.enumerators().map(({ name, value }) => ({ name, value: value?.toString() }))
         : undefined,
   };

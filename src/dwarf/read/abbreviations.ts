@@ -19,6 +19,10 @@ export const FIRST_ATTRIBUTE = 3;
 export const HAS_CHILDREN = 1;
 /** It is an inlined call, or a function that has addresses. */
 export const IS_SCOPE = 2;
+/** It is a unit's root or a namespace. */
+export const IS_NAMESPACE = 4;
+/** It is a struct, class, union or enum. */
+export const IS_COMPOSITE = 8;
 
 // An attribute is these words.
 /** Its `DW_AT_*` value. */
@@ -30,23 +34,29 @@ export const SIZE = 2;
 /** How many words an attribute takes. */
 export const ATTRIBUTE_WORDS = 3;
 
-// A plan says how to get past all of an entry's values: it is pairs of a count of bytes and a negative size, so that
-// a run of fixed-size values costs one addition. A size of 0 ends it.
+// A plan says how to get past all of an entry's values, so that a run of fixed-size values costs one addition. It is
+// steps of these words.
+/** How many bytes the run takes. */
+export const FIXED_BYTES = 0;
+/** The negative size of the value after the run, or 0 at the end of the plan. */
+export const VARYING_SIZE = 1;
+/** How many words a step takes. */
+export const STEP_WORDS = 2;
 
 /** Far more than any producer writes. It bounds the cost of looking for an attribute. */
 const MAX_ATTRIBUTES = 500;
-const MAX_WORDS = FIRST_ATTRIBUTE + (ATTRIBUTE_WORDS + 2) * (MAX_ATTRIBUTES + 1);
+const MAX_WORDS = FIRST_ATTRIBUTE + (ATTRIBUTE_WORDS + STEP_WORDS) * (MAX_ATTRIBUTES + 1);
 
 /** The abbreviations that a unit uses. Each is known by its position in `words`. */
 export class AbbreviationTable {
-  /** Over the table's own bytes. */
+  /** Over bytes that hold the table, for its implicit constants. */
   readonly cursor: Cursor;
   readonly words: Int32Array;
   /** The positions by code, as far as the codes go 1, 2, 3 and so on, as every producer's do. */
   readonly numbered: number[] = [-1];
   #others: Map<number, number> | undefined;
 
-  /** Parses the table that `cursor` starts with, and leaves the cursor at its end. */
+  /** Parses the table that `cursor` is at, and leaves the cursor at its end. */
   constructor(cursor: Cursor, forms: Forms, pool: WordPool) {
     this.cursor = cursor;
     let end = pool.start;
@@ -71,7 +81,7 @@ function readAbbreviation(cursor: Cursor, forms: Forms, words: Int32Array, start
   const { DW_AT_low_pc, DW_AT_ranges } = Attribute;
   const tag = readConstant(cursor);
   const isFunction = tag === Tag.DW_TAG_subprogram;
-  let traits = (cursor.u8() === 0 ? 0 : HAS_CHILDREN) | (tag === Tag.DW_TAG_inlined_subroutine ? IS_SCOPE : 0);
+  let traits = (cursor.u8() === 0 ? 0 : HAS_CHILDREN) | traitsOfTag(tag);
   const limit = start + FIRST_ATTRIBUTE + MAX_ATTRIBUTES * ATTRIBUTE_WORDS;
   for (let at = start + FIRST_ATTRIBUTE; at <= limit; at += ATTRIBUTE_WORDS) {
     const name = readConstant(cursor);
@@ -92,6 +102,23 @@ function readAbbreviation(cursor: Cursor, forms: Forms, words: Int32Array, start
   throw cursor.malformed(`an abbreviation has more than ${MAX_ATTRIBUTES} attributes`);
 }
 
+function traitsOfTag(tag: number): number {
+  switch (tag) {
+    case Tag.DW_TAG_inlined_subroutine:
+      return IS_SCOPE;
+    case Tag.DW_TAG_compile_unit:
+    case Tag.DW_TAG_namespace:
+      return IS_NAMESPACE;
+    case Tag.DW_TAG_structure_type:
+    case Tag.DW_TAG_class_type:
+    case Tag.DW_TAG_union_type:
+    case Tag.DW_TAG_enumeration_type:
+      return IS_COMPOSITE;
+    default:
+      return 0;
+  }
+}
+
 function readConstant(cursor: Cursor): number {
   const value = cursor.uleb();
   if (value > 0x7fffffff) throw cursor.malformed("a tag, attribute or form is impossibly large");
@@ -106,12 +133,13 @@ function writePlan(words: Int32Array, start: number, plan: number): number {
   for (let at = start + FIRST_ATTRIBUTE; at < plan; at += ATTRIBUTE_WORDS) {
     const size = words[at + SIZE] as number;
     if (size < 0) {
-      words[step++] = fixed;
-      words[step++] = size;
+      words[step + FIXED_BYTES] = fixed;
+      words[step + VARYING_SIZE] = size;
+      step += STEP_WORDS;
       fixed = 0;
     } else if (words[at + FORM] !== DW_FORM_implicit_const) fixed += size;
   }
-  words[step++] = fixed;
-  words[step++] = 0;
-  return step;
+  words[step + FIXED_BYTES] = fixed;
+  words[step + VARYING_SIZE] = 0;
+  return step + STEP_WORDS;
 }

@@ -1,47 +1,47 @@
-// One file's sections and units, and the way to the files that it refers to.
+// One file's units, and the way to the files that it refers to.
+import { hasField, toAddress, toCallback, toChoice, toFields, wrongArgument } from "../../bytes/arguments.js";
 import { lastAtOrBelow } from "../../bytes/arrays.js";
 import { Cursor } from "../../bytes/cursor.js";
-import { type ErrorPlace, hex, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
+import { hex, malformed, ObjsmithError, unsupported } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { type Limits, resolveLimits } from "../../bytes/limits.js";
-import type { Endian } from "../../bytes/record.js";
-import { checkRange, readAll, type Source, toSource } from "../../bytes/source.js";
-import { stringReader } from "../../bytes/string-table.js";
-import { AbbreviationTable } from "./abbreviations.js";
-import type { Dwarf, DwarfOptions, DwarfSections, SplitLink } from "./dwarf.js";
+import { readAll } from "../../bytes/source.js";
+import type { AddressRange, Dwarf, DwarfOptions, DwarfSections, SplitLink } from "./dwarf.js";
 import type { Entry } from "./entry.js";
-import { type Forms, readInitialLength } from "./forms.js";
-import { type Contributions, readPackageIndex } from "./package-index.js";
-import { readSupplementaryLink, type SupplementaryLink } from "./supplementary.js";
-import { Unit } from "./unit.js";
-import { MAX_HEADER_SIZE, readUnitHeader } from "./unit-header.js";
-import { WordPool } from "./word-pool.js";
+import { readInitialLength } from "./forms.js";
+import { SectionReader } from "./sections.js";
+import { Unit, type UnitFile } from "./unit.js";
+import { type Contributions, MAX_HEADER_SIZE, readUnitHeader, toOffset } from "./unit-reader.js";
 
-/** Opens debug information, given its sections. Nothing is read until it is asked for. */
+/**
+ * Opens debug information, given its sections. Nothing is read until it is asked for. For a whole file, use `dwarfOf`.
+ *
+ * @example
+ * const dwarf = openDwarf({ endian: "little", section: (name) => sections.get(name) });
+ */
 export function openDwarf(sections: DwarfSections, options: DwarfOptions = {}): Dwarf {
+  if (!hasField(sections, "section") || typeof sections.section !== "function") {
+    throw wrongArgument("the sections", "{ endian, section(name) }", sections, "to read a file, use dwarfOf");
+  }
+  toChoice(sections.endian, "the byte order", ["little", "big"]);
+  const { supplementary, split, onDamage, isLive } = toFields(options);
+  for (const [name, callback] of Object.entries({ supplementary, split, onDamage, isLive })) toCallback(callback, name);
   return new DwarfFile(sections, options);
 }
 
-/** How many times over a section's tables may be parsed. Only tables that overlap come near it. */
-const MAX_REPARSING = 16;
-const LONG_LIST = 512;
+/** How a file came to be opened, if another led to it. */
+interface Referral {
+  readonly referrer: DwarfFile;
+  readonly isSplit: boolean;
+}
 
 /** The debug information of one file. */
-export class DwarfFile implements Dwarf {
-  readonly name: string | undefined;
-  readonly endian: Endian;
+export class DwarfFile extends SectionReader implements UnitFile {
   readonly limits: Limits;
-  readonly #sections: DwarfSections;
+  readonly referrer: DwarfFile | undefined;
   readonly #options: DwarfOptions;
-  #isSplit: boolean | undefined;
-  readonly #sources = new Map<string, Source | ObjsmithError | undefined>();
-  readonly #readers = new Map<string, Cursor>();
-  readonly #parsedBytes = new Map<string, number>();
-  readonly #ownersOfLongLists = new Set<number>();
-  readonly #abbreviations = new Map<number, AbbreviationTable>();
-  readonly #abbreviationWords = new WordPool();
-  readonly #strings = new Map<string, (offset: number) => string>();
-  readonly #unitsByOffset = new Map<number, Unit>();
+  /** `undefined` for a unit that has no entries. */
+  readonly #unitsByOffset = new Map<number, Unit | undefined>();
   readonly #splitFiles = new WeakMap<DwarfSections, DwarfFile>();
   readonly #infoUnits = lazy(() => this.#readUnits(".debug_info"));
   readonly #infoOffsets = lazy(() => new Float64Array(this.#infoUnits().map((unit) => unit.offset)));
@@ -54,53 +54,38 @@ export class DwarfFile implements Dwarf {
   readonly supplementary = lazy((): DwarfFile | undefined => {
     const link = this.supplementaryLink();
     const sections = link && this.#options.supplementary?.(link);
-    return sections && new DwarfFile(sections, { limits: this.limits, onDamage: this.#options.onDamage });
+    const options = { limits: this.limits, onDamage: this.#options.onDamage };
+    return sections && new DwarfFile(sections, options, { referrer: this, isSplit: false });
   });
 
-  constructor(sections: DwarfSections, options: DwarfOptions, isSplit?: boolean) {
-    this.name = sections.name;
-    this.endian = sections.endian;
+  constructor(sections: DwarfSections, options: DwarfOptions, referral?: Referral) {
+    super(sections, toAddress(options.codeBase ?? 0n, "codeBase"), referral?.isSplit);
     this.limits = resolveLimits(options);
-    this.#sections = sections;
+    this.referrer = referral?.referrer;
     this.#options = options;
-    this.#isSplit = isSplit;
   }
 
-  /** Whether this is a `.dwo` or `.dwp` file, whose sections have that suffix. */
-  get isSplit(): boolean {
-    this.#isSplit ??= !this.storedSection(".debug_info") && this.storedSection(".debug_info.dwo") !== undefined;
-    return this.#isSplit;
-  }
-
-  entryAt(offset: number): Entry {
+  entryAt(wanted: number): Entry {
+    const offset = toOffset(wanted);
     const unit = this.#infoUnits()[lastAtOrBelow(this.#infoOffsets(), offset)];
     if (unit && offset < unit.offset + unit.size) return unit.entryAt(offset);
     throw malformed(`there is no entry at ${hex(offset)}`, this.placeOf(".debug_info"));
   }
 
   typeBySignature(signature: bigint): Entry | undefined {
-    return this.#typeUnits().get(signature)?.definedType();
+    return this.#typeUnits().get(toAddress(signature, "the signature"))?.definedType();
   }
 
-  supplementaryLink(): SupplementaryLink | undefined {
-    return readSupplementaryLink(this);
+  isLive(range: AddressRange): boolean {
+    const { start, end } = toFields(range, "the range");
+    return this.#options.isLive?.(toAddress(start), toAddress(end)) ?? true;
   }
 
-  /** The supplementary file, for a value that is in it. */
-  requireSupplementary(): DwarfFile {
-    const file = this.supplementary();
-    if (file) return file;
-    const path = this.supplementaryLink()?.path;
-    if (path === undefined)
-      throw malformed("a value is in a supplementary file, but none is named", { file: this.name });
-    throw unsupported(`a value is in the supplementary file ${path}, which is not at hand`, { file: this.name });
-  }
-
-  /** The split unit that one of this file's skeletons stands for. */
   findSplitUnit(link: SplitLink): Unit | undefined {
     const sections = this.#options.split?.(link);
     if (!sections) return undefined;
-    const file = this.#splitFiles.get(sections) ?? new DwarfFile(sections, this.#options, true);
+    const file =
+      this.#splitFiles.get(sections) ?? new DwarfFile(sections, this.#options, { referrer: this, isSplit: true });
     this.#splitFiles.set(sections, file);
     const offset = file.#packageIndex()?.compileUnits.get(link.id);
     const unit = offset === undefined ? file.#compileUnits().get(link.id) : file.unitAt(offset);
@@ -108,136 +93,28 @@ export class DwarfFile implements Dwarf {
     throw malformed(`it has no unit with the id ${hex(link.id)}, so it is from another build`, { file: file.name });
   }
 
-  /** In a package, the parts of the other sections that belong to the unit at this offset. */
-  contributionsOf(sectionName: string, offset: number): Contributions | undefined {
-    return this.isSplit ? this.#packageIndex()?.contributionsOf(sectionName, offset) : undefined;
+  /** The unit that starts at this offset in `.debug_info`, unless it has no entries. Those before it are not read. */
+  unitAt(offset: number): Unit | undefined {
+    return this.#unitAt(".debug_info", offset, this.tableStart(".debug_info", offset, MAX_HEADER_SIZE + 1));
   }
 
-  /** The unit that starts at this offset in `.debug_info`. The units before it are not read. */
-  unitAt(offset: number): Unit {
-    return (
-      this.#unitsByOffset.get(offset) ?? this.#readUnit(".debug_info", offset, this.#unitStart(".debug_info", offset))
-    );
-  }
-
-  /** A section under exactly this name. */
-  storedSection(name: string): Source | undefined {
-    if (!this.#sources.has(name)) this.#sources.set(name, this.#loadSection(name));
-    const source = this.#sources.get(name);
-    if (source instanceof ObjsmithError) throw source;
-    return source;
-  }
-
-  /** A section, which in a split file has the suffix `.dwo`. */
-  source(name: string): Source | undefined {
-    return this.storedSection(this.isSplit ? `${name}.dwo` : name);
-  }
-
-  /** The shared cursor over all of a section. */
-  reader(name: string): Cursor {
-    let cursor = this.#readers.get(name);
-    if (!cursor) {
-      cursor = new Cursor(readAll(this.#required(name)), this.endian, this.placeOf(name));
-      this.#readers.set(name, cursor);
+  #unitAt(sectionName: string, offset: number, { size, cursor }: { size: number; cursor: Cursor }): Unit | undefined {
+    if (sectionName !== ".debug_info") return this.#readUnit(sectionName, offset, size, cursor);
+    if (!this.#unitsByOffset.has(offset)) {
+      this.#unitsByOffset.set(offset, this.#readUnit(sectionName, offset, size, cursor));
     }
-    return cursor;
+    return this.#unitsByOffset.get(offset);
   }
 
-  /** A new cursor over a part of a section. Its offsets count from the start of the part. */
-  partReader(name: string, offset: number, size: number): Cursor {
-    const source = this.#required(name);
-    const place = this.placeOf(name, offset);
-    checkRange(source, offset, size, "a unit or table", place);
-    return new Cursor(source.read(offset, size), this.endian, place);
-  }
-
-  /** The size, with its length field, of the unit or table at this offset. */
-  tableSize(name: string, offset: number): number {
-    return this.#unitStart(name, offset).size;
-  }
-
-  stringAt(name: string, offset: number): string {
-    let read = this.#strings.get(name);
-    if (!read) {
-      read = stringReader(readAll(this.#required(name)), this.placeOf(name));
-      this.#strings.set(name, read);
-    }
-    return read(offset);
-  }
-
-  abbreviationsAt(offset: number, forms: Forms): AbbreviationTable {
-    const key = offset * 64 + forms.key;
-    let table = this.#abbreviations.get(key);
-    if (!table) {
-      const name = ".debug_abbrev";
-      this.countParsed(name, 0);
-      const cursor = new Cursor(this.reader(name).data.subarray(offset), this.endian, this.placeOf(name, offset));
-      try {
-        table = new AbbreviationTable(cursor, forms, this.#abbreviationWords);
-      } finally {
-        this.countParsed(name, cursor.offset);
-      }
-      this.#abbreviations.set(key, table);
-    }
-    return table;
-  }
-
-  /** Keeps the work on a section in proportion to its size, however many units point into the same bytes. */
-  countParsed(name: string, size: number): void {
-    const total = (this.#parsedBytes.get(name) ?? 0) + size;
-    this.#parsedBytes.set(name, total);
-    if (total > MAX_REPARSING * this.#required(name).size + 2 ** 20) {
-      throw malformed("its tables overlap each other too much", this.placeOf(name));
-    }
-  }
-
-  /** Runs `read`, which gives the size of an entry's list. Any number of entries can share one, so a long one counts. */
-  countList(name: string, entryOffset: number, read: () => number): void {
-    if (this.#ownersOfLongLists.has(entryOffset)) return void read();
-    if (this.#ownersOfLongLists.size > 0) this.countParsed(name, 0);
-    const size = read();
-    if (size < LONG_LIST) return;
-    this.countParsed(name, size);
-    this.#ownersOfLongLists.add(entryOffset);
-  }
-
-  /** A section, or an offset in it, as the place of an error. */
-  placeOf(name: string, offset?: number): ErrorPlace {
-    return { file: this.name, section: this.isSplit ? `${name}.dwo` : name, offset };
-  }
-
-  /** A failure is kept, or every unit would try again to expand a damaged section. */
-  #loadSection(name: string): Source | ObjsmithError | undefined {
-    try {
-      const contents = this.#sections.section(name);
-      return contents && toSource(contents);
-    } catch (error) {
-      if (error instanceof ObjsmithError) return error;
-      throw error;
-    }
-  }
-
-  #required(name: string): Source {
-    const source = this.source(name);
-    if (!source) throw malformed("the section is needed, but the file does not have it", this.placeOf(name));
-    return source;
-  }
-
-  #unitStart(name: string, offset: number): { cursor: Cursor; size: number; isEmpty: boolean } {
-    const room = Math.max(this.#required(name).size - offset, 0);
-    const cursor = this.partReader(name, offset, Math.min(room, MAX_HEADER_SIZE));
-    const { length } = readInitialLength(cursor);
-    const size = cursor.offset + length;
-    if (size > room) throw malformed(`a length of ${length} bytes runs past the end of the section`, cursor.place);
+  /** Linkers leave lengths of 0 as padding, and old versions of dsymutil a header with no entries, or only null ones. */
+  #readUnit(sectionName: string, offset: number, size: number, cursor: Cursor): Unit | undefined {
+    if (readInitialLength(cursor).length === 0) return undefined;
     cursor.offset = 0;
-    cursor.end = Math.min(cursor.end, size);
-    return { cursor, size, isEmpty: length === 0 };
-  }
-
-  #readUnit(name: string, offset: number, { cursor, size }: { cursor: Cursor; size: number }): Unit {
-    const unit = new Unit(this, name, offset, size, readUnitHeader(cursor, name === ".debug_types"));
-    if (name === ".debug_info") this.#unitsByOffset.set(offset, unit);
-    return unit;
+    const header = readUnitHeader(cursor, sectionName === ".debug_types");
+    const contributions = this.isSplit ? this.#packageIndex()?.contributionsOf(sectionName, offset) : undefined;
+    const unit = new Unit(this, { sectionName, offset, size, header, contributions });
+    const startsWithEntry = cursor.remaining > 0 && cursor.u8() !== 0;
+    return startsWithEntry || unit.reader().data.subarray(header.headerSize).some(Boolean) ? unit : undefined;
   }
 
   #readUnits(name: string): Unit[] {
@@ -247,10 +124,10 @@ export class DwarfFile implements Dwarf {
       // A damaged length leaves no way to find the units that follow.
       next = end;
       try {
-        const start = this.#unitStart(name, offset);
+        const start = this.tableStart(name, offset, MAX_HEADER_SIZE + 1);
         next = offset + start.size;
-        const known = name === ".debug_info" ? this.#unitsByOffset.get(offset) : undefined;
-        if (!start.isEmpty) units.push(known ?? this.#readUnit(name, offset, start));
+        const unit = this.#unitAt(name, offset, start);
+        if (unit) units.push(unit);
       } catch (error) {
         if (!(error instanceof ObjsmithError && this.#options.onDamage)) throw error;
         this.#options.onDamage(error);
@@ -263,4 +140,65 @@ export class DwarfFile implements Dwarf {
 /** Where several units have one id they are copies, and the first is used. */
 function byId(units: Unit[]): Map<bigint | undefined, Unit> {
   return new Map(units.reverse().map((unit) => [unit.id(), unit]));
+}
+
+/** The indices of a `.dwp` package (DWARF 5, section 7.3.5), which say what part of each section belongs to a unit. */
+interface PackageIndex {
+  /** The offset of each compile unit, by its id. */
+  readonly compileUnits: ReadonlyMap<bigint, number>;
+  contributionsOf(sectionName: string, unitOffset: number): Contributions | undefined;
+}
+
+/** The sections by their `DW_SECT_*` number less one. Version 2 is GNU's, from before the standard. */
+const sectionsOfVersion: Readonly<Record<number, readonly string[]>> = {
+  2: ["info", "types", "abbrev", "line", "loc", "str_offsets", "macinfo", "macro"],
+  5: ["info", "types", "abbrev", "line", "loclists", "str_offsets", "macro", "rnglists"],
+};
+
+/** Reads the indices, if the file is a package. */
+function readPackageIndex(file: SectionReader): PackageIndex | undefined {
+  const compileRows = readIndex(file, ".debug_cu_index");
+  if (!compileRows) return undefined;
+  const compileUnits = new Map<bigint, number>();
+  const byUnit = new Map<string, Contributions>();
+  for (const rows of [compileRows, readIndex(file, ".debug_tu_index") ?? []]) {
+    for (const [id, contributions] of rows) {
+      const name = contributions.has(".debug_info") ? ".debug_info" : ".debug_types";
+      const offset = contributions.get(name)?.offset;
+      if (offset === undefined) continue;
+      byUnit.set(`${name} ${offset}`, contributions);
+      if (rows === compileRows) compileUnits.set(id, offset);
+    }
+  }
+  return { compileUnits, contributionsOf: (name, offset) => byUnit.get(`${name} ${offset}`) };
+}
+
+function readIndex(file: SectionReader, section: string): Map<bigint, Contributions> | undefined {
+  const source = file.storedSection(section);
+  if (!source?.size) return undefined;
+  const cursor = new Cursor(readAll(source), file.endian, { file: file.name, section });
+  // Version 2 takes four bytes. Version 5 takes two, and two of padding.
+  const version = cursor.u16() + cursor.u16();
+  const names = sectionsOfVersion[version];
+  if (!names) throw unsupported(`its version is ${version}, not 2 or 5`, cursor.place);
+  const [columnCount, rowCount, slotCount] = [cursor.u32(), cursor.u32(), cursor.u32()];
+  if (columnCount > names.length) throw cursor.malformed(`it has ${columnCount} columns`);
+  const ids = cursor.skip(slotCount * 8);
+  const rowNumbers = cursor.skip(slotCount * 4);
+  const columns = Array.from({ length: columnCount }, () => `.debug_${names[cursor.u32() - 1] ?? "unknown"}`);
+  const offsets = cursor.skip(rowCount * columnCount * 4);
+  const sizes = cursor.skip(rowCount * columnCount * 4);
+  const word = (table: number, index: number) => cursor.view.getUint32(table + index * 4, cursor.littleEndian);
+  const rows = new Map<bigint, Contributions>();
+  for (let slot = 0; slot < slotCount; slot++) {
+    const row = word(rowNumbers, slot);
+    if (row === 0) continue;
+    if (row > rowCount) throw cursor.malformed(`it refers to row ${row} of ${rowCount}`);
+    const first = (row - 1) * columnCount;
+    const parts = columns.map((name, column) => {
+      return [name, { offset: word(offsets, first + column), size: word(sizes, first + column) }] as const;
+    });
+    rows.set(cursor.view.getBigUint64(ids + slot * 8, cursor.littleEndian), new Map(parts));
+  }
+  return rows;
 }

@@ -2,8 +2,7 @@
 import type { Cursor } from "../../bytes/cursor.js";
 import { hex, unsupported } from "../../bytes/errors.js";
 import { Form } from "../constants.js";
-import type { DwarfEncoding } from "./dwarf.js";
-import type { DwarfValue } from "./values.js";
+import type { DwarfEncoding, DwarfValue } from "./dwarf.js";
 
 // A size is a count of bytes, or one of these ways to find it.
 const LEB = -1;
@@ -155,4 +154,16 @@ export function readInitialLength(cursor: Cursor): { length: number; offsetSize:
   if (length === 0xffffffff) return { length: cursor.u64(), offsetSize: 8 };
   if (length >= 0xfffffff0) throw cursor.malformed(`the length ${hex(length)} is a reserved value`);
   return { length, offsetSize: 4 };
+}
+
+/** Throws unless addresses can have this size. */
+export function checkAddressSize(cursor: Cursor, size: number): void {
+  if (size !== 8 && size !== 4 && size !== 2 && size !== 1) {
+    throw cursor.malformed(`an address cannot be ${size} bytes wide`);
+  }
+}
+
+/** The address with every bit set, which in the old lists marks a change of base. */
+export function highestAddress({ addressSize }: { readonly addressSize: number }): bigint {
+  return addressSize === 8 ? 0xffffffffffffffffn : BigInt(2 ** (addressSize * 8) - 1);
 }

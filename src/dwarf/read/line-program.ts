@@ -2,8 +2,30 @@
 // millions of rows, so they are words in a flat array, and an address is a count of operations from a base.
 import type { Cursor } from "../../bytes/cursor.js";
 import { LineExtendedOpcode, LineOpcode } from "../constants.js";
-import type { LineTable } from "./line-table.js";
-import type { WordPool } from "./word-pool.js";
+import type { DwarfLineRow } from "./dwarf.js";
+import { WordPool } from "./word-pool.js";
+
+/** A program, with what the header of its table says of how to run it. */
+export interface LineProgram {
+  /** Over the whole table. Whoever uses it sets its offset first. */
+  readonly cursor: Cursor;
+  readonly programStart: number;
+  readonly addressSize: number;
+  readonly minimumInstructionLength: number;
+  readonly operationsPerInstruction: number;
+  readonly defaultIsStatement: boolean;
+  readonly lineBase: number;
+  readonly lineRange: number;
+  readonly opcodeBase: number;
+  /** How many operands each standard opcode has, from opcode 1. */
+  readonly operandCounts: Uint8Array;
+  /** The address of the row that is `position` operations past a base. */
+  addressOf(base: bigint, position: number): bigint;
+  /** What an address that the program sets stands for. */
+  codeAddress(stored: bigint): bigint;
+  /** Adds the file that is described at this position in the table. */
+  defineFile(position: number): void;
+}
 
 // A row is these words.
 /** How many operations it is past the base of its run. */
@@ -19,22 +41,22 @@ export const DISCRIMINATOR = 4;
 /** A row that is kept only for lookups ends here. */
 export const PLACE_WORDS = 5;
 /** The bits below, and the instruction set from `ISA_SHIFT` up. */
-export const FLAGS = 5;
+const FLAGS = 5;
 /** How many words a whole row takes. */
-export const ROW_WORDS = 6;
+const ROW_WORDS = 6;
 
 /** A good place for a breakpoint. */
-export const IS_STATEMENT = 1;
+const IS_STATEMENT = 1;
 /** The start of a basic block. */
-export const BASIC_BLOCK = 2;
+const BASIC_BLOCK = 2;
 /** Where a breakpoint on the function's entry belongs. */
-export const PROLOGUE_END = 4;
+const PROLOGUE_END = 4;
 /** Where a breakpoint on the function's exit belongs. */
-export const EPILOGUE_BEGIN = 8;
+const EPILOGUE_BEGIN = 8;
 /** The address just past a sequence. */
-export const END_SEQUENCE = 16;
+const END_SEQUENCE = 16;
 /** Where the instruction set starts in the flags. */
-export const ISA_SHIFT = 5;
+const ISA_SHIFT = 5;
 const FOR_ONE_ROW = BASIC_BLOCK | PROLOGUE_END | EPILOGUE_BEGIN | END_SEQUENCE;
 
 /** Positions stay small integers: past this, a new run starts. */
@@ -55,14 +77,42 @@ export interface LineRows {
 }
 
 /** Runs a table's program. Lookups need only the `places`: the last row for an address, if it changes the place. */
-export function decodeRows(table: LineTable, pool: WordPool, keep: "all" | "places"): LineRows {
+export function decodeRows(table: LineProgram, pool: WordPool, keep: "all" | "places"): LineRows {
   const machine = new LineMachine(table, pool, keep === "all");
   machine.run();
   return machine.finish();
 }
 
+/** Every row of a table, in the order in which they are stored. */
+export function* rowsOf(table: LineProgram): Generator<DwarfLineRow> {
+  const { words, runs } = decodeRows(table, new WordPool(), "all");
+  const word = (at: number) => (words[at] as number) >>> 0;
+  for (const { base, start, end } of runs) {
+    for (let row = start; row < end; row += ROW_WORDS) {
+      const flags = word(row + FLAGS);
+      yield {
+        address: table.addressOf(base, word(row + POSITION)),
+        operationIndex: word(row + POSITION) % table.operationsPerInstruction,
+        file: word(row + FILE),
+        line: word(row + LINE),
+        column: word(row + COLUMN),
+        discriminator: word(row + DISCRIMINATOR),
+        isa: flags >>> ISA_SHIFT,
+        isStatement: (flags & IS_STATEMENT) !== 0,
+        basicBlock: (flags & BASIC_BLOCK) !== 0,
+        prologueEnd: (flags & PROLOGUE_END) !== 0,
+        epilogueBegin: (flags & EPILOGUE_BEGIN) !== 0,
+        endSequence: (flags & END_SEQUENCE) !== 0,
+      };
+    }
+  }
+}
+
+/** The opcode that an extended one follows. */
+const EXTENDED = 0;
+
 class LineMachine {
-  readonly #table: LineTable;
+  readonly #table: LineProgram;
   readonly #pool: WordPool;
   readonly #keepsAll: boolean;
   readonly #runs: Run[] = [];
@@ -77,7 +127,7 @@ class LineMachine {
   #discriminator = 0;
   #flags = 0;
 
-  constructor(table: LineTable, pool: WordPool, keepsAll: boolean) {
+  constructor(table: LineProgram, pool: WordPool, keepsAll: boolean) {
     this.#table = table;
     this.#pool = pool;
     this.#keepsAll = keepsAll;
@@ -88,8 +138,7 @@ class LineMachine {
   }
 
   run(): void {
-    const { cursor, opcodeBase, lineBase, lineRange } = this.#table;
-    const { DW_LNS_set_column, DW_LNS_negate_stmt, DW_LNS_copy, DW_LNS_advance_line } = LineOpcode;
+    const { cursor, opcodeBase, lineBase, lineRange, operandCounts } = this.#table;
     const { data, end } = cursor;
     cursor.offset = this.#table.programStart;
     while (cursor.offset < end) {
@@ -99,11 +148,52 @@ class LineMachine {
         this.#position += operations;
         this.#line = (this.#line + lineBase + opcode - opcodeBase - operations * lineRange) | 0;
         this.#addRow();
-      } else if (opcode === DW_LNS_set_column) this.#column = cursor.uleb();
-      else if (opcode === DW_LNS_negate_stmt) this.#flags ^= IS_STATEMENT;
-      else if (opcode === DW_LNS_advance_line) this.#line = (this.#line + cursor.sleb()) | 0;
-      else if (opcode === DW_LNS_copy) this.#addRow();
-      else this.#execute(cursor, opcode);
+        continue;
+      }
+      // The commonest come first.
+      switch (opcode) {
+        case LineOpcode.DW_LNS_set_column:
+          this.#column = cursor.uleb();
+          break;
+        case LineOpcode.DW_LNS_negate_stmt:
+          this.#flags ^= IS_STATEMENT;
+          break;
+        case LineOpcode.DW_LNS_advance_line:
+          this.#line = (this.#line + cursor.sleb()) | 0;
+          break;
+        case LineOpcode.DW_LNS_copy:
+          this.#addRow();
+          break;
+        case LineOpcode.DW_LNS_set_file:
+          this.#file = cursor.uleb();
+          break;
+        case LineOpcode.DW_LNS_const_add_pc:
+          this.#position += ((255 - opcodeBase) / lineRange) | 0;
+          break;
+        case EXTENDED:
+          this.#executeExtended(cursor);
+          break;
+        case LineOpcode.DW_LNS_advance_pc:
+          this.#advanceByOperations(cursor);
+          break;
+        case LineOpcode.DW_LNS_set_prologue_end:
+          this.#flags |= PROLOGUE_END;
+          break;
+        case LineOpcode.DW_LNS_set_epilogue_begin:
+          this.#flags |= EPILOGUE_BEGIN;
+          break;
+        case LineOpcode.DW_LNS_set_basic_block:
+          this.#flags |= BASIC_BLOCK;
+          break;
+        case LineOpcode.DW_LNS_fixed_advance_pc:
+          this.#advanceByBytes(cursor.u16());
+          break;
+        case LineOpcode.DW_LNS_set_isa:
+          this.#flags = (this.#flags & (FOR_ONE_ROW | IS_STATEMENT)) | (cursor.uleb() << ISA_SHIFT);
+          break;
+        default:
+          for (let count = operandCounts[opcode - 1] ?? 0; count > 0; count--) cursor.bigUleb();
+      }
     }
   }
 
@@ -144,35 +234,27 @@ class LineMachine {
     return isSame && (this.#flags & END_SEQUENCE) === 0 ? -1 : this.#end;
   }
 
-  #execute(cursor: Cursor, opcode: number): void {
-    const { opcodeBase, lineRange, operandCounts } = this.#table;
-    if (opcode === LineOpcode.DW_LNS_const_add_pc) this.#position += ((255 - opcodeBase) / lineRange) | 0;
-    else if (opcode === 0) this.#executeExtended(cursor);
-    else if (opcode === LineOpcode.DW_LNS_set_file) this.#file = cursor.uleb();
-    else if (opcode === LineOpcode.DW_LNS_advance_pc) this.#advanceByOperations(cursor);
-    else if (opcode === LineOpcode.DW_LNS_set_prologue_end) this.#flags |= PROLOGUE_END;
-    else if (opcode === LineOpcode.DW_LNS_set_epilogue_begin) this.#flags |= EPILOGUE_BEGIN;
-    else if (opcode === LineOpcode.DW_LNS_set_basic_block) this.#flags |= BASIC_BLOCK;
-    else if (opcode === LineOpcode.DW_LNS_fixed_advance_pc) this.#advanceByBytes(cursor.u16());
-    else if (opcode === LineOpcode.DW_LNS_set_isa) {
-      this.#flags = (this.#flags & (FOR_ONE_ROW | IS_STATEMENT)) | (cursor.uleb() << ISA_SHIFT);
-    } else for (let count = operandCounts[opcode - 1] ?? 0; count > 0; count--) cursor.bigUleb();
-  }
-
   #executeExtended(cursor: Cursor): void {
     const length = cursor.uleb();
     if (length === 0) return;
     const start = cursor.skip(length);
-    const opcode = cursor.data[start];
-    cursor.offset = start + 1;
-    if (opcode === LineExtendedOpcode.DW_LNE_set_discriminator) this.#discriminator = cursor.uleb();
-    else if (opcode === LineExtendedOpcode.DW_LNE_set_address) this.#moveTo(cursor.bigUint(length - 1));
-    else if (opcode === LineExtendedOpcode.DW_LNE_define_file) this.#table.defineFile(cursor.offset);
-    else if (opcode === LineExtendedOpcode.DW_LNE_end_sequence) {
-      this.#flags |= END_SEQUENCE;
-      this.#addRow();
-      this.#moveTo(0n, true);
-      this.#reset();
+    cursor.offset = start;
+    switch (cursor.u8()) {
+      case LineExtendedOpcode.DW_LNE_set_discriminator:
+        this.#discriminator = cursor.uleb();
+        break;
+      case LineExtendedOpcode.DW_LNE_set_address:
+        this.#moveTo(this.#table.codeAddress(cursor.bigUint(length - 1)));
+        break;
+      case LineExtendedOpcode.DW_LNE_end_sequence:
+        this.#flags |= END_SEQUENCE;
+        this.#addRow();
+        this.#moveTo(0n, true);
+        this.#reset();
+        break;
+      case LineExtendedOpcode.DW_LNE_define_file:
+        this.#table.defineFile(cursor.offset);
+        break;
     }
     cursor.offset = start + length;
   }

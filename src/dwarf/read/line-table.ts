@@ -3,35 +3,11 @@ import type { Cursor } from "../../bytes/cursor.js";
 import { unsupported } from "../../bytes/errors.js";
 import { hexDigits } from "../../bytes/text.js";
 import { Attribute, Form, LineContent } from "../constants.js";
-import type { DwarfEncoding } from "./dwarf.js";
-import { type Forms, formsOf, readInitialLength, readOffset } from "./forms.js";
-import { type DwarfLineRow, rowsOf } from "./line-rows.js";
-import type { Unit } from "./unit.js";
-import { checkAddressSize } from "./unit-header.js";
+import type { DwarfEncoding, DwarfLineRow, DwarfLineTable, DwarfSourceFile } from "./dwarf.js";
+import { checkAddressSize, type Forms, formsOf, readInitialLength, readOffset } from "./forms.js";
+import { type LineProgram, rowsOf } from "./line-program.js";
+import { toOffset, type UnitReader } from "./unit-reader.js";
 import { readString } from "./values.js";
-
-/** A source file of a line table. */
-export interface DwarfSourceFile {
-  /** The number that rows, `DW_AT_decl_file` and `DW_AT_call_file` know it by: from 0 in version 5, else from 1. */
-  readonly index: number;
-  /** The name joined to its folder and to the folder of the compilation. Nothing in it is normalized. */
-  readonly path: string;
-  /** The MD5 sum of its contents, in hexadecimal. */
-  readonly md5: string | undefined;
-  /** Its text, if the compiler embedded it. */
-  readonly source: string | undefined;
-}
-
-/** What maps a unit's addresses to lines. */
-export interface DwarfLineTable {
-  /** Its offset in `.debug_line`. */
-  readonly offset: number;
-  readonly version: number;
-  file(index: number): DwarfSourceFile | undefined;
-  files(): DwarfSourceFile[];
-  /** Runs the table's program. Rows come in the order in which they are stored, and are not kept. */
-  rows(): Iterable<DwarfLineRow>;
-}
 
 /** The fields of a folder or file, as pairs of a `DW_LNCT_*` content and a form. */
 type Format = readonly (readonly [content: number, form: number])[];
@@ -51,7 +27,7 @@ const oldFileFormat: Format = [
 ];
 
 /** A line table, as one unit sees it. */
-export class LineTable implements DwarfLineTable, DwarfEncoding {
+export class LineTable implements DwarfLineTable, DwarfEncoding, LineProgram {
   readonly offset: number;
   readonly version: number;
   readonly offsetSize: 4 | 8;
@@ -62,21 +38,19 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
   readonly lineBase: number;
   readonly lineRange: number;
   readonly opcodeBase: number;
-  /** How many operands each standard opcode has, from opcode 1. */
   readonly operandCounts: Uint8Array;
-  /** Over the whole table. Whoever uses it sets its offset first. */
   readonly cursor: Cursor;
   readonly programStart: number;
-  readonly #unit: Unit;
+  readonly #unit: UnitReader;
   readonly #forms: Forms;
   readonly #folders: Listing;
   readonly #files: Listing;
   readonly #decodedFolders: (string | undefined)[] = [];
   readonly #decodedFiles: (DwarfSourceFile | undefined)[] = [];
 
-  constructor(unit: Unit, offset: number) {
-    const { dwarf } = unit;
-    const cursor = dwarf.partReader(".debug_line", offset, dwarf.tableSize(".debug_line", offset));
+  constructor(unit: UnitReader, offset: number) {
+    const { sections } = unit;
+    const cursor = sections.partReader(".debug_line", offset, sections.tableStart(".debug_line", offset).size);
     this.#unit = unit;
     this.offset = offset;
     this.cursor = cursor;
@@ -107,7 +81,8 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
     return this.programStart < this.cursor.end;
   }
 
-  file(index: number): DwarfSourceFile | undefined {
+  file(wanted: number): DwarfSourceFile | undefined {
+    const index = toOffset(wanted, "the file's index");
     const position = this.#files.positions[index - this.#firstIndex];
     if (position === undefined) return undefined;
     this.#decodedFiles[index] ??= this.#readFile(index, position);
@@ -136,7 +111,11 @@ export class LineTable implements DwarfLineTable, DwarfEncoding {
     return BigInt.asUintN(this.addressSize * 8, base + BigInt(this.bytesAt(position)));
   }
 
-  /** Adds the file of a `DW_LNE_define_file`, unless an earlier run of the program has. */
+  codeAddress(stored: bigint): bigint {
+    return this.#unit.sections.codeAddress(stored, this);
+  }
+
+  /** An earlier run of the program may have added it already. */
   defineFile(position: number): void {
     const { positions } = this.#files;
     if (this.version < 5 && position > (positions.at(-1) ?? 0)) positions.push(position);

@@ -1,10 +1,14 @@
 // Where a variable is: one expression, or a list in `.debug_loc`, or from version 5 in `.debug_loclists`.
+import { type AddressInput, toAddress, toCount } from "../../bytes/arguments.js";
 import type { Cursor } from "../../bytes/cursor.js";
 import { hex } from "../../bytes/errors.js";
 import { Attribute, LocationListOpcode } from "../constants.js";
-import type { DwarfEntry, DwarfUnit } from "./dwarf.js";
-import { type AddressRange, highestAddress } from "./range-lists.js";
-import { sectionCursor } from "./unit.js";
+import type { AddressRange, DwarfEntry } from "./dwarf.js";
+import { type Entry, toEntry } from "./entry.js";
+import { highestAddress } from "./forms.js";
+import { codeRange, firstDiscardMark } from "./range-lists.js";
+import type { PagedSection } from "./sections.js";
+import type { UnitReader } from "./unit-reader.js";
 
 /** An entry of a location list, as it is stored. */
 export interface RawLocation {
@@ -26,14 +30,15 @@ export interface DwarfLocation {
 
 /** The list that an attribute points to, without its terminator. `undefined` if the attribute holds no list. */
 export function rawLocationsOf(entry: DwarfEntry, name: number = Attribute.DW_AT_location): RawLocation[] | undefined {
-  const attribute = entry.attribute(name);
+  const attribute = toEntry(entry).attribute(toCount(name, "the attribute"));
   if (attribute?.kind !== "offset") return undefined;
-  const { unit } = entry;
-  const cursor = listCursor(unit, attribute.value);
+  const { unit } = toEntry(entry);
   const read = unit.version >= 5 || unit.isSplit ? readEntry : readOldEntry;
-  const list: RawLocation[] = [];
-  for (let next = read(cursor, unit); next; next = read(cursor, unit)) list.push(next);
-  return list;
+  return listsOf(unit).parse(attribute.value, (cursor) => {
+    const list: RawLocation[] = [];
+    for (let next = read(cursor, unit); next; next = read(cursor, unit)) list.push(next);
+    return list;
+  });
 }
 
 /**
@@ -46,9 +51,9 @@ export function locationsOf(entry: DwarfEntry, name: number = Attribute.DW_AT_lo
     const expression = entry.attribute(name)?.value;
     return expression instanceof Uint8Array ? [{ range: undefined, views: undefined, expression }] : [];
   }
-  const { unit } = entry;
-  const viewList = name === Attribute.DW_AT_location ? viewCursor(entry) : undefined;
-  const discarded = highestAddress(unit) - 1n;
+  const { unit } = toEntry(entry);
+  const viewList = name === Attribute.DW_AT_location ? readViews(toEntry(entry), list)?.values() : undefined;
+  const discarded = firstDiscardMark(unit);
   const locations: DwarfLocation[] = [];
   let base = unit.baseAddress();
   let views: DwarfLocation["views"];
@@ -59,10 +64,10 @@ export function locationsOf(entry: DwarfEntry, name: number = Attribute.DW_AT_lo
     else if (kind === LocationListOpcode.DW_LLE_GNU_view_pair) views = { start: Number(first), end: Number(second) };
     if (!expression) continue;
     const range = rangeOf(unit, kind, base, first, second);
-    if (range && viewList) views = { start: viewList.uleb(), end: viewList.uleb() };
+    if (range && viewList) views = viewList.next().value;
     const spansViews = range?.start === range?.end && views !== undefined && views.start < views.end;
     if (!range || (range.start < discarded && (range.start < range.end || spansViews))) {
-      locations.push({ range, views, expression });
+      locations.push({ range: range && codeRange(unit, range.start, range.end), views, expression });
     }
     views = undefined;
   }
@@ -70,26 +75,39 @@ export function locationsOf(entry: DwarfEntry, name: number = Attribute.DW_AT_lo
 }
 
 /** The expression that applies at an address, or `undefined` if there is none: the variable is optimized out there. */
-export function locationAt(entry: DwarfEntry, address: bigint, name?: number): Uint8Array | undefined {
+export function locationAt(entry: DwarfEntry, address: AddressInput, name?: number): Uint8Array | undefined {
+  const wanted = toAddress(address);
   const locations = locationsOf(entry, name);
-  const bounded = locations.find(({ range }) => range && range.start <= address && address < range.end);
+  const bounded = locations.find(({ range }) => range && range.start <= wanted && wanted < range.end);
   return (bounded ?? locations.find(({ range }) => !range))?.expression;
 }
 
-function listCursor(unit: DwarfUnit, offset: number): Cursor {
-  return sectionCursor(unit, unit.version >= 5 ? ".debug_loclists" : ".debug_loc", offset);
+function listsOf(unit: UnitReader): PagedSection {
+  return unit.paged(unit.version >= 5 ? ".debug_loclists" : ".debug_loc");
 }
 
 /** GCC keeps a list's views apart from it: a pair for each entry that has a range. */
-function viewCursor(entry: DwarfEntry): Cursor | undefined {
+function readViews(entry: Entry, list: readonly RawLocation[]): DwarfLocation["views"][] | undefined {
   const { unit } = entry;
   const offset = entry.number(Attribute.DW_AT_GNU_locviews);
+  if (offset === undefined) return undefined;
+  const ranged = list.filter(
+    ({ kind, expression }) => expression && kind !== LocationListOpcode.DW_LLE_default_location,
+  );
   // In a version 5 split unit, it counts from the end of the section's header.
   const headerSize = unit.isSplit && unit.version >= 5 ? (unit.offsetSize === 4 ? 12 : 20) : 0;
-  return offset === undefined ? undefined : listCursor(unit, headerSize + offset);
+  return listsOf(unit).parse(headerSize + offset, (cursor) =>
+    ranged.map(() => ({ start: cursor.uleb(), end: cursor.uleb() })),
+  );
 }
 
-function rangeOf(unit: DwarfUnit, kind: number, base: bigint, first: bigint, second: bigint): AddressRange | undefined {
+function rangeOf(
+  unit: UnitReader,
+  kind: number,
+  base: bigint,
+  first: bigint,
+  second: bigint,
+): AddressRange | undefined {
   switch (kind) {
     case LocationListOpcode.DW_LLE_offset_pair:
       return { start: base + first, end: base + second };
@@ -108,7 +126,7 @@ function rangeOf(unit: DwarfUnit, kind: number, base: bigint, first: bigint, sec
   }
 }
 
-function readOldEntry(cursor: Cursor, unit: DwarfUnit): RawLocation | undefined {
+function readOldEntry(cursor: Cursor, unit: UnitReader): RawLocation | undefined {
   const start = cursor.bigUint(unit.addressSize);
   const end = cursor.bigUint(unit.addressSize);
   if (start === 0n && end === 0n) return undefined;
@@ -124,7 +142,7 @@ function readOldEntry(cursor: Cursor, unit: DwarfUnit): RawLocation | undefined 
 }
 
 /** Split DWARF before version 5 has these entries too, but with lengths of fixed size. */
-function readEntry(cursor: Cursor, { version, addressSize }: DwarfUnit): RawLocation | undefined {
+function readEntry(cursor: Cursor, { version, addressSize }: UnitReader): RawLocation | undefined {
   const kind = cursor.u8();
   const bare = (...operands: bigint[]) => ({ kind, operands, expression: undefined });
   const located = (...operands: bigint[]) => ({

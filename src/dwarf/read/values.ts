@@ -1,38 +1,19 @@
 // What attribute values mean: the indexed and indirect forms are followed to the string, address or list.
 import type { Cursor } from "../../bytes/cursor.js";
 import { Attribute, Form } from "../constants.js";
+import type { DwarfAttribute } from "./dwarf.js";
 import type { Forms } from "./forms.js";
-import type { Unit } from "./unit.js";
-
-/** An attribute's value, by what it is rather than how it is stored. */
-export type DwarfValue =
-  | { readonly kind: "address"; readonly value: bigint }
-  /** Negative only in the signed forms. In the others, the sign depends on the type that the entry has. */
-  | { readonly kind: "constant"; readonly value: bigint }
-  | { readonly kind: "flag"; readonly value: boolean }
-  | { readonly kind: "string"; readonly value: string }
-  /** An expression is a `block` before version 4. */
-  | { readonly kind: "block" | "expression"; readonly value: Uint8Array }
-  /** An entry's offset: in the unit's section, or in the supplementary file's `.debug_info`. */
-  | { readonly kind: "reference" | "supplementary-reference"; readonly value: number }
-  | { readonly kind: "signature"; readonly value: bigint }
-  /** An offset into the section that the attribute implies. The index of a list has been turned into one. */
-  | { readonly kind: "offset"; readonly value: number }
-  /** The offset of a string in a supplementary file, or the index of an address in a program, that is not at hand. */
-  | { readonly kind: "unresolved"; readonly value: number };
-
-/** An attribute: its `DW_AT_*` name, its `DW_FORM_*` form and its value. */
-export type DwarfAttribute = { readonly name: number; readonly form: number } & DwarfValue;
+import type { UnitReader } from "./unit-reader.js";
 
 /** Reads the value of an attribute of any form. */
-export function readAttribute(cursor: Cursor, name: number, form: number, unit: Unit): DwarfAttribute {
+export function readAttribute(cursor: Cursor, name: number, form: number, unit: UnitReader): DwarfAttribute {
   const kind = isOldOffset(name, form, unit) ? "offset" : unit.forms.kindOf(form);
   if (isOutOfReach(form, unit)) return { name, form, kind: "unresolved", value: unit.forms.readInteger(cursor, form) };
   switch (kind) {
     case "constant":
       return { name, form, kind, value: readConstant(cursor, form, unit) };
     case "address":
-      return { name, form, kind, value: readAddress(cursor, form, unit) };
+      return { name, form, kind, value: unit.sections.codeAddress(readAddress(cursor, form, unit), unit) };
     case "string":
       return { name, form, kind, value: readString(cursor, form, unit) };
     case "reference":
@@ -50,7 +31,7 @@ export function readAttribute(cursor: Cursor, name: number, form: number, unit: 
 }
 
 /** Before version 4 there was no form for offsets, and the attribute tells one from a constant. */
-function isOldOffset(name: number, form: number, { version }: Unit): boolean {
+function isOldOffset(name: number, form: number, { version }: UnitReader): boolean {
   if (version >= 4 || (form !== Form.DW_FORM_data4 && form !== Form.DW_FORM_data8)) return false;
   switch (name) {
     case Attribute.DW_AT_location:
@@ -72,12 +53,12 @@ function isOldOffset(name: number, form: number, { version }: Unit): boolean {
   }
 }
 
-function isOutOfReach(form: number, unit: Unit): boolean {
-  if (form === Form.DW_FORM_strp_sup || form === Form.DW_FORM_GNU_strp_alt) return !unit.dwarf.supplementary();
+function isOutOfReach(form: number, unit: UnitReader): boolean {
+  if (form === Form.DW_FORM_strp_sup || form === Form.DW_FORM_GNU_strp_alt) return !unit.sections.supplementary();
   return unit.isSplit && !unit.skeleton && form !== Form.DW_FORM_addr && unit.forms.kindOf(form) === "address";
 }
 
-function readConstant(cursor: Cursor, form: number, unit: Unit): bigint {
+function readConstant(cursor: Cursor, form: number, unit: UnitReader): bigint {
   if (form === Form.DW_FORM_sdata || form === Form.DW_FORM_implicit_const) return cursor.bigSleb();
   const size = unit.forms.sizeOf(form, cursor);
   if (size < 0) return cursor.bigUleb();
@@ -87,37 +68,39 @@ function readConstant(cursor: Cursor, form: number, unit: Unit): bigint {
 }
 
 /** Reads a constant or an offset. */
-export function readNumber(cursor: Cursor, form: number, unit: Unit): number {
+export function readNumber(cursor: Cursor, form: number, unit: UnitReader): number {
   const value = unit.forms.readInteger(cursor, form);
   if (form === Form.DW_FORM_rnglistx) return unit.listOffset(".debug_rnglists", value);
   return form === Form.DW_FORM_loclistx ? unit.listOffset(".debug_loclists", value) : value;
 }
 
-/** Reads an address, given in place or by its index. */
-export function readAddress(cursor: Cursor, form: number, unit: Unit): bigint {
+/** Reads an address as stored, given in place or by its index. */
+export function readAddress(cursor: Cursor, form: number, unit: UnitReader): bigint {
   return form === Form.DW_FORM_addr
     ? cursor.bigUint(unit.addressSize)
     : unit.addressAt(unit.forms.readInteger(cursor, form));
 }
 
 /** Reads a reference within the file, as an offset in the section. */
-export function readReference(cursor: Cursor, form: number, unit: Unit): number {
-  return unit.forms.readInteger(cursor, form) + (form === Form.DW_FORM_ref_addr ? unit.sectionStart() : unit.offset);
+export function readReference(cursor: Cursor, form: number, unit: UnitReader): number {
+  return (
+    unit.forms.readInteger(cursor, form) + (form === Form.DW_FORM_ref_addr ? unit.startIn(".debug_info") : unit.offset)
+  );
 }
 
 /** Reads a string, wherever it is kept. A line table has `forms` of its own. */
-export function readString(cursor: Cursor, form: number, unit: Unit, forms: Forms = unit.forms): string {
+export function readString(cursor: Cursor, form: number, unit: UnitReader, forms: Forms = unit.forms): string {
   if (form === Form.DW_FORM_string) return cursor.string();
   const value = forms.readInteger(cursor, form);
   switch (form) {
     case Form.DW_FORM_strp:
-      return unit.dwarf.stringAt(".debug_str", value);
+      return unit.sections.paged(".debug_str").stringAt(value);
     case Form.DW_FORM_line_strp:
-      return unit.dwarf.stringAt(".debug_line_str", value);
+      return unit.sections.paged(".debug_line_str").stringAt(value);
     case Form.DW_FORM_strp_sup:
     case Form.DW_FORM_GNU_strp_alt:
-      return unit.dwarf.requireSupplementary().stringAt(".debug_str", value);
+      return (unit.sections.supplementary() ?? unit.sections.lackSupplementary()).paged(".debug_str").stringAt(value);
     default:
-      return unit.dwarf.stringAt(".debug_str", unit.stringOffset(value));
+      return unit.sections.paged(".debug_str").stringAt(unit.stringOffset(value));
   }
 }

@@ -13,7 +13,7 @@ export interface DwarfFormat {
 }
 
 /** A symbol's name, or whatever stands for it in the container, such as a symbol or a section of an `ObjectBuilder`. */
-type SymbolHandle = string | { readonly name: string };
+export type SymbolHandle = string | { readonly name: string };
 
 /** A symbol plus an addend, which becomes a relocation, or an address that is already known, as in a JIT. */
 export type SymbolicAddress = { readonly symbol: SymbolHandle; readonly addend?: number | undefined } | bigint;

@@ -3,14 +3,13 @@
 import { openDwarfFile } from "../../binary/dwarf.js";
 import type { CodeSpace, MemoryWindow } from "../../binary/memory.js";
 import { keysFrom } from "../../binary/regions.js";
-import { traitsOf } from "../../binary/view.js";
 import { IntervalMap, Intervals, NONE } from "../../bytes/interval-map.js";
 import { lazy } from "../../bytes/lazy.js";
 import { Attribute, Tag } from "../../dwarf/constants.js";
-import { readAranges } from "../../dwarf/read/aranges.js";
+import type { AddressRange } from "../../dwarf/read/dwarf.js";
 import type { Entry } from "../../dwarf/read/entry.js";
 import type { DwarfFile } from "../../dwarf/read/file.js";
-import type { AddressRange } from "../../dwarf/read/range-lists.js";
+import { readAranges } from "../../dwarf/read/range-lists.js";
 import type { Unit } from "../../dwarf/read/unit.js";
 import { WordPool } from "../../dwarf/read/word-pool.js";
 import type { Frame, FrameSource, SourceKind } from "../source.js";
@@ -22,10 +21,9 @@ export const dwarfSource: SourceKind = (subject) => {
   const { program, memory, guard } = subject;
   const dwarf = openDwarfFile(program, subject, memory.placement);
   if (!dwarf) return undefined;
-  const dwarfOrigin = traitsOf(program).dwarfOrigin?.() ?? 0n;
   return (window: MemoryWindow) => {
     const space: CodeSpace = {
-      keyOf: keysFrom(window.origin - dwarfOrigin),
+      keyOf: keysFrom(window.origin),
       isLive: (start, end) => window.isLive(start, end),
     };
     const names = new FunctionNames(space, window.symbols);

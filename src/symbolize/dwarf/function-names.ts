@@ -2,8 +2,7 @@
 import type { CodeSpace } from "../../binary/memory.js";
 import type { SymbolIndex } from "../../binary/symbol-index.js";
 import { Attribute, Language, Tag } from "../../dwarf/constants.js";
-import type { Entry } from "../../dwarf/read/entry.js";
-import type { Unit } from "../../dwarf/read/unit.js";
+import type { Entry, EntryUnit } from "../../dwarf/read/entry.js";
 
 /** Mach-O, and PE on x86, add an underscore to a C++ or Rust symbol. */
 const mangledName = /^_?(_[ZR].*)/s;
@@ -21,8 +20,8 @@ const unmangled: ReadonlySet<number | undefined> = new Set([
 
 /** Names scopes. A function that is inlined in many places is looked up once. */
 export class FunctionNames {
-  readonly #byOrigin = new Map<Unit, Map<number, string | undefined>>();
-  readonly #mangles = new Map<Unit, boolean>();
+  readonly #byOrigin = new Map<EntryUnit, Map<number, string | undefined>>();
+  readonly #mangles = new Map<EntryUnit, boolean>();
   readonly #space: CodeSpace;
   readonly #symbols: () => SymbolIndex | undefined;
 
@@ -56,7 +55,7 @@ export class FunctionNames {
     return row === symbols.find(key - 1) ? undefined : mangledName.exec(symbols.symbol(row)?.name ?? "")?.[1];
   }
 
-  #mayMangle(unit: Unit): boolean {
+  #mayMangle(unit: EntryUnit): boolean {
     const mangles = this.#mangles.get(unit) ?? !unmangled.has(unit.root().number(Attribute.DW_AT_language));
     this.#mangles.set(unit, mangles);
     return mangles;

@@ -3,7 +3,6 @@
 import type { CodeSpace } from "../../binary/memory.js";
 import { IntervalMap, Intervals, NONE } from "../../bytes/interval-map.js";
 import { Tag } from "../../dwarf/constants.js";
-import { IS_SCOPE } from "../../dwarf/read/abbreviations.js";
 import type { Entry } from "../../dwarf/read/entry.js";
 import type { Unit } from "../../dwarf/read/unit.js";
 
@@ -24,7 +23,7 @@ export class ScopeIndex {
     const scopes = [NONE];
     const depths = [Number.NEGATIVE_INFINITY];
     let top = 0;
-    for (const cursor = unit.cursor(); cursor.nextWith(IS_SCOPE); ) {
+    for (const cursor = unit.cursor(); cursor.nextScope(); ) {
       while ((depths[top] as number) >= cursor.shallowest) top--;
       const caller = cursor.tag === Tag.DW_TAG_subprogram ? NONE : (scopes[top] as number);
       scopes[++top] = caller === DISCARDED ? DISCARDED : this.#add(cursor.entry(), caller, intervals, space);

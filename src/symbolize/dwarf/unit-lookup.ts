@@ -2,12 +2,12 @@
 
 import type { CodeSpace } from "../../binary/memory.js";
 import type { Guard } from "../../bytes/damage.js";
-import { unsupported } from "../../bytes/errors.js";
 import { NONE } from "../../bytes/interval-map.js";
 import { Attribute } from "../../dwarf/constants.js";
 import type { Entry } from "../../dwarf/read/entry.js";
 import { COLUMN, DISCRIMINATOR, FILE, LINE } from "../../dwarf/read/line-program.js";
 import type { LineTable } from "../../dwarf/read/line-table.js";
+import { requireEntries } from "../../dwarf/read/search.js";
 import type { Unit } from "../../dwarf/read/unit.js";
 import type { WordPool } from "../../dwarf/read/word-pool.js";
 import { bareFrame, type Frame } from "../source.js";
@@ -121,7 +121,6 @@ export class UnitLookup {
 }
 
 function splitUnitOf(unit: Unit): Unit | undefined {
-  const link = unit.splitLink();
-  if (!link || unit.split()) return unit.split();
-  throw unsupported(`a unit's entries are in ${link.path}, which is not at hand`, { file: unit.dwarf.name });
+  requireEntries(unit);
+  return unit.split();
 }

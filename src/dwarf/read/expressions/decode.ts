@@ -1,4 +1,5 @@
 // The operations of an expression, and their operands (DWARF 5, section 7.7.1).
+import { type BytesInput, hasField, toBytes, wrongArgument } from "../../../bytes/arguments.js";
 import { Cursor } from "../../../bytes/cursor.js";
 import { unsupported } from "../../../bytes/errors.js";
 import { type Limits, type OpenOptions, resolveLimits } from "../../../bytes/limits.js";
@@ -25,11 +26,20 @@ export interface DwarfOperation {
 }
 
 /** Splits an expression into its operations. */
-export function decodeExpression(bytes: Uint8Array, context: ExpressionContext): DwarfOperation[] {
+export function decodeExpression(expression: BytesInput, context: ExpressionContext): DwarfOperation[] {
   const operations: DwarfOperation[] = [];
-  const cursor = expressionCursor(bytes, context);
+  const cursor = expressionCursor(toExpression(expression, context), context);
   while (cursor.remaining > 0) operations.push(readOperation(cursor, context));
   return operations;
+}
+
+/** Takes an expression's bytes, and checks its context. */
+export function toExpression(expression: unknown, context: unknown): Uint8Array {
+  if (!hasField(context, "addressSize") || !("dwarf" in context || "endian" in context)) {
+    const expected = "its unit, or { version, addressSize, offsetSize, endian }";
+    throw wrongArgument("an expression's context", expected, context);
+  }
+  return toBytes(expression, "the expression");
 }
 
 /** A cursor whose errors say that they are in an expression. */

@@ -1,11 +1,12 @@
 // The stack machine that runs expressions (DWARF 5, sections 2.5 and 2.6).
+import { type BytesInput, toAddress, toFields } from "../../../bytes/arguments.js";
 import { integerFromBytes } from "../../../bytes/arrays.js";
 import type { Cursor } from "../../../bytes/cursor.js";
 import { hex, invalidArgument, unsupported } from "../../../bytes/errors.js";
 import { type Limits, limitPassed } from "../../../bytes/limits.js";
 import { constantName } from "../../../bytes/names.js";
 import { Attribute, BaseTypeEncoding, Operation } from "../../constants.js";
-import type { DwarfUnit } from "../dwarf.js";
+import type { DwarfEntry, DwarfUnit } from "../dwarf.js";
 import { applyBinary, applyUnary, convert, integerOf, type Value, type ValueType, wrap } from "./arithmetic.js";
 import {
   type DwarfOperation,
@@ -15,17 +16,61 @@ import {
   readOperation,
   registerOffsetOf,
   standardOpcode,
+  toExpression,
 } from "./decode.js";
-import type { ExpressionTarget, LocationPiece, Storage } from "./target.js";
+
+/** A stopped program. Give what is at hand: a piece that needs anything else comes out as `unavailable`. */
+export interface ExpressionTarget {
+  /** All the bits of a register, by its DWARF number. */
+  register?(register: number): bigint | undefined;
+  /** Exactly `size` bytes. `space` is given only on machines that have several address spaces. */
+  memory?(address: bigint, size: number, space?: bigint): Uint8Array | undefined;
+  /** The address in the current thread of this offset in the file's thread-local storage. */
+  threadLocal?(offset: bigint): bigint | undefined;
+  /** What the caller passed for a parameter that the compiler removed. */
+  parameter?(parameter: DwarfEntry): bigint | undefined;
+  /** What the function's `DW_AT_frame_base` comes to: the address, or the value of the register. */
+  readonly frameBase?: bigint | undefined;
+  /** The CFA: the stack pointer in the caller, before the call. */
+  readonly callFrameAddress?: bigint | undefined;
+  /** The address of the object that a member's or an array's expression is about. */
+  readonly objectAddress?: bigint | undefined;
+  /** How far from its linked addresses the file was loaded. */
+  readonly loadBias?: bigint | undefined;
+  /** The program as it was when the function was entered, for entry values. */
+  readonly onEntry?: ExpressionTarget | undefined;
+  /** What the stack starts with, top last, such as the struct's address for `DW_AT_data_member_location`. */
+  readonly stack?: readonly bigint[] | undefined;
+}
+
+/** Where a value, or a piece of one, is. */
+export type Storage =
+  /** For an expression that computes a number, such as an array's bound, `address` is that number. */
+  | { readonly kind: "memory"; readonly address: bigint }
+  | { readonly kind: "register"; readonly register: number }
+  /** It is stored nowhere, but these are the `size` bytes of its value, as an unsigned integer. */
+  | { readonly kind: "value"; readonly value: bigint; readonly size: number }
+  /** It is stored nowhere, but these are its bytes, in the program's byte order. */
+  | { readonly kind: "bytes"; readonly bytes: Uint8Array }
+  /** It is a pointer that no longer exists, to `offset` bytes into the variable that `entry` describes. */
+  | { readonly kind: "implicit-pointer"; readonly entry: DwarfEntry; readonly offset: bigint }
+  /** It is optimized out. */
+  | { readonly kind: "absent" }
+  /** The target lacks what it takes to find it. */
+  | { readonly kind: "unavailable"; readonly needs: string };
+
+/** A piece of a value. Pieces lie end to end. A value that is not split is one piece, with no `bitSize`. */
+export type LocationPiece = Storage & { readonly bitSize?: number; readonly bitOffset?: number };
 
 /** Runs an expression against a stopped program, and says where each piece of the value is. */
 export function evaluateExpression(
-  bytes: Uint8Array,
+  expression: BytesInput,
   context: ExpressionContext,
   target: ExpressionTarget = {},
 ): LocationPiece[] {
+  const bytes = toExpression(expression, context);
   const generic: ValueType = { kind: "generic", size: context.addressSize };
-  const stack = (target.stack ?? []).map((bits) => wrap(generic, bits));
+  const stack = (toFields(target, "the target").stack ?? []).map((bits) => wrap(generic, toAddress(bits, "the stack")));
   return new Evaluator(bytes, context, target, stack, { limits: limitsOf(context), steps: 0, depth: 0 }).pieces();
 }
 
@@ -139,7 +184,7 @@ class Evaluator {
       case Operation.DW_OP_implicit_value:
         return { kind: "bytes", bytes: operation.block as Uint8Array };
       case Operation.DW_OP_implicit_pointer:
-        return { kind: "implicit-pointer", entry: this.#unit().dwarf.entryAt(Number(first)), offset };
+        return { kind: "implicit-pointer", entry: this.#unit().referencedEntry(Number(first)), offset };
       default:
         return undefined;
     }
@@ -179,7 +224,7 @@ class Evaluator {
     }
     if (opcode < Operation.DW_OP_call2 || opcode > Operation.DW_OP_call_ref) return false;
     const isFar = opcode === Operation.DW_OP_call_ref;
-    const callee = isFar ? this.#unit().dwarf.entryAt(Number(operand)) : this.#entryInUnit(operand);
+    const callee = isFar ? this.#unit().referencedEntry(Number(operand)) : this.#entryInUnit(operand);
     const body = callee.attribute(Attribute.DW_AT_location)?.value;
     if (body === undefined) return true;
     if (!(body instanceof Uint8Array) || this.#nested(body, callee.unit, this.#target, this.#stack)) {

@@ -1,18 +1,23 @@
 // Types as C declarations, which are written from the name outwards.
+import { toText } from "../../../bytes/arguments.js";
 import { constantName } from "../../../bytes/names.js";
-import { Attribute, Language, Tag } from "../../constants.js";
-import type { DwarfEntry } from "../dwarf.js";
+import { Attribute, Tag } from "../../constants.js";
+import { isC } from "../search.js";
 import { qualifiedNameOf, type Step, stepCounter } from "./entries.js";
-import type { DwarfType, FunctionType } from "./type.js";
+import { type DwarfType, type FunctionType, toType } from "./type.js";
 
 /**
  * A declaration of `name` with this type, such as `int (*name[4])(const char *)`, or with no name the type alone.
  * The syntax is that of C and C++. Where another language has its own name for a type, such as `[]string`, that is used.
+ *
+ * @example
+ * formatType(typeOf(variable), nameOf(variable));
  */
 export function formatType(type: DwarfType, name = ""): string {
   // One count for the whole declaration, as a few function types that share parameters can spell one of any length.
-  const step = type.entry ? stepCounter(type.entry, "the number of parts of a type") : () => {};
-  return declare(type, { text: name }, step);
+  const { entry } = toType(type);
+  const step = entry ? stepCounter(entry, "the number of parts of a type") : () => {};
+  return declare(type, { text: toText(name, "the name") }, step);
 }
 
 /** What has been written around the name so far. */
@@ -66,8 +71,8 @@ function signatureOf(type: FunctionType, step: Step): string {
   const texts = parameters.map((parameter) => declare(parameter, { text: "" }, step));
   const isPrototyped = type.entry.flag(Attribute.DW_AT_prototyped);
   // C marks a function with no prototype as one with unspecified parameters.
-  if (type.isVariadic() && (texts.length > 0 || isPrototyped || !isC(type.entry))) texts.push("...");
-  if (texts.length === 0 && isPrototyped && isC(type.entry)) texts.push("void");
+  if (type.isVariadic() && (texts.length > 0 || isPrototyped || !isC(type.entry.unit))) texts.push("...");
+  if (texts.length === 0 && isPrototyped && isC(type.entry.unit)) texts.push("void");
   return words(`(${texts.join(", ")})`, ...(receiver ? qualifiersOfObject(receiver, step) : []));
 }
 
@@ -88,23 +93,7 @@ function specifierOf({ kind, entry }: DwarfType, step: Step): string {
   if (kind !== "struct" && kind !== "class" && kind !== "union" && kind !== "enum") {
     return name ?? `<${constantName(Tag, entry.tag)}>`;
   }
-  return name === undefined ? `${kind} {...}` : isC(entry) ? `${kind} ${name}` : name;
-}
-
-/** A unit that dwz made has no language. It counts as C, whose way of naming a struct is good in C++ too. */
-function isC({ unit }: DwarfEntry): boolean {
-  switch (unit.root().number(Attribute.DW_AT_language)) {
-    case undefined:
-    case Language.DW_LANG_C:
-    case Language.DW_LANG_C89:
-    case Language.DW_LANG_C99:
-    case Language.DW_LANG_C11:
-    case Language.DW_LANG_C17:
-    case Language.DW_LANG_ObjC:
-      return true;
-    default:
-      return false;
-  }
+  return name === undefined ? `${kind} {...}` : isC(entry.unit) ? `${kind} ${name}` : name;
 }
 
 function words(...parts: string[]): string {

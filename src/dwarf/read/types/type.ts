@@ -1,4 +1,5 @@
 // The shape of a type. What one type says of another is a method, read when it is called, so cycles need no care.
+import { hasField, wrongArgument } from "../../../bytes/arguments.js";
 import type { DwarfEntry } from "../dwarf.js";
 
 /** What every type but `void` has. */
@@ -7,7 +8,7 @@ export interface DescribedType {
   readonly entry: DwarfEntry;
   /** Its own name, without namespaces or `struct`. */
   readonly name: string | undefined;
-  /** In bytes. `undefined` for a function, a type that is only declared, and one whose size is known only at run time. */
+  /** In bytes. `undefined` for a function, a type that no unit defines, and one whose size is known only at run time. */
   size(): number | undefined;
 }
 
@@ -20,7 +21,7 @@ export interface DwarfMember {
   readonly offset: number | undefined;
   /** For a bit field: its first bit, counted from the start of the struct in the machine's own bit order, and its width. */
   readonly bits: { readonly offset: number; readonly size: number } | undefined;
-  /** In a tagged union such as a Rust enum: the tag with which it is present, or `default` for every other tag. */
+  /** In a tagged union such as a Rust enum: the (first) tag with which it is present, or `default` for all others. */
   readonly variant: bigint | "default" | undefined;
   type(): DwarfType;
 }
@@ -28,7 +29,7 @@ export interface DwarfMember {
 /** A struct, class or union. */
 export interface CompositeType extends DescribedType {
   readonly kind: "struct" | "class" | "union";
-  /** Whether this unit only declares it. `findTypes` finds its definition in another. */
+  /** Whether this unit only declares it. Its size and members then come from the definition, if a unit has one. */
   readonly isDeclaration: boolean;
   /** The members that take room in it, in the order of their declaration. */
   members(): DwarfMember[];
@@ -103,3 +104,14 @@ export type DwarfType =
   | EnumType
   | FunctionType
   | (DescribedType & { readonly kind: "other" });
+
+/** Takes a `DwarfType`. */
+export function toType(value: unknown): DwarfType {
+  if (hasField(value, "kind") && hasField(value, "entry") && hasField(value, "size")) return value as DwarfType;
+  throw wrongArgument("the type", "a DWARF type", value, hasField(value, "holderOf") ? "use typeOf(entry)" : undefined);
+}
+
+/** Whether a type is a struct, a class or a union. */
+export function isComposite(type: DwarfType): type is CompositeType {
+  return type.kind === "struct" || type.kind === "class" || type.kind === "union";
+}
