@@ -2,7 +2,15 @@
 import type { Purpose } from "./protocol.js";
 
 /** What people call each format. */
-export const formatTitles = { elf: "ELF", macho: "Mach-O", pe: "PE", coff: "COFF", plan9: "Plan 9" } as const;
+export const formatTitles = {
+  elf: "ELF",
+  macho: "Mach-O",
+  pe: "PE",
+  coff: "COFF",
+  plan9: "Plan 9",
+  wasm: "WebAssembly",
+  pdb: "PDB",
+} as const;
 
 /** What each purpose is called. */
 export const purposeTitles: Readonly<Record<Purpose, string>> = {

@@ -1,13 +1,17 @@
 // The list of formats. A new one needs its folder, its view, and an entry in each of these two.
 import type { ElfFile } from "../elf/read/file.js";
 import type { MachOFile } from "../macho/file.js";
+import type { PdbFile } from "../pdb/open.js";
 import type { PeFile } from "../pe/file.js";
 import type { Plan9File } from "../plan9/open.js";
+import type { WasmFile } from "../wasm/open.js";
 import type { BinaryView } from "./view.js";
 import { elfFormat } from "./views/elf.js";
 import { machOFormat } from "./views/macho.js";
+import { pdbFormat } from "./views/pdb.js";
 import { peFormat } from "./views/pe.js";
 import { plan9Format } from "./views/plan9.js";
+import { wasmFormat } from "./views/wasm.js";
 
 /** A file of any format. Test `format` to reach the format's own API in `file`. The list of formats grows. */
 export type Binary = BinaryView &
@@ -16,7 +20,9 @@ export type Binary = BinaryView &
     | { readonly format: "macho"; readonly file: MachOFile }
     | { readonly format: "pe" | "coff"; readonly file: PeFile }
     | { readonly format: "plan9"; readonly file: Plan9File }
+    | { readonly format: "wasm"; readonly file: WasmFile }
+    | { readonly format: "pdb"; readonly file: PdbFile }
   );
 
 /** In the order that they are tried. A COFF object has no magic number, so it comes last. */
-export const formats = [elfFormat, machOFormat, plan9Format, peFormat];
+export const formats = [elfFormat, machOFormat, wasmFormat, pdbFormat, plan9Format, peFormat];

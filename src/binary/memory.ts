@@ -2,10 +2,11 @@
 import type { Guard } from "../bytes/damage.js";
 import { IntervalMap, Intervals, NONE } from "../bytes/interval-map.js";
 import { lazy } from "../bytes/lazy.js";
+import { lazyTable } from "../bytes/table.js";
 import { groupRegions, keysFrom, placementOf, type Region, type RegionGroup, regionsOf } from "./regions.js";
 import type { Placement } from "./relocate.js";
 import { SymbolIndex, type SymbolList } from "./symbol-index.js";
-import { type BinaryView, traitsOf } from "./view.js";
+import { type BinarySymbol, type BinaryView, traitsOf } from "./view.js";
 
 /** What debug information is read against: the key of each address that it states, and which of them are live. */
 export type CodeSpace = Pick<MemoryWindow, "keyOf" | "isLive">;
@@ -28,7 +29,9 @@ export class ProgramMemory {
       const symbols = guard(file.symbols);
       const { isFileSymbol } = traitsOf(file);
       const fileRegions = file === program ? own : described();
-      return symbols?.length ? [{ symbols, regions: fileRegions, isRelative, isFileSymbol, followDescriptor }] : [];
+      if (!symbols?.length) return [];
+      const list = { symbols, regions: fileRegions, isRelative, isFileSymbol, followDescriptor };
+      return [shifted(list, guard(() => distanceBetween(file, program)) ?? 0n)];
     };
     const lists = lazy(() => {
       // Stripping moves the full table to the debug file. A cut-down one leaves out what the program exports.
@@ -44,6 +47,19 @@ export class ProgramMemory {
   windowOf(address: bigint): MemoryWindow | undefined {
     return this.windows.find(({ origin }) => address >= origin);
   }
+}
+
+/** A PDB's addresses count from 0, and a tool that strips a module may move its code. Other debug files need no shift. */
+function distanceBetween(debugFile: BinaryView, program: BinaryView): bigint {
+  if (debugFile.formatName !== program.formatName) return program.imageBase() - debugFile.imageBase();
+  return (traitsOf(program).dwarfOrigin?.() ?? 0n) - (traitsOf(debugFile).dwarfOrigin?.() ?? 0n);
+}
+
+function shifted(list: SymbolList, distance: bigint): SymbolList {
+  if (distance === 0n) return list;
+  const shift = <Item extends { address: bigint }>(item: Item) => ({ ...item, address: item.address + distance });
+  const symbols = lazyTable(list.symbols.length, (row) => shift(list.symbols.get(row) as BinarySymbol));
+  return { ...list, symbols, regions: list.regions.map(shift) };
 }
 
 /** A part of memory in which every address has an exact key. */

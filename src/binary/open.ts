@@ -91,10 +91,8 @@ function openThin(source: Source, options: OpenOptions): Binary {
 const signatures: readonly (readonly [start: string, description: string])[] = [
   ["#!", "a script"],
   ["\xca\xfe\xba\xbe", "a Java class"],
-  ["\0asm", "a WebAssembly module"],
   ["BC\xc0\xde", "LLVM bitcode"],
   ["\xde\xc0\x17\x0b", "LLVM bitcode"],
-  ["Microsoft C/C++ MSF", "a PDB file"],
   ["PK\x03\x04", "a zip archive"],
   ["\x1f\x8b", "gzip data"],
   ["\xfd7zXZ", "xz data"],
@@ -108,5 +106,5 @@ function explain(source: Source): string {
   const start = String.fromCharCode(...source.read(0, Math.min(source.size, 256)));
   const isText = /^[\t-\r -~\x80-\xff]*$/.test(start);
   const description = signatures.find(([signature]) => start.startsWith(signature))?.[1] ?? (isText && "text");
-  return `${description ? `${description}, ` : ""}not an ELF, Mach-O, PE, COFF or Plan 9 file`;
+  return `${description ? `${description}, ` : ""}not an ELF, Mach-O, PE, COFF, Plan 9, WebAssembly or PDB file`;
 }

@@ -107,7 +107,8 @@ export function debugFileMismatch(programInput: BinaryInput, debugInput: BinaryI
   const link = debugLinkOf(program);
   if (link)
     return crcOf(debugFile.source) === link.crc ? undefined : "it is from another build: its CRC is not the link's";
-  const isAlike = program.arch === debugFile.arch && loadedLayout(program) === loadedLayout(debugFile);
+  const hasSameCode = traitsOf(program).hasSameCodeAs?.(debugFile) ?? loadedLayout(program) === loadedLayout(debugFile);
+  const isAlike = program.arch === debugFile.arch && hasSameCode;
   return isAlike ? undefined : "it is from another build: its sections are not the program's";
 }
 

@@ -127,6 +127,8 @@ export interface ViewTraits {
   dwarfOrigin?(): bigint;
   /** Whether a range of addresses is real code, where the format can tell that better than its sections can. */
   isLive?(start: bigint, end: bigint): boolean;
+  /** Whether a debug file with no id is of this build, where the format has better proof than the sections' places. */
+  hasSameCodeAs?(debugFile: BinaryView): boolean;
   /** Whether a row of `symbols` names the source file of the local symbols after it. */
   isFileSymbol?(row: number): boolean;
   /** Where the code is, for a function whose symbol points to a descriptor of it. */

@@ -8,10 +8,11 @@ import { damageLog } from "../bytes/damage.js";
 import type { ObjsmithError } from "../bytes/errors.js";
 import { dwarfSource } from "./dwarf/address-index.js";
 import { goSource } from "./go.js";
+import { pdbSource } from "./pdb.js";
 import type { SourceKind, Subject } from "./source.js";
 
 /** The source for each format that is debug information itself. */
-const formatSources: Partial<Record<string, SourceKind>> = {};
+const formatSources: Partial<Record<string, SourceKind>> = { pdb: pdbSource };
 
 const formatSource: SourceKind = (subject) => formatSources[holderOf(subject).format]?.(subject);
 

@@ -91,7 +91,8 @@ function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
   };
 }
 
-function archOf(machine: number): string {
+/** Our name for an `IMAGE_FILE_MACHINE` value. */
+export function archOf(machine: number): string {
   const names: Record<number, string> = {
     [Machine.IMAGE_FILE_MACHINE_I386]: "x86",
     [Machine.IMAGE_FILE_MACHINE_AMD64]: "x86_64",

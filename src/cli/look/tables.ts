@@ -4,8 +4,10 @@ import { lookAtFiles } from "./files.js";
 import { presentElf } from "./formats/elf.js";
 import { presentMachO } from "./formats/macho.js";
 import { neutralSegments, presentAny } from "./formats/neutral.js";
+import { presentPdb } from "./formats/pdb.js";
 import { presentCoff, presentPe } from "./formats/pe.js";
 import { presentPlan9 } from "./formats/plan9.js";
+import { presentWasm } from "./formats/wasm.js";
 import type { Presenter } from "./presenter.js";
 
 /** The presenter for a file's format. */
@@ -24,6 +26,10 @@ export function presenterOf(binary: Binary): Presenter {
       return presentCoff(binary.file);
     case "plan9":
       return { ...presentPlan9(binary.file), segments: () => neutralSegments(binary) };
+    case "wasm":
+      return { ...presentAny(binary), ...presentWasm(binary.file) };
+    case "pdb":
+      return { ...presentAny(binary), ...presentPdb(binary.file) };
     default:
       return presentAny(binary);
   }

@@ -34,7 +34,7 @@ test.each([
   ["\0asm\x01\0\0\0", /WebAssembly/],
   [`MZ${" is how this sentence starts.".repeat(4)}`, /no PE header/],
   ["!<arch>\n", /an archive/],
-  ["\0".repeat(100), /^not an ELF, Mach-O, PE, COFF or Plan 9 file$/],
+  ["\0".repeat(100), /^not an ELF, Mach-O, PE, COFF, Plan 9, WebAssembly or PDB file$/],
 ])("%j is named for what it is", (text, reason) => {
   expect(() => openBinary(Buffer.from(text, "latin1"))).toThrow(failure("wrong-format", reason));
 });
