@@ -11,6 +11,9 @@ import type { Spool } from "../bytes/spool.js";
 import { descriptorSource, MAX_TRANSFER } from "./file-source.js";
 import { attempt, ignoringSystemErrors } from "./system-errors.js";
 
+/** What the name of every temporary file starts with. */
+export const TEMPORARY_PREFIX = ".objsmith-";
+
 const OWNER_ONLY = 0o600;
 /** Smaller writes are gathered, and larger ones are worth a look for zeros. */
 const BUFFER_SIZE = 1 << 16;
@@ -30,7 +33,7 @@ function discardAll(): void {
 
 /** A name in `folder` that nothing has. */
 export function temporaryPath(folder: string): string {
-  return `${folder}/.objsmith-${process.pid}-${Math.random().toString(36).slice(2)}`;
+  return `${folder}/${TEMPORARY_PREFIX}${process.pid}-${Math.random().toString(36).slice(2)}`;
 }
 
 /** A new file that does not outlive the process, as a sink. Long runs of zeros become holes in it. */

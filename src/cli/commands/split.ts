@@ -1,67 +1,109 @@
-import { basename } from "node:path";
 import type { Command } from "commander";
-import { splitDebugInfo } from "objsmith/elf";
-import { replaceFile } from "objsmith/node";
+import { printable } from "objsmith";
+import { type SplitFileOptions, type SplitResult, type SplitSettings, splitFile, splitFiles } from "objsmith/node";
 import { addTrailingBytesFlag } from "../edit/flags.js";
-import { openForEditing, withInput } from "../edit/input.js";
-import { isSameFile } from "../edit/same-file.js";
+import { isSameFile, statusOf } from "../edit/same-file.js";
 import { addExamples } from "../help.js";
-import { print } from "../terminal/output.js";
-import { printable } from "../terminal/printable.js";
+import { limitsFromEnvironment } from "../limits.js";
+import { isObjsmithError, reportFailure, warn } from "../terminal/messages.js";
+import { print, printError } from "../terminal/output.js";
+import { type Progress, progress } from "../terminal/progress.js";
+import { exitOnSignals } from "../terminal/signals.js";
 
 interface Flags {
   readonly output?: string;
   readonly debugFile?: string;
+  readonly debugUrl?: string;
+  readonly keepNames?: true;
   readonly compress: "zlib" | "zstd" | "none";
   readonly trailingBytes?: "keep" | "drop";
 }
-
-const READ_WRITE_BITS = 0o666;
 
 /** Sets up `objsmith split`. */
 export function configure(command: Command): void {
   command
     .description(
-      "Split an ELF program into a stripped one, and a compressed debug file that debuggers find by themselves.",
+      "Split ELF programs and WebAssembly modules into stripped ones, and debug files that debuggers find by " +
+        "themselves. In a folder, every program is split, and the rest is passed over. It is safe to run twice.",
     )
-    .argument("<file>", "the program or library")
-    .option("-o, --output <file>", "where the stripped program goes (default: in place)")
-    .option("--debug-file <file>", "where the debug file goes (default: beside the program, ending in .debug)")
+    .argument("<file...>", "programs, libraries, or folders of them")
+    .option("-o, --output <file>", "where one stripped program goes (default: in place)")
+    .option("--debug-file <file>", "where its debug file goes (default: beside the program, ending in .debug)")
     .addOption(
       command
-        .createOption("--compress <format>", "how to compress DWARF")
+        .createOption("--compress <format>", "how to compress the DWARF of an ELF file")
         .choices(["zlib", "zstd", "none"])
         .default("zlib"),
-    );
+    )
+    .option("--debug-url <url>", "where a WebAssembly module's debug file will be served from (default: beside it)")
+    .option("--keep-names", "leave the names of functions in a WebAssembly module");
   addTrailingBytesFlag(command);
-  addExamples(command, "split server", "split server -o dist/server --debug-file symbols/server.debug");
-  command.action(async (path: string, flags: Flags) => {
-    const { output = path, debugFile = `${output}.debug`, compress: compression, trailingBytes } = flags;
-    if (isSameFile(debugFile, output) || isSameFile(debugFile, path)) {
-      command.error(`error: the debug file needs a path of its own, and ${debugFile} is the program's`);
+  addExamples(
+    command,
+    "split server",
+    "split prebuilds/",
+    "split server -o dist/server --debug-file symbols/server.debug",
+  );
+  command.action(async (paths: [string, ...string[]], flags: Flags) => {
+    const { output, debugFile, debugUrl, keepNames, compress: compression, trailingBytes } = flags;
+    const isOneFile = paths.length === 1 && !statusOf(paths[0])?.isDirectory();
+    if (!isOneFile && (output ?? debugFile ?? debugUrl) !== undefined) {
+      command.error("error: -o, --debug-file and --debug-url take one input file; several are split in place");
     }
-    const sizes = await withInput(path, ({ source, mode, close }) =>
-      // Nested, so that neither file takes its name before both are whole, and the debug data is safe first.
-      replaceFile(
-        output,
-        async (programSink, spool) => {
-          const options = { debugName: basename(debugFile), compression, trailingBytes, spool };
-          const { program, debug } = await splitDebugInfo(openForEditing(source), options);
-          await program.writeTo(programSink);
-          await replaceFile(debugFile, (debugSink) => debug.writeTo(debugSink), { mode: mode & READ_WRITE_BITS });
-          close();
-          return { before: source.size, program: program.size, debug: debug.size };
-        },
-        { mode },
-      ),
-    );
-    const names = [output, debugFile].map(printable);
-    const width = Math.max(...names.map(({ length }) => length));
-    const line = (name = "", size: number, note: string) =>
-      `${name.padEnd(width)}  ${formatSize(size).padStart(9)}  ${note}\n`;
-    print(line(names[0], sizes.program, `stripped, from ${formatSize(sizes.before)}`));
-    print(line(names[1], sizes.debug, `debug data, ${compression === "none" ? "not compressed" : compression}`));
+    exitOnSignals();
+    const bar = progress(paths[0]);
+    const settings = { compression, trailingBytes, keepNames, limits: limitsFromEnvironment(), onProgress: bar.update };
+    try {
+      if (isOneFile) await splitOne(paths[0], { ...settings, output, debugFile, debugUrl }, bar);
+      else await splitMany(paths, settings, bar);
+    } catch (error) {
+      bar.finish();
+      if (isObjsmithError(error) && error.code === "invalid-argument") command.error(`error: ${error.message}`);
+      throw error;
+    }
   });
+}
+
+async function splitOne(path: string, options: SplitFileOptions, bar: Progress): Promise<void> {
+  const result = await splitFile(path, options);
+  bar.finish();
+  const isOnStandardOutput = (path: string) => path !== "/dev/null" && isSameFile(path, "/dev/stdout");
+  printResult(result, [result.program.path, result.debug.path].some(isOnStandardOutput) ? printError : print);
+}
+
+async function splitMany(paths: readonly string[], settings: SplitSettings, bar: Progress): Promise<void> {
+  let failures = 0;
+  const { split, leftAlone, passedOver } = await splitFiles(paths, {
+    ...settings,
+    onSplit(result) {
+      bar.finish();
+      printResult(result, print);
+    },
+    onError(error, path) {
+      bar.finish();
+      failures++;
+      reportFailure(error, path);
+    },
+  });
+  bar.finish();
+  for (const { path, reason } of leftAlone) print(`${printable(`${path}  left alone: ${reason}`)}\n`);
+  const total = (part: "input" | "program") => formatSize(split.reduce((sum, each) => sum + each[part].size, 0));
+  const counts = [
+    split.length > 0 ? `${split.length} split, from ${total("input")} to ${total("program")}` : "nothing split",
+    leftAlone.length > 0 && `${leftAlone.length} left alone`,
+    passedOver.length > 0 && `${passedOver.length} passed over as no program`,
+    failures > 0 && `${failures} failed`,
+  ];
+  print(`${counts.filter(Boolean).join("; ")}\n`);
+}
+
+function printResult({ input, program, debug, warnings }: SplitResult, write: (text: string) => void): void {
+  for (const warning of warnings) warn(`${input.path}: warning: ${warning}`);
+  const width = Math.max(printable(program.path).length, printable(debug.path).length);
+  const line = ({ path, size }: SplitResult["program"], note: string) =>
+    `${printable(path).padEnd(width)}  ${formatSize(size).padStart(9)}  ${note}\n`;
+  write(line(program, `stripped, from ${formatSize(input.size)}`));
+  write(line(debug, `debug data, ${debug.compression === "none" ? "not compressed" : debug.compression}`));
 }
 
 function formatSize(bytes: number): string {

@@ -3,7 +3,6 @@ import { membersOf, ObjsmithError, openBinary, type Source } from "objsmith";
 import { type ElfFile, openElf } from "objsmith/elf";
 import { fileSource } from "objsmith/node";
 import { limitsFromEnvironment } from "../limits.js";
-import { formatTitles } from "../look/format-titles.js";
 import { progress } from "../terminal/progress.js";
 import { exitOnSignals } from "../terminal/signals.js";
 import { statusOf } from "./same-file.js";
@@ -59,7 +58,6 @@ export function isElf(source: Source): boolean {
 /** Opens an ELF file, or says what else the file is. */
 export function openForEditing(source: Source): ElfFile {
   if (isElf(source)) return openElf(source, { limits: limitsFromEnvironment() });
-  const format = membersOf(source) ? undefined : openBinary(source).format;
-  const kind = format && format !== "elf" ? `a ${formatTitles[format]} file` : "an archive or a fat Mach-O file";
+  const kind = membersOf(source) ? "an archive or a fat Mach-O file" : `a ${openBinary(source).formatName} file`;
   throw new ObjsmithError("unsupported", `it is ${kind}, and this command edits only ELF files`, { file: source.name });
 }

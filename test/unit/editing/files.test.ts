@@ -127,7 +127,7 @@ describe("bad input gets one line, and no file appears", () => {
     text: [Buffer.from("just some words\n"), /text/],
     "cut in the header": [sample().slice(0, 30), /truncated/],
     "cut in the middle": [sample().slice(0, 9000), /truncated/],
-    "Mach-O": [fixture("go/go1.26-darwin-arm64"), /a Mach-O file, and this command edits only ELF/],
+    "Mach-O": [fixture("go/go1.26-darwin-arm64"), /a Mach-O file, and .*only ELF/],
   };
   const commands = [["split"], ["strip"], ["objcopy"], ["patchelf", "--set-rpath", "/x"]];
 
@@ -144,8 +144,8 @@ describe("bad input gets one line, and no file appears", () => {
 
   test.each([
     [["split", "absent"], "absent: cannot read: no such file or folder"],
-    [["split", "."], ".: cannot read: it is a folder, not a file"],
-    [["split", "hello", "-o", "absent/out"], "absent/out: cannot write: no such file or folder"],
+    [["strip", "."], ".: cannot read: it is a folder, not a file"],
+    [["strip", "hello", "-o", "absent/out"], "absent/out: cannot write: no such file or folder"],
     [["split", "hello", "--debug-file", "."], ".: cannot write: it is a folder, not a file"],
     [["objcopy", "hello", "hello/out"], "hello/out: cannot write: a part of the path is not a folder"],
     [["objcopy", "--add-section", ".x=absent", "hello"], "absent: cannot read: no such file or folder"],

@@ -1,0 +1,256 @@
+// The main job, from a path to two files on the disk.
+import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { membersOf, openBinary } from "../binary/open.js";
+import { toCallback, toChoice, toFields, toText } from "../bytes/arguments.js";
+import { matchesAt } from "../bytes/arrays.js";
+import { ifIntact, invalidArgument, type ObjsmithError, unsupported } from "../bytes/errors.js";
+import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
+import type { Output } from "../bytes/output.js";
+import type { Source } from "../bytes/source.js";
+import type { Spool } from "../bytes/spool.js";
+import { builtin } from "../compression/node-builtin.js";
+import { ELF_MAGIC, FileType } from "../elf/constants.js";
+import { type SplitOptions, splitDebugInfo } from "../elf/edit/debug-file.js";
+import { openElf } from "../elf/read/open.js";
+import { isWasm, openWasm, type SplitWasmOptions, splitWasm } from "../wasm/index.js";
+import { type Destination, destinationOf } from "./destination.js";
+import { fileSource } from "./file-source.js";
+import { stageFile, syncFolder } from "./replace-file.js";
+import { attempt, ignoringSystemErrors, type PathInput, toPath } from "./system-errors.js";
+import { fileSpool } from "./temporary-file.js";
+
+/** How to split, for one file or many. Each format takes the options that mean something to it. */
+export interface SplitSettings
+  extends OpenOptions,
+    Pick<SplitOptions, "compression" | "trailingBytes">,
+    Pick<SplitWasmOptions, "keepNames"> {
+  /** Told how many bytes have been read of how many, and of which file. To give up, throw from it. */
+  readonly onProgress?: ((done: number, total: number, path: string) => void) | undefined;
+}
+
+/** Options for `splitFile`. */
+export interface SplitFileOptions extends SplitSettings, Pick<SplitWasmOptions, "debugUrl"> {
+  /** Where the stripped program goes. By default, in place. */
+  readonly output?: PathInput | undefined;
+  /** Where the debug file goes. By default beside the stripped program, with `.debug` added to its name. */
+  readonly debugFile?: PathInput | undefined;
+}
+
+/** What `splitFile` has done. */
+export interface SplitResult {
+  /** The file that was split, as it was. */
+  readonly input: { readonly path: string; readonly size: number };
+  readonly program: { readonly path: string; readonly size: number };
+  readonly debug: { readonly path: string; readonly size: number; readonly compression: Compression };
+  /** What the caller should know about the result, as sentences. */
+  readonly warnings: readonly string[];
+}
+
+type Compression = NonNullable<SplitOptions["compression"]>;
+
+/** A format that can be split. */
+export interface SplitFormat {
+  readonly name: string;
+  matches(source: Source): boolean;
+  /** Whether the file is one to run or load, as opposed to an object or a core. It may say why not by throwing. */
+  isProgram(source: Source): boolean;
+  /** The name of the debug file that it links to. */
+  linkedName(source: Source): string | undefined;
+  split(
+    source: Source,
+    options: SplitFileOptions & { debugName: string; spool: Spool },
+  ): Promise<{ program: Output; debug: Output; compression: Compression }>;
+}
+
+const splitFormats: readonly SplitFormat[] = [
+  {
+    name: "ELF",
+    matches: (source) => matchesAt(source.read(0, Math.min(source.size, ELF_MAGIC.length)), 0, ELF_MAGIC),
+    isProgram(source) {
+      const file = openElf(source);
+      const { type } = file.header;
+      const isKernelModule = type === FileType.ET_REL && file.section(".modinfo") !== undefined;
+      return type === FileType.ET_EXEC || type === FileType.ET_DYN || isKernelModule;
+    },
+    linkedName: (source) => ifIntact(() => openElf(source).debugLink()?.name),
+    async split(source, { limits, debugName, compression = "zlib", trailingBytes, spool }) {
+      const file = openElf(source, { limits });
+      return { ...(await splitDebugInfo(file, { debugName, compression, trailingBytes, spool })), compression };
+    },
+  },
+  {
+    name: "WebAssembly",
+    matches: isWasm,
+    // Opening refuses objects and components.
+    isProgram: (source) => openWasm(source) !== undefined,
+    linkedName: (source) => ifIntact(() => openWasm(source).debugFileUrl(), "unsupported"),
+    async split(source, { debugName, debugUrl, keepNames }) {
+      return { ...(await splitWasm(source, { debugName, debugUrl, keepNames })), compression: "none" };
+    },
+  },
+];
+
+/** What the default name of a debug file ends in. */
+export const DEBUG_SUFFIX = ".debug";
+const READ_WRITE_BITS = 0o666;
+
+/**
+ * Splits an ELF program or a WebAssembly module into a stripped one and a debug file, making the folders that they
+ * need. Neither takes its name until both are on the disk, and the debug file goes first. A file with nothing to split
+ * off is refused, so a second call cannot empty the debug file.
+ *
+ * @example
+ * const { program, debug } = await splitFile("build/Release/addon.node", { compression: "zstd" });
+ * console.log(`ship ${program.path}, and keep ${debug.path}`);
+ */
+export function splitFile(path: PathInput, options: SplitFileOptions = {}): Promise<SplitResult> {
+  return splitGuarded(path, options, () => {});
+}
+
+/** `splitFile`, where `guard` can refuse the debug file's path once there is known to be something to put there. */
+export async function splitGuarded(
+  path: PathInput,
+  options: SplitFileOptions,
+  guard: (debugPath: string) => void,
+): Promise<SplitResult> {
+  const inputPath = toPath(path);
+  const settings = toSplitSettings(options);
+  const debugUrl = options.debugUrl === undefined ? undefined : toText(options.debugUrl, "the debug file's URL");
+  const programPath = toPath(options.output ?? inputPath, "the output");
+  const file = fileSource(inputPath);
+  const temporaries: { discard(): void }[] = [];
+  try {
+    const format = splitFormatOf(file);
+    if (!format) throw cannotSplit(file);
+    const debugPath = debugPathFor(inputPath, programPath, options);
+    const { spool, discard } = fileSpool(() => nearestFolder(debugPath), debugPath);
+    temporaries.push({ discard });
+    const source = settings.onProgress ? watched(file, inputPath, settings.onProgress) : file;
+    const parts = await format.split(source, { ...settings, debugUrl, debugName: basename(debugPath), spool });
+    guard(debugPath);
+
+    const warnings = new Set([...parts.program.warnings, ...parts.debug.warnings]);
+    const { mode } = attempt("read", inputPath, () => statSync(inputPath));
+    const write = async (output: Output, target: string, mode: number) => {
+      makeFolderFor(target);
+      const onWarning = (text: string) => warnings.add(target === inputPath ? text : `${target}: ${text}`);
+      const staged = stageFile(target, { mode, onWarning });
+      temporaries.push(staged);
+      await output.writeTo(staged.sink);
+      return staged;
+    };
+    const program = await write(parts.program, programPath, mode);
+    const debug = await write(parts.debug, debugPath, mode & READ_WRITE_BITS);
+    // On Windows, only a closed file can be replaced in one step.
+    file.close();
+    await settled([program.seal(), debug.seal()]);
+    await debug.commit({ isReliedOn: true });
+    await program.commit();
+    return {
+      input: { path: inputPath, size: file.size },
+      program: { path: programPath, size: parts.program.size },
+      debug: { path: debugPath, size: parts.debug.size, compression: parts.compression },
+      warnings: [...warnings],
+    };
+  } finally {
+    file.close();
+    for (const temporary of temporaries) temporary.discard();
+  }
+}
+
+/** Checks a caller's `SplitSettings`. */
+export function toSplitSettings(options: SplitSettings): SplitSettings {
+  const { compression, trailingBytes, keepNames, onProgress } = toFields(options);
+  return {
+    limits: resolveLimits(options),
+    compression: toChoice(compression ?? "zlib", "the compression", ["zlib", "zlib-gnu", "zstd", "none"]),
+    trailingBytes: toChoice(trailingBytes ?? "refuse", "trailingBytes", ["refuse", "keep", "drop"]),
+    keepNames: toChoice(keepNames ?? false, "keepNames", [true, false]),
+    onProgress: toCallback(onProgress, "onProgress"),
+  };
+}
+
+/** The format of a file, if it is one that can be split. */
+export function splitFormatOf(source: Source): SplitFormat | undefined {
+  return splitFormats.find((format) => format.matches(source));
+}
+
+/** The error for a file of another format. If it is of none that we read, that is thrown. */
+export function cannotSplit(source: Source): ObjsmithError {
+  const kind = membersOf(source) ? "an archive or a fat Mach-O file" : `a ${openBinary(source).formatName} file`;
+  const names = splitFormats.map(({ name }) => name).join(" and ");
+  return unsupported(`it is ${kind}, and only ${names} files can be split`, { file: source.name });
+}
+
+/** Decides where the debug file goes. */
+function debugPathFor(input: string, program: string, { debugFile }: SplitFileOptions): string {
+  const programDestination = destinationOf(program);
+  if (debugFile === undefined && programDestination.kind !== "file") {
+    throw invalidArgument(`the debug file cannot go beside ${program}; name a path for it`);
+  }
+  const path = toPath(debugFile ?? program + DEBUG_SUFFIX, "the debug file");
+  const inputDestination: Destination = { kind: "file", target: input, replaced: statSync(input) };
+  if ([programDestination, inputDestination].map(identityOf).includes(identityOf(destinationOf(path)))) {
+    throw invalidArgument(`the debug file needs a path of its own, and ${path} is the program's`);
+  }
+  return path;
+}
+
+/** Equal for two ways to one file, whether or not it exists yet. */
+function identityOf(destination: Destination): string {
+  if (destination.kind !== "file") return JSON.stringify(destination);
+  const { target, replaced } = destination;
+  // Only bigints hold the inode numbers of Windows and of overlays exactly. Some file systems have none.
+  const status = replaced && attempt("read", target, () => statSync(target, { bigint: true }));
+  if (status?.ino) return `${status.dev}:${status.ino}`;
+  const folder = ignoringSystemErrors(() => realpathSync.native(dirname(target))) ?? resolve(dirname(target));
+  return join(folder, basename(target));
+}
+
+/** The folder that exists already and is closest to `path`, so that a refusal leaves no new one behind. */
+function nearestFolder(path: string): string {
+  const destination = destinationOf(path);
+  if (destination.kind !== "file") return builtin("node:os").tmpdir();
+  let folder = dirname(destination.target);
+  while (!existsSync(folder) && folder !== dirname(folder)) folder = dirname(folder);
+  return folder;
+}
+
+function makeFolderFor(path: string): void {
+  const missing: string[] = [];
+  for (let folder = dirname(path); !existsSync(folder) && folder !== dirname(folder); folder = dirname(folder)) {
+    missing.push(folder);
+  }
+  if (missing.length === 0 || destinationOf(path).kind !== "file") return;
+  attempt("write", path, () => mkdirSync(dirname(path), { recursive: true }));
+  // A file is not safe on the disk until the way to it is.
+  for (const folder of missing) syncFolder(dirname(folder));
+}
+
+/** Like `Promise.all`, but nothing is still running when it fails. */
+async function settled(steps: readonly Promise<void>[]): Promise<void> {
+  await Promise.allSettled(steps);
+  await Promise.all(steps);
+}
+
+/** A source that reports how much of it has been read. */
+function watched(source: Source, path: string, onProgress: NonNullable<SplitSettings["onProgress"]>): Source {
+  let done = 0;
+  const advance = (length: number) => {
+    done = Math.min(done + length, source.size);
+    onProgress(done, source.size, path);
+  };
+  return {
+    name: source.name,
+    size: source.size,
+    read(offset, length) {
+      advance(length);
+      return source.read(offset, length);
+    },
+    readInto(offset, target) {
+      advance(target.length);
+      source.readInto?.(offset, target);
+    },
+  };
+}
