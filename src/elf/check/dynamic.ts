@@ -1,11 +1,25 @@
-// The dynamic table, and whether the loader and the section headers find the same tables through it.
+// The dynamic table, whether the loader and the section headers find the same tables through it, and the tables that
+// the loader binds symbols with.
 import { hex } from "../../bytes/errors.js";
-import { DF_1_PIE, DynamicTag, Machine, SectionFlag, SectionType, SegmentFlag, SegmentType } from "../constants.js";
-import type { ElfDynamic } from "../read/dynamic.js";
+import {
+  DF_1_PIE,
+  DynamicTag,
+  Machine,
+  SectionFlag,
+  SectionType,
+  SegmentFlag,
+  SegmentType,
+  VER_NDX_GLOBAL,
+  VERSYM_HIDDEN,
+} from "../constants.js";
+import { sysvHash } from "../hash.js";
+import { dynamicStringReader, type ElfDynamic } from "../read/dynamic.js";
+import { readGnuTable, readSysvTable } from "../read/hash-tables.js";
 import type { ElfSegment } from "../read/segments.js";
+import { definitionRecords, requirementRecords } from "../read/versions.js";
 import { recordsFor } from "../records.js";
-import { type Inspection, nameOf } from "./inspection.js";
-import { checkHashTables, checkVersions } from "./symbol-lookup.js";
+import { type Inspection, nameOf, searchRows } from "./inspection.js";
+import { rowCountOf } from "./sections.js";
 
 type TagName = keyof typeof DynamicTag;
 
@@ -78,7 +92,7 @@ function checkAddress(
     inspection.report("dynamic-incomplete", tag, `it has no ${sizeTag} to give its size`);
   } else if (!inspection.loadOf(address, Number(size))) {
     const what = sizeTag ? `its ${size} bytes at ${hex(address)}` : `its address, ${hex(address)}`;
-    inspection.report("not-loaded", tag, `no one segment loads ${what}`);
+    inspection.report("not-loaded", tag, `no segment loads ${what}`);
   } else if (typeName) {
     const candidates = inspection.sections.filter(
       ({ type, flags }) => type === SectionType[typeName] && flags & SectionFlag.SHF_ALLOC,
@@ -101,5 +115,63 @@ function checkSearchPath(inspection: Inspection, { rpath, runpath, flags1, sonam
   if (flags1 & DF_1_PIE || loaderName.test(soname ?? "")) {
     const fault = "a static PIE or a dynamic loader relocates itself, and crashes if it has a search path";
     inspection.report("rpath-forbidden", runpath ? "DT_RUNPATH" : "DT_RPATH", fault);
+  }
+}
+
+/** Checks that versions name needed libraries, have the right hashes, and are all that the symbols use. */
+function checkVersions(inspection: Inspection, dynamic: ElfDynamic): void {
+  const { elf } = inspection;
+  const text = dynamicStringReader(elf, () => dynamic);
+  const needed = new Set(dynamic.needed);
+  const indices = new Set<number>();
+  const note = (index: number, hash: number, nameOffset: number) => {
+    indices.add(index & ~VERSYM_HIDDEN);
+    const name = text(nameOffset);
+    if (sysvHash(name) !== hash)
+      inspection.report("version-hash", name, "the hash stored with this version is not its name's");
+  };
+  const complete = inspection.attempt("unreadable", "the version tables", () => {
+    for (const { index, hash, children } of definitionRecords(elf)) note(index, hash, children[0]?.nameOffset ?? 0);
+    // Without the tag, the loader never sees what a leftover section requires.
+    const enforced = dynamic.value(DynamicTag.DT_VERNEED) !== undefined;
+    for (const { fileOffset, children } of requirementRecords(elf)) {
+      const library = text(fileOffset);
+      if (enforced && !needed.has(library)) {
+        inspection.report("version-library", library, "versions are required of it, but no DT_NEEDED names it");
+      }
+      for (const { index, hash, nameOffset } of children) note(index, hash, nameOffset);
+    }
+    return true;
+  });
+  if (complete) checkVersionIndices(inspection, indices);
+}
+
+function checkVersionIndices(inspection: Inspection, listed: ReadonlySet<number>): void {
+  const little = inspection.elf.header.endian === "little";
+  for (const table of inspection.readable(SectionType.SHT_GNU_versym)) {
+    const fault = searchRows(table.raw(), 2, (rows, count, firstIndex) => {
+      for (let row = 0; row < count; row++) {
+        const version = rows.getUint16(row * 2, little) & ~VERSYM_HIDDEN;
+        if (version > VER_NDX_GLOBAL && !listed.has(version)) {
+          return `symbol ${firstIndex + row} has version ${version}, which is neither defined nor required`;
+        }
+      }
+      return undefined;
+    });
+    if (fault) inspection.report("version-index", table, fault);
+  }
+}
+
+/** Checks that the hash tables can be read, and cover no more symbols than there are. */
+function checkHashTables(inspection: Inspection): void {
+  const { elf, sections } = inspection;
+  const symbols = sections.find(({ type }) => type === SectionType.SHT_DYNSYM);
+  const count = rowCountOf(elf.header, symbols) ?? Infinity;
+  for (const [tag, read] of [
+    ["DT_HASH", readSysvTable],
+    ["DT_GNU_HASH", readGnuTable],
+  ] as const) {
+    const hashed = inspection.attempt("bad-hash-table", tag, () => read(elf)?.symbolCount()) ?? 0;
+    if (hashed > count) inspection.report("bad-hash-table", tag, `it covers ${hashed} symbols, but there are ${count}`);
   }
 }

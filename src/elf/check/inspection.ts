@@ -65,18 +65,32 @@ export class Inspection {
     );
   }
 
-  /** The loadable segment that maps all `size` bytes at `address` from the file. */
+  /**
+   * The loadable segment that maps `address` from the file, if all `size` bytes there are mapped: by it, or by those
+   * that carry on from it both in memory and in the file.
+   */
   loadOf(address: bigint, size: number): ElfSegment | undefined {
+    const loads = this.#loadsByAddress;
     let low = 0;
-    for (let high = this.#loadsByAddress.length; low < high; ) {
+    for (let high = loads.length; low < high; ) {
       const middle = (low + high) >>> 1;
-      if ((this.#loadsByAddress[middle] as ElfSegment).address <= address) low = middle + 1;
+      if ((loads[middle] as ElfSegment).address <= address) low = middle + 1;
       else high = middle;
     }
-    const load = this.#loadsByAddress[low - 1];
-    return load && Number(address - load.address) + size <= load.fileSize ? load : undefined;
+    const load = loads[low - 1];
+    if (!load) return undefined;
+    let mapped = load.fileSize;
+    const wanted = Number(address - load.address) + size;
+    for (const next of mapped < wanted ? loads.slice(low, low + MAX_ADJOINING) : []) {
+      if (next.offset !== load.offset + mapped || next.address !== load.address + BigInt(mapped)) break;
+      mapped += next.fileSize;
+    }
+    return mapped >= wanted ? load : undefined;
   }
 }
+
+/** Each run of patchelf can split a table once more. The bound keeps a file with very many segments cheap to check. */
+const MAX_ADJOINING = 64;
 
 /** Only writable memory is ever zero-filled, so any other section without bytes has had them taken away. */
 function isEmptied({ type, flags, size }: ElfSection): boolean {

@@ -1,11 +1,12 @@
 // What the kernel and the dynamic loader ask of the program headers.
-import { hex } from "../../bytes/errors.js";
+import { hex, ifIntact } from "../../bytes/errors.js";
+import { lazy } from "../../bytes/lazy.js";
 import { fits } from "../../bytes/source.js";
 import { FileType, Machine, SectionFlag, SectionType, SegmentFlag, SegmentType } from "../constants.js";
 import type { ElfSection } from "../read/sections.js";
 import type { ElfSegment } from "../read/segments.js";
 import type { Inspection } from "./inspection.js";
-import { isAlignment } from "./section-headers.js";
+import { isAlignment } from "./sections.js";
 
 /** The most that Linux reads of a program header table, and of an interpreter's path. */
 const MAX_TABLE_SIZE = 65536;
@@ -36,23 +37,42 @@ function checkLoad(inspection: Inspection, load: ElfSegment): void {
   }
 }
 
-function checkNeighbours(inspection: Inspection, loads: readonly ElfSegment[]): void {
-  // Firmware is not paged, and only a dynamic table shows that a file is for an operating system.
-  const paged = inspection.segment(SegmentType.PT_DYNAMIC) !== undefined;
-  let previous: ElfSegment | undefined;
-  for (const load of loads.filter(({ memorySize }) => memorySize > 0)) {
-    if (previous) {
-      const last = previous.address + BigInt(previous.memorySize - 1);
-      const page = BigInt(Math.min(previous.align, load.align) || 1);
-      if (load.address <= last) {
-        const fault = `segment ${load.index} starts at ${hex(load.address)}, before segment ${previous.index} has ended`;
-        inspection.report("load-order", load, fault);
-      } else if (paged && load.flags !== previous.flags && load.address / page === last / page) {
-        const fault = `segments ${previous.index} and ${load.index} share a page but not their permissions`;
-        inspection.report("load-shared-page", load, fault);
-      }
+function checkNeighbours(inspection: Inspection, all: readonly ElfSegment[]): void {
+  const loads = all.filter(({ memorySize }) => memorySize > 0);
+  if (!isPaged(inspection)) {
+    checkImages(inspection, loads);
+    return;
+  }
+  for (const [index, load] of loads.entries()) {
+    const previous = loads[index - 1];
+    if (!previous) continue;
+    const last = previous.address + BigInt(previous.memorySize - 1);
+    const page = BigInt(Math.min(previous.align, load.align) || 1);
+    if (load.address <= last) {
+      const fault = `segment ${load.index} starts at ${hex(load.address)}, before segment ${previous.index} has ended`;
+      inspection.report("load-order", load, fault);
+    } else if (load.flags !== previous.flags && load.address / page === last / page) {
+      const fault = `segments ${previous.index} and ${load.index} share a page but not their permissions`;
+      inspection.report("load-shared-page", load, fault);
     }
-    previous = load;
+  }
+}
+
+/** Only a dynamic table shows that a file is for an operating system's loader, and is not firmware or a kernel. */
+function isPaged(inspection: Inspection): boolean {
+  return inspection.segment(SegmentType.PT_DYNAMIC) !== undefined;
+}
+
+/** Firmware and kernels list segments in the order of the flash or the image. Overlays share addresses, but not there. */
+function checkImages(inspection: Inspection, loads: readonly ElfSegment[]): void {
+  const sorted = loads.toSorted((left, right) => Number(left.address - right.address));
+  for (const [index, load] of sorted.entries()) {
+    const previous = sorted[index - 1];
+    if (!previous || load.address - previous.address >= previous.memorySize) continue;
+    const distance = load.physicalAddress - previous.physicalAddress;
+    if (distance >= previous.memorySize || -distance >= load.memorySize) continue;
+    const fault = `segment ${load.index} starts at ${hex(load.address)}, before segment ${previous.index} has ended`;
+    inspection.report("load-order", load, fault);
   }
 }
 
@@ -70,13 +90,15 @@ function checkSingletons(inspection: Inspection, firstLoad: ElfSegment | undefin
 
 /** What has both an address and an offset must be found at the one when the other is loaded. */
 function checkMapped(inspection: Inspection): void {
+  const overlaid = lazy(() => new Set<ElfSection | ElfSegment>(overlaidSections(inspection)));
   const check = (part: ElfSection | ElfSegment, size: number) => {
     const { address, offset } = part;
     const load = inspection.loadOf(address, size);
     const mapped = load && load.offset + Number(address - load.address);
+    if (mapped === offset || overlaid().has(part)) return;
     if (mapped === undefined) {
-      inspection.report("not-loaded", part, `no one segment loads its ${size} bytes at ${hex(address)}`);
-    } else if (mapped !== offset) {
+      inspection.report("not-loaded", part, `no segment loads its ${size} bytes at ${hex(address)}`);
+    } else {
       inspection.report("not-loaded", part, `it is at offset ${hex(offset)}, but its address loads ${hex(mapped)}`);
     }
   };
@@ -91,6 +113,15 @@ function checkMapped(inspection: Inspection): void {
     const { type, flags, size } = section;
     if (flags & SectionFlag.SHF_ALLOC && type !== SectionType.SHT_NOBITS && size > 0) check(section, size);
   }
+}
+
+/** Where segments may share addresses, it is enough that one of them loads a section. */
+function overlaidSections(inspection: Inspection): ElfSection[] {
+  if (isPaged(inspection)) return [];
+  const loads = inspection.segments.filter(({ type }) => type === SegmentType.PT_LOAD);
+  const loadsAsItSays = (load: ElfSegment, section: ElfSection) =>
+    section.offset - load.offset === Number(section.address - load.address);
+  return ifIntact(() => loads.flatMap((load) => load.sections().filter((one) => loadsAsItSays(load, one)))) ?? [];
 }
 
 function checkHeaderTable(inspection: Inspection, loads: readonly ElfSegment[]): void {

@@ -4,9 +4,13 @@ import { hex, ifIntact } from "../../bytes/errors.js";
 import { FileType, ReservedIndex, SectionFlag, SectionType, SymbolBinding } from "../constants.js";
 import { symbolWordOffset } from "../read/relocations.js";
 import type { ElfSection } from "../read/sections.js";
+import { recordsFor } from "../records.js";
 import { type Inspection, nameOf, searchRows } from "./inspection.js";
 import type { ElfProblemCode } from "./problem.js";
-import { rowCountOf, rowSizeOf } from "./section-headers.js";
+import { rowCountOf, rowSizeOf } from "./sections.js";
+
+/** Where `st_info` and `st_shndx` are in each class. `st_name` comes first in both. */
+const symbolFields = { 32: { infoAt: 12, sectionAt: 14 }, 64: { infoAt: 4, sectionAt: 6 } };
 
 type Fault = [code: ElfProblemCode, message: string];
 
@@ -22,21 +26,23 @@ export function checkSymbols(inspection: Inspection): void {
 
 function symbolFault({ elf, sections }: Inspection, table: ElfSection, hasIndices: boolean): Fault | undefined {
   const little = elf.header.endian === "little";
-  const [rowSize, infoAt] = elf.header.bits === 64 ? [24, 4] : [16, 12];
+  const { size: rowSize } = recordsFor(elf.header).symbol;
+  const { infoAt, sectionAt } = symbolFields[elf.header.bits];
   const strings = sections[table.link];
   const nameLimit = strings?.type === SectionType.SHT_STRTAB ? Math.max(expandedSize(strings), 1) : Infinity;
   const sectionCount = sections.length;
   const firstGlobal = table.info;
   const { SHN_LORESERVE, SHN_XINDEX } = ReservedIndex;
   const { STB_LOCAL } = SymbolBinding;
-  if (firstGlobal > table.size / rowSize)
+  if (firstGlobal > table.size / rowSize) {
     return ["symbol-order", `it claims ${firstGlobal} local symbols, but is shorter`];
+  }
   return searchRows<Fault>(table.raw(), rowSize, (rows, count, firstIndex) => {
     for (let index = firstIndex, at = 0; index < firstIndex + count; index++, at += rowSize) {
       if (rows.getUint32(at, little) >= nameLimit) {
         return ["symbol-name", `the name of symbol ${index} is outside the string table`];
       }
-      const section = rows.getUint16(at + infoAt + 2, little);
+      const section = rows.getUint16(at + sectionAt, little);
       if (section < SHN_LORESERVE ? section >= sectionCount : section === SHN_XINDEX && !hasIndices) {
         return ["symbol-section", `symbol ${index} is in section ${section}, which does not exist`];
       }
