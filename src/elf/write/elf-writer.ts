@@ -1,3 +1,13 @@
+import {
+  type AddressInput,
+  hasField,
+  toAddress,
+  toCount,
+  toFields,
+  toList,
+  toText,
+  wrongArgument,
+} from "../../bytes/arguments.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import type { Sink } from "../../bytes/sink.js";
 import { SinkWriter } from "../../bytes/sink-writer.js";
@@ -39,8 +49,10 @@ export class ElfWriter extends SinkWriter {
    * `reserveSegments` leaves room for that many program headers right after the file header, where loaders
    * expect them. Without it, they go wherever `writeSegmentTable` is called.
    */
-  constructor(sink: Sink, header: ElfHeaderInit, { reserveSegments = 0 }: { reserveSegments?: number } = {}) {
+  constructor(sink: Sink, header: ElfHeaderInit, options: { reserveSegments?: number } = {}) {
+    if (!hasField(sink, "write")) throw wrongArgument("the sink", "an object with a write method", sink);
     super(sink);
+    const reserveSegments = toCount(toFields(options).reserveSegments ?? 0, "reserveSegments");
     this.#sink = sink;
     this.#reservedSegments = reserveSegments;
     this.#header = initialHeader(header);
@@ -48,16 +60,19 @@ export class ElfWriter extends SinkWriter {
   }
 
   /** Writes notes, and returns the program header that describes them. */
-  writeNotes(notes: Iterable<ElfNoteContent>, { align = 4 }: { align?: NoteAlignment } = {}): ElfSegmentHeader {
+  writeNotes(notes: Iterable<ElfNoteContent>, options: { align?: NoteAlignment } = {}): ElfSegmentHeader {
+    const { align = 4 } = toFields(options);
+    const encoded = encodeNotes(this.#header, notes, align);
     this.align(align);
     const offset = this.position;
-    this.write(encodeNotes(this.#header, notes, align));
+    this.write(encoded);
     const place = { offset, address: 0n, physicalAddress: 0n, fileSize: this.position - offset, memorySize: 0 };
     return { type: SegmentType.PT_NOTE, flags: 0, ...place, align };
   }
 
   /** Writes the program header table, into the reserved room if there is any. */
-  writeSegmentTable(segments: readonly ElfSegmentHeader[]): void {
+  writeSegmentTable(headers: Iterable<ElfSegmentHeader>): void {
+    const segments = toList(headers, "the segments", (header, what) => toFields(header as ElfSegmentHeader, what));
     if (this.#counts.segments > 0) throw invalidArgument("the program header table has already been written");
     if (segments.length === 0) return;
     const reserved = this.#reservedSegments;
@@ -72,11 +87,14 @@ export class ElfWriter extends SinkWriter {
   }
 
   /** Writes the section names and the section header table. It adds the null section first, and `.shstrtab` last. */
-  writeSectionTable(sections: readonly ElfSectionHeader[]): void {
+  writeSectionTable(sections: Iterable<ElfSectionHeader>): void {
     if (this.#counts.sections > 0) throw invalidArgument("the section header table has already been written");
     const names = new StringTableWriter();
     names.add("");
-    const headers = sections.map((section) => ({ ...emptySection, ...section, nameOffset: names.add(section.name) }));
+    const headers = toList(sections, "the sections", (value, what) => {
+      const section = toFields(value as ElfSectionHeader, what);
+      return { ...emptySection, ...section, nameOffset: names.add(toText(section.name, "a section's name")) };
+    });
     const nameOffset = names.add(".shstrtab");
     const place = { offset: this.position, size: names.toBytes().length, align: 1 };
     headers.push({ ...emptySection, name: ".shstrtab", nameOffset, type: SectionType.SHT_STRTAB, ...place });
@@ -90,7 +108,8 @@ export class ElfWriter extends SinkWriter {
   }
 
   /** Writes the file header, which ends the file. `entry` sets an entry point that was not known at first. */
-  override finish({ entry = this.#header.entry }: { entry?: bigint } = {}): void {
+  override finish(options: { entry?: AddressInput } = {}): void {
+    const entry = toAddress(toFields(options).entry ?? this.#header.entry, "the entry point");
     const needsNullSection = this.#counts.segments >= PN_XNUM && this.#counts.sections === 0;
     if (needsNullSection) this.#counts.sections = 1;
     // The program headers may have been counted only after section 0 was written.

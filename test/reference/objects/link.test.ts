@@ -92,6 +92,21 @@ test.each(Object.keys(machines) as ObjectArch[])("on %s, built and embedded obje
   }
 });
 
+test.each([
+  ["x86_64", "-fcf-protection", "x86 feature: IBT, SHSTK"],
+  ["x86", "-fcf-protection", "x86 feature: IBT, SHSTK"],
+  ["arm64", "-mbranch-protection=standard", "AArch64 feature: BTI, PAC"],
+])("on %s, an embedded file leaves the link protected", (arch, flag, features) => {
+  const { triple, emulation } = machines[arch];
+  const [code, data, library] = ["code.o", "data.o", "protected.so"].map((name) => inScratch(name));
+  run("clang-19", [`--target=${triple}`, flag, "-fPIC", "-c", "-x", "c", "-", "-o", code], { input: "void f() {}" });
+  objsmith(["embed", code, "--arch", arch, "--symbol", "blob", "-o", data]);
+  for (const [linker, ...flags] of [["ld.lld-19"], ...(emulation ? [["ld", "-m", emulation]] : [])]) {
+    link(linker, [...flags, "-shared", code, data, "-o", library]);
+    expect(run("readelf", ["-n", library])).toContain(features);
+  }
+});
+
 test.each(["ld", "ld.lld-19"])("hello-object's output links with %s, and prints its line", (linker) => {
   writeFileSync(inScratch("main.go"), "package main\n");
   objsmith(["hello-object", inScratch("main.go")]);

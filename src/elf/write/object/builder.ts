@@ -1,8 +1,9 @@
 // Collects and checks what goes into an object. Nothing has an index or an offset until it is written.
+import { toCount, toFields, toText } from "../../../bytes/arguments.js";
 import { ByteWriter } from "../../../bytes/byte-writer.js";
 import { invalidArgument } from "../../../bytes/errors.js";
 import type { Sink } from "../../../bytes/sink.js";
-import { fits, toSource } from "../../../bytes/source.js";
+import { fits, type Source, toSource } from "../../../bytes/source.js";
 import { SectionFlag, SectionType, SymbolBinding, SymbolType, SymbolVisibility } from "../../constants.js";
 import { type BuiltSection, type BuiltSymbol, emitObject } from "./emit.js";
 import { type Place, placeOf } from "./places.js";
@@ -17,11 +18,21 @@ import type {
   ObjectSymbolInit,
 } from "./types.js";
 
-/** Starts a relocatable object. `flags` replaces the header's usual ones, such as to choose RISC-V's float ABI. */
+/**
+ * Starts a relocatable object. `flags` replaces the header's usual ones, such as to choose RISC-V's float ABI.
+ *
+ * @example
+ * const object = createObject("x86_64");
+ * const section = object.addSection({ name: ".rodata", kind: "read-only", content: bytes });
+ * object.defineSymbol({ name: "table", section, size: bytes.length });
+ * writeFileSync("table.o", object.toBytes());
+ */
 export function createObject(arch: ObjectArch, options: { readonly flags?: number | undefined } = {}): ObjectBuilder {
   const target = targetOf(arch);
-  return new Builder(arch, { ...target, flags: options.flags ?? target.flags });
+  return new Builder(arch, { ...target, flags: toCount(toFields(options).flags ?? target.flags, "the flags") });
 }
+
+const MAX_ALIGNMENT = 2 ** 30;
 
 class Builder implements ObjectBuilder {
   readonly arch: ObjectArch;
@@ -40,6 +51,7 @@ class Builder implements ObjectBuilder {
   }
 
   addSection(init: ObjectSectionInit): ObjectSection {
+    toFields(init, "the section");
     const { SHF_ALLOC, SHF_WRITE, SHF_EXECINSTR, SHF_MERGE } = SectionFlag;
     const writable = SHF_ALLOC | SHF_WRITE;
     const kinds = {
@@ -52,29 +64,32 @@ class Builder implements ObjectBuilder {
     const { name, kind, entrySize = 0 } = init;
     checkName(name, "section");
     const flags = (lookUp(kinds, kind, `the kind of ${name}`) | (init.flags ?? 0)) >>> 0;
-    if (kind !== "zeros" && typeof init.content !== "object")
+    if (kind !== "zeros" && typeof init.content !== "object") {
       throw invalidArgument(`${name} needs bytes as its content`);
-    const content = kind === "zeros" ? undefined : toSource(init.content);
-    const size = kind === "zeros" ? init.size : toSource(init.content).size;
+    }
+    const content = kind === "zeros" ? undefined : toSource(init.content, `the content of ${name}`);
+    const size = kind === "zeros" ? init.size : (content as Source).size;
     const align = init.align ?? (kind === "code" ? 16 : kind === "metadata" ? 1 : this.bits / 8);
     if (!isCount(size) || size >= 2 ** this.bits) {
       throw invalidArgument(`${name} cannot have ${size} bytes in a ${this.bits}-bit object`);
     }
-    if (!isCount(align) || align > 2 ** 30 || 2 ** Math.round(Math.log2(align || 3)) !== align) {
+    if (!isCount(align) || align > MAX_ALIGNMENT || !Number.isInteger(Math.log2(align))) {
       throw invalidArgument(`the alignment of ${name} must be a power of two up to 2^30, not ${align}`);
     }
     if (flags & SHF_MERGE && size % entrySize !== 0) {
       throw invalidArgument(`${name} can be merged, so it needs an entrySize that divides its size`);
     }
     const type = init.type ?? (content ? SectionType.SHT_PROGBITS : SectionType.SHT_NOBITS);
-    if ((type === SectionType.SHT_NOBITS) !== !content)
+    if ((type === SectionType.SHT_NOBITS) !== !content) {
       throw invalidArgument(`${name} has a type that its kind cannot`);
+    }
     const section = { name, type, flags, size, align, entrySize, content, relocations: [] };
     this.#sections.add(section);
     return section;
   }
 
-  defineSymbol({ name, offset = 0, size = 0, binding = "global", hidden, ...init }: ObjectSymbolInit): ObjectSymbol {
+  defineSymbol(init: ObjectSymbolInit): ObjectSymbol {
+    const { name, offset = 0, size = 0, binding = "global", hidden } = toFields(init, "the symbol");
     const section = this.#own(init.section);
     checkName(name, "symbol");
     const bindings = { local: SymbolBinding.STB_LOCAL, global: SymbolBinding.STB_GLOBAL, weak: SymbolBinding.STB_WEAK };
@@ -86,7 +101,11 @@ class Builder implements ObjectBuilder {
       );
     }
     const symbol: BuiltSymbol = {
-      ...{ name, section, offset, size, type },
+      name,
+      section,
+      offset,
+      size,
+      type,
       binding: lookUp(bindings, binding, `the binding of ${name}`),
       visibility: hidden ? SymbolVisibility.STV_HIDDEN : SymbolVisibility.STV_DEFAULT,
     };
@@ -95,7 +114,8 @@ class Builder implements ObjectBuilder {
     return imported ? Object.assign(imported, symbol) : this.#add(symbol);
   }
 
-  importSymbol(name: string, { weak = false } = {}): ObjectSymbol {
+  importSymbol(name: string, options: { readonly weak?: boolean } = {}): ObjectSymbol {
+    const { weak = false } = toFields(options);
     checkName(name, "symbol");
     const symbol = this.#globals.get(name) ?? this.#add({ ...blankSymbol, name, binding: SymbolBinding.STB_WEAK });
     // One use that needs the symbol is enough to make it needed.
@@ -103,7 +123,8 @@ class Builder implements ObjectBuilder {
     return symbol;
   }
 
-  addRelocation({ offset, target, addend, ...init }: ObjectRelocation): void {
+  addRelocation(init: ObjectRelocation): void {
+    const { offset, target, addend } = toFields(init, "the relocation");
     const section = this.#own(init.section);
     const { name, number, place } = this.#type(init.type);
     if (!section.content) throw invalidArgument(`${section.name} holds only zeros, so it cannot be relocated`);
@@ -179,5 +200,6 @@ function isCount(value: number): boolean {
 }
 
 function checkName(name: string, owner: string): void {
-  if (!name || name.includes("\0")) throw invalidArgument(`${JSON.stringify(name)} cannot be the name of a ${owner}`);
+  if (toText(name, `the name of a ${owner}`) === "" || name.includes("\0"))
+    throw invalidArgument(`${JSON.stringify(name)} cannot be the name of a ${owner}`);
 }

@@ -7,6 +7,7 @@ import { StringTableWriter } from "../../../bytes/string-table-writer.js";
 import { FileType, ReservedIndex, SectionFlag, SectionType, SymbolBinding } from "../../constants.js";
 import { recordsFor } from "../../records.js";
 import { type ElfSectionHeader, ElfWriter } from "../elf-writer.js";
+import { encodeNotes } from "../headers.js";
 import type { Patch } from "./places.js";
 import type { Target } from "./targets.js";
 
@@ -44,6 +45,10 @@ interface BuiltRelocation {
 /** Without this section, linkers take the object to need an executable stack. */
 const STACK_NOTE = ".note.GNU-stack";
 
+/** A linker keeps a protection, such as CET or BTI, only if every one of its inputs allows it in this section. */
+const PROPERTY_NOTE = ".note.gnu.property";
+const NT_GNU_PROPERTY_TYPE_0 = 5;
+
 /** Linkers go by a section's header, so a larger alignment need not cost that much padding in the file. */
 const MOST_FILE_ALIGNMENT = 4096;
 
@@ -62,6 +67,11 @@ export function emitObject(sink: Sink, target: Target, sections: BuiltSection[],
   };
   if (!sections.some(({ name }) => name === STACK_NOTE)) {
     addTable({ name: STACK_NOTE, type: SectionType.SHT_PROGBITS }, new Uint8Array());
+  }
+  const hasNoCode = sections.every(({ name, flags }) => !(flags & SectionFlag.SHF_EXECINSTR) && name !== PROPERTY_NOTE);
+  if (target.protections && hasNoCode) {
+    const header = { name: PROPERTY_NOTE, type: SectionType.SHT_NOTE, flags: SectionFlag.SHF_ALLOC, align: bits / 8 };
+    addTable(header, protectionNote(bits, target.protections));
   }
 
   // Local symbols must come first, and the table's header says where the others start.
@@ -90,6 +100,18 @@ export function emitObject(sink: Sink, target: Target, sections: BuiltSection[],
   }
   writer.writeSectionTable(headers);
   writer.finish();
+}
+
+/** Says that an object allows every protection, as one with no code does. */
+function protectionNote(bits: 32 | 64, { property, all }: NonNullable<Target["protections"]>): Uint8Array {
+  const align = bits === 64 ? 8 : 4;
+  const data = new ByteWriter();
+  data.u32(property);
+  data.u32(Uint32Array.BYTES_PER_ELEMENT);
+  data.u32(all);
+  data.align(align);
+  const note = { owner: "GNU", type: NT_GNU_PROPERTY_TYPE_0, data: data.toBytes() };
+  return encodeNotes({ bits, endian: "little" }, [note], align);
 }
 
 /** The index of each item in a table that starts with a null entry. */
@@ -131,7 +153,11 @@ function encodeSymbols({ bits }: Target, symbols: BuiltSymbol[], indices: Map<Bu
     needsExtended ||= isExtended;
     extended.u32(isExtended ? index : 0);
     table.record(layout, {
-      ...{ nameOffset: names.add(name), value: BigInt(offset), size, info: (binding << 4) | type, other: visibility },
+      nameOffset: names.add(name),
+      value: BigInt(offset),
+      size,
+      info: (binding << 4) | type,
+      other: visibility,
       section: isExtended ? ReservedIndex.SHN_XINDEX : index,
     });
   }
