@@ -1,11 +1,9 @@
 import type { Command } from "commander";
-import { type Binary, ObjsmithError } from "objsmith";
+import { type Binary, ObjsmithError, printable } from "objsmith";
 import { checkElf } from "objsmith/elf";
 import { addExamples } from "../help.js";
 import { lookAtFiles, type Report } from "../look/files.js";
-import { formatTitles } from "../look/format-titles.js";
 import { print } from "../terminal/output.js";
-import { printable } from "../terminal/printable.js";
 import { styled } from "../terminal/style.js";
 
 /** Sets up `objsmith check`. */
@@ -19,7 +17,7 @@ export function configure(command: Command): void {
 function check(binary: Binary): Report {
   const file = binary.source.name ?? "";
   if (binary.format !== "elf") {
-    const reason = `only ELF files can be checked, and this is a ${formatTitles[binary.format]} file`;
+    const reason = `only ELF files can be checked, and this is a ${binary.formatName} file`;
     throw new ObjsmithError("unsupported", reason, { file });
   }
   const problems = checkElf(binary.file);

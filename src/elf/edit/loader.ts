@@ -136,16 +136,6 @@ function toReplacements(value: object): Map<string, string> {
   return new Map(pairs);
 }
 
-/** Makes the dynamic symbols with these names accept any version. */
-export function clearSymbolVersions(model: ElfModel, names: string | Iterable<string>): void {
-  const state = stateOf(model);
-  const wanted = new Set(toList(names, "the symbols", toText));
-  const edits = dynamicEdits(state, "clear a symbol's version");
-  for (const { name, index } of state.origin?.dynamicSymbols() ?? []) {
-    if (index > 0 && wanted.has(name)) edits.unversionedSymbols.add(index);
-  }
-}
-
 /** An empty list of requirements cannot be written, and glibc crashes on version indices with no versions at all. */
 function removeVersionTables(state: ModelState, edits: LoaderEdits): void {
   const defines = edits.entries.some(({ tag }) => tag === DynamicTag.DT_VERDEF);

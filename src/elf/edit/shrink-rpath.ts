@@ -1,13 +1,19 @@
+// Shrinking an rpath: searching for libraries as the file's own loader would, to see which folders it could use.
+import { toCallback, toFields, toList, toText, wrongArgument } from "../../bytes/arguments.js";
 import { DynamicTag, Machine } from "../constants.js";
 import { splitSearchPath } from "../read/dynamic.js";
 import type { ElfEncoding } from "../records.js";
 import { stateOf } from "../write/model/model.js";
+import type { DynamicEntry, LoaderEdits } from "../write/model/state.js";
 import type { ElfModel, ModelHeader } from "../write/model/types.js";
 import { dynamicEdits, effectiveRpath, put } from "./loader.js";
 
 /** What shrinking needs to know of a library. */
 export interface ProbedLibrary extends ElfEncoding {
   readonly machine: number;
+  /** The header's flags, which can rule a library out as its machine can. */
+  readonly flags?: number | undefined;
+  /** The libraries that the loader looks up for it: those that it needs, and those that it is a filter for. */
   readonly needed: readonly string[];
   readonly rpath?: readonly string[] | undefined;
   readonly runpath?: readonly string[] | undefined;
@@ -39,34 +45,79 @@ export interface RpathFate {
 /** A folder to search, and where to note what it supplies if it is one of those being judged. */
 interface SearchStep {
   readonly folder: string;
-  readonly supplies?: string[];
-  /** Where it really leads is decided at run time, so a library found in it may not hide later ones. */
+  readonly supplies?: string[] | undefined;
+  /** Whether it is searched is decided at run time, so a library found in it may not hide later ones. */
   readonly uncertain?: boolean;
 }
 
-/** glibc prefers a copy in one of these subfolders, on a processor that can run it. */
-const hardwareFolders: Readonly<Record<number, readonly string[]>> = {
-  [Machine.EM_X86_64]: ["x86-64-v2", "x86-64-v3", "x86-64-v4"],
-  [Machine.EM_PPC64]: ["power9", "power10", "power11"],
-  [Machine.EM_S390]: ["z13", "z14", "z15", "z16", "z17"],
+/** A loaded file, whose libraries are still to be found. */
+interface Requester {
+  readonly names: readonly string[];
+  /** The folder that it is in, if that is known. */
+  readonly origin: string | undefined;
+  readonly searched: readonly SearchStep[];
+  /** What its libraries search for theirs, after their own rpath. */
+  readonly passedOn: readonly SearchStep[];
+}
+
+/** glibc passes only `DT_RPATH` on to a file's libraries, and looks in subfolders. musl passes both tags on. */
+type Loader = "glibc" | "musl";
+
+/** The folders that belong to one machine. */
+interface MachineFolders {
+  /** Debian's names for it under `lib`, with `*` for `gnu` or `musl`. */
+  readonly multiarch: readonly string[];
+  /** The subfolders of `glibc-hwcaps`. glibc prefers a copy there, on a processor that can run it. */
+  readonly levels: readonly string[];
+  /** The values of `$PLATFORM`. Before 2.37, glibc also tried them as subfolders. */
+  readonly platforms: readonly string[];
+  /** The further subfolders that it tried, nested in this order. */
+  readonly features: readonly string[];
+}
+
+const machineFolders: Readonly<Record<number, MachineFolders>> = {
+  [Machine.EM_X86_64]: {
+    multiarch: ["x86_64-linux-*"],
+    levels: ["x86-64-v2", "x86-64-v3", "x86-64-v4"],
+    platforms: ["x86_64", "haswell", "xeon_phi"],
+    features: ["avx512_1", "x86_64"],
+  },
+  [Machine.EM_386]: { multiarch: ["i386-linux-*"], levels: [], platforms: ["i586", "i686"], features: ["sse2"] },
+  [Machine.EM_AARCH64]: { multiarch: ["aarch64-linux-*"], levels: [], platforms: ["aarch64"], features: ["atomics"] },
+  [Machine.EM_ARM]: {
+    multiarch: ["arm-linux-*eabihf", "arm-linux-*eabi"],
+    levels: [],
+    platforms: ["v6l", "v7l", "v8l"],
+    features: ["neon", "vfp"],
+  },
+  [Machine.EM_PPC64]: {
+    multiarch: ["powerpc64le-linux-*"],
+    levels: ["power9", "power10", "power11"],
+    platforms: ["power7", "power8", "power9", "power10"],
+    features: ["altivec", "dfp"],
+  },
+  [Machine.EM_S390]: {
+    multiarch: ["s390x-linux-*"],
+    levels: ["z13", "z14", "z15", "z16", "z17"],
+    platforms: ["z13", "z14", "z15"],
+    features: [],
+  },
+  [Machine.EM_RISCV]: { multiarch: ["riscv64-linux-*"], levels: [], platforms: [], features: [] },
 };
 
+const otherMachine: MachineFolders = { multiarch: [], levels: [], platforms: [], features: [] };
 const systemFolders = ["/usr/local/lib", "/lib64", "/usr/lib64", "/lib", "/usr/lib", "/usr/lib32"];
-const multiarchNames: Readonly<Record<number, readonly string[]>> = {
-  [Machine.EM_X86_64]: ["x86_64-linux-gnu"],
-  [Machine.EM_386]: ["i386-linux-gnu"],
-  [Machine.EM_AARCH64]: ["aarch64-linux-gnu"],
-  [Machine.EM_ARM]: ["arm-linux-gnueabihf", "arm-linux-gnueabi"],
-  [Machine.EM_PPC64]: ["powerpc64le-linux-gnu"],
-  [Machine.EM_S390]: ["s390x-linux-gnu"],
-  [Machine.EM_RISCV]: ["riscv64-linux-gnu"],
-};
 
 /**
- * Cuts the rpath down to the folders that a needed library is loaded from, and says what became of each. For a
- * `DT_RPATH`, what those libraries need counts too. The tag keeps its kind, and stays even if nothing is left in it.
+ * Cuts the rpath down to the folders that the file's loader could take a library from, and says what became of each.
+ * Where the loader passes the path on, what those libraries need counts too. The tag keeps its kind, and stays even if
+ * nothing is left in it.
+ *
+ * @example
+ * const fates = shrinkRpath(model, { probe: fileProbe(), keep: ["/opt/app/plugins"] });
  */
-export function shrinkRpath(model: ElfModel, options: ShrinkOptions): RpathFate[] {
+export function shrinkRpath(model: ElfModel, shrinkOptions: ShrinkOptions): RpathFate[] {
+  const options = toShrinkOptions(shrinkOptions);
   const edits = dynamicEdits(stateOf(model), "shrink the rpath");
   const entry = effectiveRpath(edits);
   if (!entry) return [];
@@ -75,18 +126,51 @@ export function shrinkRpath(model: ElfModel, options: ShrinkOptions): RpathFate[
     rule: ruleFor(folder, options),
     supplies: [] as string[],
   }));
-  const steps = judged.flatMap(({ folder, rule, supplies }): SearchStep[] => {
-    if (rule === "token") return expand([folder], options.origin).map((step) => ({ ...step, uncertain: true }));
-    return rule === undefined || rule === "keep-prefix" ? [{ folder, supplies }] : [];
-  });
-  const needed = edits.entries.flatMap(({ tag, text }) => (tag === DynamicTag.DT_NEEDED ? (text ?? []) : []));
-  traceLoading(model.header, options.probe, needed, steps, entry.tag === DynamicTag.DT_RPATH);
+  for (const loader of possibleLoaders(edits)) {
+    const search = new Search(model.header, loader, options.probe);
+    const searched = judged.flatMap(({ folder, rule, supplies }): SearchStep[] => {
+      if (rule === "token")
+        return search.expand([folder], options.origin).map((step) => ({ ...step, uncertain: true }));
+      return rule === undefined || rule === "keep-prefix" ? [{ folder, supplies }] : [];
+    });
+    const passedOn = loader === "musl" || entry.tag === DynamicTag.DT_RPATH ? searched : [];
+    search.trace({ names: namesLookedUp(edits.entries), origin: options.origin, searched, passedOn });
+  }
   const fates = judged.map(({ folder, rule, supplies }): RpathFate => {
     const reason = rule ?? (supplies.length > 0 ? "supplies" : "unused");
     return { folder, kept: !["not-allowed", "empty", "unused"].includes(reason), reason, libraries: supplies };
   });
   put(edits, entry, entry.tag, fates.flatMap(({ kept, folder }) => (kept ? folder : [])).join(":"));
   return fates;
+}
+
+function toShrinkOptions(options: ShrinkOptions): ShrinkOptions {
+  const { probe, keep = [], allowedPrefixes, origin } = toFields(options);
+  if (!probe) throw wrongArgument("the probe", "a function", probe, "fileProbe from objsmith/node gives the usual one");
+  return {
+    probe: toCallback(probe, "the probe"),
+    keep: toList(keep, "the prefixes to keep", toText),
+    allowedPrefixes:
+      allowedPrefixes === undefined ? undefined : toList(allowedPrefixes, "the allowed prefixes", toText),
+    origin: origin === undefined ? undefined : toText(origin, "the origin"),
+  };
+}
+
+/** The libraries that a dynamic table has the loader search for. */
+export function namesLookedUp(entries: readonly DynamicEntry[]): string[] {
+  const { DT_NEEDED, DT_FILTER, DT_AUXILIARY, DT_AUDIT, DT_DEPAUDIT } = DynamicTag;
+  return entries.flatMap(({ tag, text = "" }) => {
+    if (tag === DT_AUDIT || tag === DT_DEPAUDIT) return splitSearchPath(text);
+    return tag === DT_NEEDED || tag === DT_FILTER || tag === DT_AUXILIARY ? text : [];
+  });
+}
+
+/** A library that names no C library can be loaded by either. */
+function possibleLoaders({ interpreter, entries }: LoaderEdits): Loader[] {
+  if (interpreter?.includes("ld-musl")) return ["musl"];
+  const names = namesLookedUp(entries);
+  if (names.some((name) => /^lib(c|m|dl|pthread)\.so\.\d/.test(name))) return ["glibc"];
+  return names.some((name) => name.startsWith("libc.musl-")) ? ["musl"] : ["glibc", "musl"];
 }
 
 /** The reason that settles a folder's fate without looking into it, if one does. */
@@ -109,53 +193,98 @@ function componentsOf(path: string): string[] {
   return parts;
 }
 
-/** The folders of a search path that can be resolved ahead of time. */
-function expand(folders: readonly string[] = [], origin: string | undefined): SearchStep[] {
-  const expanded = folders.map((folder) => folder.replace(/\$(ORIGIN\b|\{ORIGIN\})/g, (token) => origin ?? token));
-  return expanded.filter((folder) => folder.startsWith("/") && !folder.includes("$")).map((folder) => ({ folder }));
+/** The subfolders that glibc may try before a folder itself, each with a leading slash. */
+function glibcSubfolders({ levels, platforms, features }: MachineFolders): string[] {
+  let legacy = [""];
+  for (const choices of [["tls"], platforms, ...features.map((feature) => [feature])]) {
+    legacy = legacy.flatMap((outer) => [outer, ...choices.map((choice) => `${outer}/${choice}`)]);
+  }
+  return [...levels.map((level) => `/glibc-hwcaps/${level}`), ...new Set(legacy.slice(1))];
 }
 
-/** Looks for libraries breadth first, as the loader does, and notes which of the judged folders supply them. */
-function traceLoading(
-  header: ModelHeader,
-  probe: LibraryProbe,
-  needed: readonly string[],
-  own: SearchStep[],
-  inherits: boolean,
-) {
-  const open = (path: string) => {
-    const library = probe(path);
-    const isLoadable =
-      library?.bits === header.bits && library.endian === header.endian && library.machine === header.machine;
-    return isLoadable ? library : undefined;
-  };
-  const multiarch = (multiarchNames[header.machine] ?? []).flatMap((name) => [`/lib/${name}`, `/usr/lib/${name}`]);
-  const system = inherits ? expand([...multiarch, ...systemFolders], undefined) : [];
-  const subfolders = (hardwareFolders[header.machine] ?? []).map((name) => `/glibc-hwcaps/${name}`);
-  const queue = [{ needed, searched: own, inherited: own }];
-  const seen = new Set<string>();
-  for (const { needed, searched, inherited } of queue) {
-    const tryFolder = (folder: string, name: string, supplies?: string[]) => {
-      const library = open(`${folder}/${name}`);
-      if (library && !supplies?.includes(name)) supplies?.push(name);
-      if (!library || !inherits) return library !== undefined;
-      const passedOn = library.runpath ? inherited : [...expand(library.rpath, folder), ...inherited];
-      queue.push({
-        needed: library.needed,
-        searched: library.runpath ? expand(library.runpath, folder) : passedOn,
-        inherited: passedOn,
-      });
-      return true;
-    };
-    for (const name of needed) {
-      if (seen.has(name)) continue;
-      seen.add(name);
-      const slash = name.lastIndexOf("/");
-      if (name.startsWith("/")) tryFolder(name.slice(0, slash), name.slice(slash + 1));
-      for (const { folder, supplies, uncertain } of slash < 0 ? [...searched, ...system] : []) {
-        for (const subfolder of subfolders) tryFolder(folder + subfolder, name, supplies);
-        if (tryFolder(folder, name, supplies) && !uncertain) break;
+/** One loader's search, which is breadth first. It notes which of the judged folders supply a library. */
+class Search {
+  readonly #header: ModelHeader;
+  readonly #loader: Loader;
+  readonly #probe: LibraryProbe;
+  readonly #subfolders: readonly string[];
+  readonly #system: readonly SearchStep[];
+  /** What `$LIB` and `$PLATFORM` may stand for. */
+  readonly #tokens: Readonly<Record<string, readonly string[]>>;
+  readonly #queue: Requester[] = [];
+  /** The names that are certain to have been loaded. */
+  readonly #loaded = new Set<string>();
+  readonly #followed = new Set<string>();
+
+  constructor(header: ModelHeader, loader: Loader, probe: LibraryProbe) {
+    const folders = machineFolders[header.machine] ?? otherMachine;
+    const multiarch = folders.multiarch.map((name) => `lib/${name.replace("*", loader === "musl" ? "musl" : "gnu")}`);
+    this.#header = header;
+    this.#loader = loader;
+    this.#probe = probe;
+    this.#subfolders = loader === "glibc" ? glibcSubfolders(folders) : [];
+    this.#system = [...multiarch.flatMap((name) => [`/${name}`, `/usr/${name}`]), ...systemFolders].map((folder) => ({
+      folder,
+    }));
+    this.#tokens = { LIB: ["lib", "lib64", ...multiarch], PLATFORM: folders.platforms };
+  }
+
+  /** The folders that a search path may stand for, as far as that can be told ahead of time. */
+  expand(folders: readonly string[] | undefined, origin: string | undefined): SearchStep[] {
+    const tokens = { ...this.#tokens, ORIGIN: origin === undefined ? [] : [origin] };
+    return (folders ?? []).flatMap((folder) => {
+      let meanings = [folder];
+      for (const [token, values] of Object.entries(tokens)) {
+        const pattern = new RegExp(`\\$(${token}\\b|\\{${token}\\})`, "g");
+        if (!pattern.test(folder)) continue;
+        meanings = meanings.flatMap((meaning) => values.map((value) => meaning.replace(pattern, () => value)));
+      }
+      const known = meanings.filter((meaning) => meaning.startsWith("/"));
+      return known.map((meaning) => ({ folder: meaning, uncertain: known.length > 1 }));
+    });
+  }
+
+  trace(file: Requester): void {
+    this.#queue.push(file);
+    for (const requester of this.#queue) {
+      for (const name of requester.names) {
+        if (!this.#loaded.has(name) && this.#find(requester, name)) this.#loaded.add(name);
       }
     }
+  }
+
+  /** Searches for one library, and tells whether it is certain to be found. */
+  #find(requester: Requester, name: string): boolean {
+    const slash = name.lastIndexOf("/");
+    const steps =
+      slash >= 0
+        ? this.expand([name.slice(0, slash) || "/"], requester.origin)
+        : [...requester.searched, ...(requester.passedOn.length > 0 ? this.#system : [])];
+    const fileName = name.slice(slash + 1);
+    for (const step of steps) {
+      for (const subfolder of slash >= 0 ? [] : this.#subfolders) this.#take(requester, step, subfolder, fileName);
+      const library = this.#take(requester, step, "", fileName);
+      // Some differences in the flags, such as ARM's float ABI, make glibc pass a library over.
+      if (library && !step.uncertain && (library.flags ?? this.#header.flags) === this.#header.flags) return true;
+    }
+    return false;
+  }
+
+  /** Looks in one place. What is there counts as supplied, and its own libraries are searched for in turn. */
+  #take(requester: Requester, step: SearchStep, subfolder: string, name: string): ProbedLibrary | undefined {
+    const folder = step.folder + subfolder;
+    const path = `${folder}/${name}`;
+    const library = this.#probe(path);
+    const { bits, endian, machine } = this.#header;
+    if (library?.bits !== bits || library.endian !== endian || library.machine !== machine) return undefined;
+    if (!step.supplies?.includes(name)) step.supplies?.push(name);
+    const identity = componentsOf(path).join("/");
+    if (requester.passedOn.length === 0 || this.#followed.has(identity)) return library;
+    this.#followed.add(identity);
+    const own = this.expand(library.runpath ?? library.rpath, folder);
+    const isShutOff = this.#loader === "glibc" && library.runpath !== undefined;
+    const passedOn = isShutOff ? requester.passedOn : [...own, ...requester.passedOn];
+    this.#queue.push({ names: library.needed, origin: folder, searched: isShutOff ? own : passedOn, passedOn });
+    return library;
   }
 }

@@ -1,7 +1,8 @@
-import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import {
   addNeeded,
   addRpath,
+  DynamicTag,
   Machine,
   openElf,
   removeNeeded,
@@ -14,7 +15,9 @@ import {
 } from "objsmith/elf";
 import { fileProbe } from "objsmith/node";
 import { describe, expect, test } from "vitest";
+import { shrinkRpathFile } from "../../../src/node/file-probe.js";
 import { scratch } from "../../support/files.js";
+import { patchable } from "../elf/inputs.js";
 import { edited, library, modelOf, object, reopen, sample } from "./models.js";
 
 const at = scratch();
@@ -55,6 +58,17 @@ test("a shorter rpath is written in place, over every byte of the old one", asyn
   expect(Buffer.from(bytes).includes("parts/")).toBe(false);
 });
 
+test("several libraries are replaced at once, by the names that they had", async () => {
+  const swapped = { "libm.so.6": "libc.so.6", "libc.so.6": "libm.so.6" };
+  const requiredOf = (file) => file.versions().requirements.map(({ library }) => library);
+  const before = openElf(sample());
+  for (const replacements of [swapped, Object.entries(swapped), new Map(Object.entries(swapped))]) {
+    const file = openElf(await edited(sample(), (model) => replaceNeeded(model, replacements)));
+    expect(file.dynamic().needed).toEqual(before.dynamic().needed.map((name) => swapped[name]));
+    expect(requiredOf(file)).toEqual(requiredOf(before).map((name) => swapped[name]));
+  }
+});
+
 test("what cannot work is refused", () => {
   expect(() => setRpath(modelOf(object()), ["/x"])).toThrow(/no dynamic table/);
   expect(() => setRpath(modelOf(sample()), ["/a:/b"])).toThrow(/holds a colon/);
@@ -71,8 +85,8 @@ test("an empty folder earns a warning", async () => {
 
 describe("shrinking", () => {
   const native = { bits: 64, endian: "little", machine: Machine.EM_X86_64, needed: [] };
-  async function shrink(folders, files, { kind = "runpath", ...options } = {}) {
-    const model = modelOf(await edited(sample(), (model) => setRpath(model, folders, { kind })));
+  async function shrink(folders, files, { kind = "runpath", bytes = sample(), ...options } = {}) {
+    const model = modelOf(await edited(bytes, (model) => setRpath(model, folders, { kind })));
     const fates = shrinkRpath(model, { probe: (path) => files[path] && { ...native, ...files[path] }, ...options });
     expect((await reopen(model)).dynamic()[kind]).toEqual(fates.filter(({ kept }) => kept).map(({ folder }) => folder));
     return fates.map(({ reason, libraries }) => [reason, ...libraries].join(" "));
@@ -120,6 +134,55 @@ describe("shrinking", () => {
     const inherited = await shrink(folders, files, { kind: "rpath", origin: "/app" });
     expect(inherited).toEqual(["token", "supplies libdeep.so", "supplies libdeeper.so", "unused"]);
     expect(await shrink(folders, files, { origin: "/app" })).toEqual(["token", "unused", "unused", "unused"]);
+  });
+
+  test("passes a runpath on as musl does, even through a library's own", async () => {
+    const bytes = await edited(sample(), (model) => setInterpreter(model, "/lib/ld-musl-x86_64.so.1"));
+    const files = {
+      "/m/libm.so.6": { needed: ["libdeep.so", "libown.so"], runpath: ["$ORIGIN/../own"] },
+      "/m/../own/libown.so": {},
+      "/deep/libdeep.so": {},
+      "/hidden/libown.so": {},
+      "/hidden/glibc-hwcaps/x86-64-v2/libdeep.so": {},
+    };
+    const fates = await shrink(["/hidden", "/m", "/deep"], files, { bytes });
+    expect(fates).toEqual(["unused", "supplies libm.so.6", "supplies libdeep.so"]);
+  });
+
+  test("keeps the subfolders that glibc before 2.37 searches, and looks past a library of other flags", async () => {
+    const files = {
+      "/old/tls/haswell/x86_64/libm.so.6": {},
+      "/other-abi/libm.so.6": { flags: 4 },
+      "/plain/libm.so.6": {},
+      "/hidden/libm.so.6": {},
+    };
+    expect(await shrink(["/old", "/other-abi", "/plain", "/hidden"], files)).toEqual([
+      ...Array(3).fill("supplies libm.so.6"),
+      "unused",
+    ]);
+  });
+
+  test.each(["DT_FILTER", "DT_AUXILIARY", "DT_AUDIT"])("keeps the folder of the library that %s names", async (tag) => {
+    const file = patchable("lld-x86_64.so");
+    file.tag(DynamicTag.DT_SONAME, { tag: DynamicTag[tag] });
+    const { soname } = file.elf.dynamic();
+    const fates = await shrink(["/none", "/here"], { [`/here/${soname}`]: {} }, { bytes: file.bytes });
+    expect(fates).toEqual(["unused", `supplies ${soname}`]);
+  });
+
+  test("of a path is one call, which follows $ORIGIN inside the root", async () => {
+    mkdirSync(at("stage/app"), { recursive: true });
+    mkdirSync(at("stage/deep"));
+    writeFileSync(
+      at("stage/app/libm.so.6"),
+      await edited(library(), (model) => [removeRpath(model), addNeeded(model, "libdeep.so")]),
+    );
+    writeFileSync(at("stage/deep/libdeep.so"), library());
+    const path = at("stage/app/server");
+    writeFileSync(path, await edited(sample(), (model) => setRpath(model, "/none:$ORIGIN:/deep", { kind: "rpath" })));
+    const fates = await shrinkRpathFile(path, { root: at("stage") });
+    expect(fates.map(({ reason }) => reason)).toEqual(["unused", "token", "supplies"]);
+    expect(openElf(readFileSync(path)).dynamic().rpath).toEqual(["$ORIGIN", "/deep"]);
   });
 
   test("the file probe stays inside its root", () => {
