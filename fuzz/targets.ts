@@ -7,12 +7,27 @@ import { dwarf, symbolizing } from "./targets/dwarf.js";
 import { edits } from "./targets/edits.js";
 import { elf } from "./targets/elf.js";
 import { expressions } from "./targets/expressions.js";
+import { indexes } from "./targets/indexes.js";
 import { goLayouts, goPrograms } from "./targets/go.js";
 
 /** Everything that is fuzzed. */
 export const targets: readonly Target[] = [
-  ...[elf, edits, cores, machO, pe, plan9, archives, compression, portableCompression],
-  ...[dwarf, symbolizing, expressions, goLayouts, goPrograms, demangling],
+  elf,
+  edits,
+  cores,
+  machO,
+  pe,
+  plan9,
+  archives,
+  compression,
+  portableCompression,
+  dwarf,
+  symbolizing,
+  indexes,
+  expressions,
+  goLayouts,
+  goPrograms,
+  demangling,
 ];
 
 /** The target with this name, which must exist. */

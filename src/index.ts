@@ -3,6 +3,7 @@
 export * from "./archive/index.js";
 export { addDwarf } from "./binary/add-dwarf.js";
 export type { Binary } from "./binary/binary.js";
+export { callFramesOf } from "./binary/call-frames.js";
 export { type DebugFiles, type DebugOptions, dwarfOf, hasDwarf } from "./binary/dwarf.js";
 export { type EditArchiveOptions, editArchive } from "./binary/edit-archive.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
@@ -30,8 +31,10 @@ export type { ByteStream, Sink } from "./bytes/sink.js";
 export { memorySource, type Source, type SourceInput } from "./bytes/source.js";
 export type { Spool } from "./bytes/spool.js";
 export type { Table } from "./bytes/table.js";
+export * from "./crash/index.js";
 export * from "./demangle/index.js";
 export type { SliceOptions } from "./macho/open.js";
+export * from "./sizes/index.js";
 export type { IndexOptions } from "./symbolize/indexed/stand-in.js";
 export { writeIndex } from "./symbolize/indexed/write.js";
 export { prepareDebugFiles } from "./symbolize/prepare.js";

@@ -19,6 +19,13 @@ export function goVersion(input: BinaryInput): string | undefined {
   return readGoVersion(programOf(toBinary(input)));
 }
 
+/** The id that Go's linker gives a program: in a note in ELF, and otherwise quoted at the start of the code. */
+export function goBuildId(binary: Binary): string | undefined {
+  const holder = binary.section(".note.go.buildid") ?? binary.sections().find(({ executable }) => executable);
+  const start = holder?.raw().read(0, Math.min(holder.fileSize, 4096)) ?? [];
+  return /(?:Go\0\0|\xff Go build ID: ")([\w/+=.-]+)/.exec(String.fromCharCode(...start))?.[1];
+}
+
 /** How a Go program was built. `undefined` if the file has no build info: `isGo` tells whether it is Go at all. */
 export function goBuildInfo(input: BinaryInput): GoBuildInfo | undefined {
   return readGoBuildInfo(programOf(toBinary(input)));

@@ -6,7 +6,7 @@ import { crcOf } from "../compression/source-crc.js";
 import { DEBUG_LINK, type ElfDebugLink, parseDebugLink } from "../elf/read/debug-link.js";
 import type { Binary } from "./binary.js";
 import { type DebugFiles, hasDwarf, toDebugOptions } from "./dwarf.js";
-import { goVersion } from "./go.js";
+import { goBuildId, goVersion } from "./go.js";
 import { liveCodeIn, memoryOf, type ProgramMemory } from "./memory.js";
 import { type BinaryInput, toBinary } from "./open.js";
 import { type BinarySymbol, type FormatDetails, traitsOf } from "./view.js";
@@ -17,12 +17,16 @@ export interface BinaryDetails extends FormatDetails {
   readonly hasDebugInfo: boolean;
   /** The release that built a Go program, such as `go1.22.3`. */
   readonly goVersion: string | undefined;
+  /** Go's own id, which is not the one that `buildId` gives and symbol servers know. */
+  readonly goBuildId: string | undefined;
 }
 
 /** The details of a file of any format. Only headers and small tables are read. */
 export function detailsOf(input: BinaryInput): BinaryDetails {
   const binary = toBinary(input);
-  return { ...traitsOf(binary).details(), hasDebugInfo: hasDebugInfo(binary), goVersion: goVersion(binary) };
+  const version = goVersion(binary);
+  const goId = version === undefined ? undefined : ifIntact(() => goBuildId(binary));
+  return { ...traitsOf(binary).details(), hasDebugInfo: hasDebugInfo(binary), goVersion: version, goBuildId: goId };
 }
 
 /** Whether a file holds DWARF, or is a debug file in a format of its own. */

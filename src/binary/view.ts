@@ -82,7 +82,10 @@ export interface BinaryView {
   symbols(): Table<BinarySymbol>;
   /** The libraries that it needs at run time. */
   libraries(): readonly string[];
-  /** What symbol servers know it by: the GNU build id, the Mach-O UUID, or the CodeView id and age. */
+  /**
+   * What symbol servers know it by: the GNU build id, the Mach-O UUID, or the CodeView id and age. Go's own id is
+   * another thing: `detailsOf` gives it as `goBuildId`.
+   */
   buildId(): string | undefined;
   /** The same id as minidumps and Breakpad's and Microsoft's stores spell it: a GUID in upper case, then the age. */
   debugId(): string | undefined;

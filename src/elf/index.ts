@@ -16,6 +16,7 @@ export {
 export { DelveHeaderPrefix, DelveNoteType } from "./core/delve-notes.js";
 export type { CoreArch } from "./core/linux-notes.js";
 export { type CoreFile, type CoreMapping, type CoreTruncation, openCore } from "./core/open.js";
+export type { CoreSignal } from "./core/signal.js";
 export type { CoreFormat, CoreMappedFile, CoreProcess, CoreRange, CoreThread } from "./core/types.js";
 export * from "./edit/index.js";
 export * from "./firmware/index.js";

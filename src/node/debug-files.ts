@@ -13,7 +13,6 @@ import { memorySource, readAll, type Source, toSource } from "../bytes/source.js
 import { crcOf } from "../compression/source-crc.js";
 import type { SplitLink, SupplementaryLink } from "../dwarf/index.js";
 import { DwarfFile } from "../dwarf/read/file.js";
-import { readSupSection } from "../dwarf/read/supplementary.js";
 import { IndexFile } from "../symbolize/indexed/read.js";
 import type { IndexOptions } from "../symbolize/indexed/stand-in.js";
 import { type Closeable, closeable, fileSource } from "./file-source.js";
@@ -128,7 +127,7 @@ class Search {
     const moved = isInside(SYSTEM_FOLDER, resolve(path)) ? relative(SYSTEM_FOLDER, path) : fileName(path);
     const elsewhere = [...homes, ...this.#folders].map((folder) => join(folder, moved));
     return this.#first([...stated, ...this.#buildIdPaths(id), ...elsewhere], (file) =>
-      (readSupSection(new DwarfFile(debugSectionsOf(file), {}))?.id ?? file.buildId()) === id
+      (new DwarfFile(debugSectionsOf(file), {}).supSection()?.id ?? file.buildId()) === id
         ? undefined
         : "it is from another build",
     );
@@ -139,19 +138,26 @@ class Search {
     const folders = [...this.#paths.map((program) => dirname(program)), ...this.#folders];
     const stated = this.#stated(isAbsolute(path) ? path : join(directory, path), folders);
     const moved = [...this.#stated(path, folders), ...folders.map((folder) => join(folder, fileName(path)))];
-    const hasUnit = (file: Binary) =>
-      dwarfOf(file)
-        ?.units()
-        .some((unit) => unit.id() === id);
-    const found = this.#first(
-      [...stated, ...moved],
-      (file) => lacksSplitDwarf(file) ?? (hasUnit(file) ? undefined : "it is from another build"),
-    );
-    if (!found) return undefined;
+    const candidates = [...stated, ...moved];
+    let stale: string | undefined;
+    const found = this.#first(candidates, (file) => {
+      if (lacksSplitDwarf(file)) return lacksSplitDwarf(file);
+      if (
+        dwarfOf(file)
+          ?.units()
+          .some((unit) => unit.id() === id)
+      )
+        return undefined;
+      stale ??= file.source.name;
+      return "it is from another build";
+    });
+    // Given a stale one, the reader says that it is, which tells more than "not found".
+    const file = found ?? (stale === undefined ? undefined : this.#first([stale], lacksSplitDwarf));
+    if (!file) return undefined;
     // There can be more of them than a process may hold open.
-    const copy = memorySource(readAll(found.source), found.source.name);
-    this.#release(found);
-    return openBinary(copy, { limits: found.limits });
+    const copy = memorySource(readAll(file.source), file.source.name);
+    this.#release(file);
+    return openBinary(copy, { limits: file.limits });
   }
 
   close(): void {
@@ -211,7 +217,9 @@ class Search {
     const stated = sep === "/" && /^\w+:|\\/.test(path) ? [] : this.#stated(path, homes);
     const candidates = [...beside, ...stated].filter((candidate) => !this.#paths.includes(candidate));
     return this.#first(candidates, (file) =>
-      hasDebugInfo(file) ? debugFileMismatch(this.#binary, file) : "it holds no debug information",
+      hasDebugInfo(file) || traitsOf(file).details().hasSymbols
+        ? debugFileMismatch(this.#binary, file)
+        : "it holds no debug information",
     );
   }
 

@@ -6,12 +6,13 @@ import type { MemoryWindow } from "../binary/memory.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
 import { placeAddress } from "../binary/program.js";
 import type { BinarySection } from "../binary/view.js";
-import { type AddressInput, toAddress, toCallback, toFields } from "../bytes/arguments.js";
+import { type AddressInput, toAddress, toCallback, toFields, toList, wrongArgument } from "../bytes/arguments.js";
 import { invalidArgument, type ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import type { Demangler } from "../demangle/index.js";
 import { TableKind } from "./indexed/format.js";
 import { type IndexOptions, openStandIn } from "./indexed/stand-in.js";
+import { lookupOrder } from "./order.js";
 import { type Frame, type FrameSource, renamed, sameFrames, sortedEdges } from "./source.js";
 import { debugSourceOf, holderOf, openSubject, sourceKinds } from "./sources.js";
 import { symbolSource, unlistedSource } from "./symbols.js";
@@ -41,6 +42,12 @@ export interface Symbolizer {
    * file it always is, and the default is the first section of code that is long enough.
    */
   frames(address: AddressInput, section?: BinarySection): Frame[];
+  /** Calls `visit` with the frames at each address and its index in the list, in whatever order is fastest. */
+  forEach(
+    addresses: Iterable<AddressInput>,
+    visit: (frames: Frame[], index: number) => void,
+    section?: BinarySection,
+  ): void;
   /** Every range of a linked file that has frames, data's included, from the lowest up. It reads everything. */
   ranges(): Iterable<FrameRange>;
 }
@@ -68,21 +75,31 @@ export function symbolizer(input: BinaryInput, options: SymbolizerOptions = {}):
     return new WindowLookup(window, sources, standIn?.(TableKind.symbols, window, () => symbols) ?? symbols);
   });
   const finish = demangling(toCallback(options.demangle, "demangle"));
+  const framesAt = (wanted: bigint, section: BinarySection | undefined): Frame[] => {
+    const address =
+      section || memory.placement
+        ? guard(() => placeAddress(program, memory, wanted, section))
+        : placeAddress(program, memory, wanted);
+    for (let at = 0; address !== undefined && at < lookups.length; at++) {
+      const lookup = lookups[at] as WindowLookup;
+      const key = lookup.window.keyOf(address);
+      if (key >= 0) return finish(lookup.frames(key));
+    }
+    return [];
+  };
   return {
     hasLines: standIn !== undefined || [...kinds.values()].some((opened) => opened() !== undefined),
     warnings,
-    frames(given, section) {
-      const wanted = toAddress(given);
-      const address =
-        section || memory.placement
-          ? guard(() => placeAddress(program, memory, wanted, section && toFields(section, "the section")))
-          : placeAddress(program, memory, wanted);
-      if (address === undefined) return [];
-      for (const lookup of lookups) {
-        const key = lookup.window.keyOf(address);
-        if (key >= 0) return finish(lookup.frames(key));
+    frames: (address, section) => framesAt(toAddress(address), toSection(section)),
+    forEach(given, visit, givenSection) {
+      const addresses = given instanceof BigUint64Array ? given : toList(given, "the addresses", toAddress);
+      const section = toSection(givenSection);
+      if (typeof visit !== "function") throw wrongArgument("visit", "a function", visit);
+      const order = lookupOrder(addresses instanceof BigUint64Array ? addresses : BigUint64Array.from(addresses));
+      for (let turn = 0; turn < order.length; turn++) {
+        const index = order[turn] as number;
+        visit(framesAt(addresses[index] as bigint, section), index);
       }
-      return [];
     },
     *ranges() {
       if (memory.placement)
@@ -90,6 +107,10 @@ export function symbolizer(input: BinaryInput, options: SymbolizerOptions = {}):
       for (const lookup of lookups.toReversed()) yield* lookup.ranges(finish);
     },
   };
+}
+
+function toSection(section: BinarySection | undefined): BinarySection | undefined {
+  return section ? toFields(section, "the section") : undefined;
 }
 
 /** Answers for the addresses of one window. */

@@ -1,6 +1,6 @@
 // The real programs that symbolizing is checked and measured on, and the peers that it is compared with.
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, renameSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { go } from "./go-toolchain.js";
@@ -18,6 +18,13 @@ export const LIBSTDCXX = "/usr/lib/x86_64-linux-gnu/debug/libstdc++.so.6";
 export function libcDebugFile(): string {
   const [, first, rest] = /Build ID: (\w\w)(\w+)/.exec(readelf("-n", LIBC)) ?? [];
   return `/usr/lib/debug/.build-id/${first}/${rest}.debug`;
+}
+
+/** The debug file of Ceph's block device library: 137 MB of compressed C++ DWARF. */
+export function largeDebugFile(): string {
+  const files = execFileSync("dpkg-query", ["--listfiles", "librbd1-dbg"], { encoding: "utf8" }).split("\n");
+  const debugFiles = files.filter((path) => path.endsWith(".debug"));
+  return debugFiles.sort((left, right) => statSync(right).size - statSync(left).size)[0] as string;
 }
 
 function buildWithGo(name: string, source: string): string {

@@ -45,7 +45,9 @@ export function elfObjectSections(elf: ElfFile): ObjectSection[] {
 
   return elf
     .sections()
-    .filter(({ name, type }) => /^\.(z?debug_|gnu_debugaltlink$)/.test(name) && type !== SectionType.SHT_NOBITS)
+    .filter(
+      ({ name, type }) => /^\.(z?debug_|gnu_debugaltlink$|eh_frame$)/.test(name) && type !== SectionType.SHT_NOBITS,
+    )
     .map((section) => ({
       index: section.index,
       name: section.name.replace(".zdebug_", ".debug_"),

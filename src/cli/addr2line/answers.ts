@@ -1,6 +1,5 @@
 // Answers as GNU's addr2line prints them.
-import type { Frame } from "objsmith";
-import { printable } from "../terminal/printable.js";
+import { type Frame, printable } from "objsmith";
 import type { AddressList } from "./address-list.js";
 import { PieceWriter } from "./pieces.js";
 
@@ -12,6 +11,9 @@ export interface AnswerFlags {
   readonly prettyPrint?: true;
   readonly basenames?: true;
 }
+
+/** Calls `visit` with the answer for each line of a list, in any order. */
+export type LookUp = (list: AddressList, visit: (frames: readonly Frame[], index: number) => void) => void;
 
 // Until its turn comes to be printed, a frame is these numbers. The first frames of all the answers come first.
 const LABEL = 0;
@@ -52,24 +54,16 @@ export class AnswerPrinter {
   }
 
   /** Looks the addresses up in whatever order is fastest, and prints the answers in the order of the list. */
-  print(list: AddressList, framesAt: (address: bigint) => readonly Frame[]): void {
-    this.#lookUp(list, framesAt);
-    for (let index = 0; index < list.length; index++) {
-      if (this.#flags.addresses) this.#printAddress(list.bytes, index * 8);
+  print(list: AddressList, lookUp: LookUp): void {
+    const count = list.addresses.length;
+    this.#end = count * FRAME_SIZE;
+    if (this.#end > this.#frames.length) this.#grow();
+    lookUp(list, (frames, index) => this.#keep(frames, index * FRAME_SIZE));
+    for (let index = 0; index < count; index++) {
+      if (this.#flags.addresses) this.#printAddress(list.highHalf(index), list.lowHalf(index));
       this.#printAnswer(index * FRAME_SIZE);
     }
     this.#output.flush();
-  }
-
-  #lookUp(list: AddressList, framesAt: (address: bigint) => readonly Frame[]): void {
-    this.#end = list.length * FRAME_SIZE;
-    if (this.#end > this.#frames.length) this.#grow();
-    const order = list.byNeighbourhood();
-    for (let turn = 0; turn < order.length; turn++) {
-      const index = order[turn] as number;
-      const address = list.get(index);
-      this.#keep(address === undefined ? [] : framesAt(address), index * FRAME_SIZE);
-    }
   }
 
   #keep(answer: readonly Frame[], start: number): void {
@@ -119,12 +113,11 @@ export class AnswerPrinter {
     return functions ? printable(name || "??") + (prettyPrint ? " at " : "\n") + place : place;
   }
 
-  #printAddress(bytes: DataView, at: number): void {
+  #printAddress(high: number, low: number): void {
     const output = this.#output;
-    const high = bytes.getInt32(at);
     output.ascii("0x");
     if (this.#isWide || high !== 0) output.hexadecimal(high);
-    output.hexadecimal(bytes.getInt32(at + 4));
+    output.hexadecimal(low);
     if (this.#flags.prettyPrint) output.ascii(": ");
     else output.byte(LINE_FEED);
   }

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import {
   type Binary,
@@ -10,7 +11,7 @@ import {
 } from "objsmith";
 import { openFile } from "objsmith/node";
 import { AddressList } from "../addr2line/address-list.js";
-import { type AnswerFlags, AnswerPrinter } from "../addr2line/answers.js";
+import { type AnswerFlags, AnswerPrinter, type LookUp } from "../addr2line/answers.js";
 import { hurryCompiler } from "../addr2line/warm-up.js";
 import { parseAddress } from "../dwarf/address.js";
 import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles } from "../dwarf/debug-search.js";
@@ -28,11 +29,6 @@ interface Flags extends AnswerFlags {
   readonly json?: true;
   readonly arch?: string;
   readonly loadAddress?: string;
-}
-
-interface Lookup {
-  framesAt(address: bigint): Frame[];
-  readonly bits: number;
 }
 
 /** Sets up `objsmith addr2line`. */
@@ -58,12 +54,18 @@ export function configure(command: Command): void {
 }
 
 async function run(command: Command, addresses: string[], flags: Flags): Promise<void> {
-  const { framesAt, bits } = await openLookup(command, flags);
-  const printer = new AnswerPrinter(flags, bits);
+  const [first = ""] = addresses;
+  if (command.getOptionValueSource("exe") === "default" && !existsSync(flags.exe) && existsSync(first)) {
+    command.error(`error: the file goes after -e, as in \`objsmith addr2line -e ${first} ADDRESS\``);
+  }
+  const loadAddress = loadAddressOf(command, flags);
+  const binary = openFile(flags.exe, { arch: flags.arch, limits: limitsFromEnvironment() });
+  const lookUp = await openLookUp(command, binary, flags, loadAddress);
+  const printer = new AnswerPrinter(flags, binary.bits);
   const given = Buffer.from(addresses.map((address) => `${address.replaceAll("\n", " ")}\n`).join(""));
   let before = 0;
   for (const lines of given.length > 0 ? [given] : inputBlocks()) {
-    hurryCompiler(lines);
+    if (!process.env.NOFLAG) hurryCompiler(lines);
     const list = new AddressList(lines);
     for (const [index, text] of list.rejected) {
       const shown = text.length > 80 ? `${text.slice(0, 80)}...` : text;
@@ -71,36 +73,55 @@ async function run(command: Command, addresses: string[], flags: Flags): Promise
         `${lines === given ? "argument" : "line"} ${before + index + 1} is not an address in hexadecimal: "${shown}"`,
       );
     }
-    before += list.length;
-    if (flags.json) printJson(list, framesAt);
-    else printer.print(list, framesAt);
+    before += list.addresses.length;
+    if (flags.json) printJson(list, lookUp);
+    else printer.print(list, lookUp);
   }
 }
 
-function printJson(list: AddressList, framesAt: (address: bigint) => Frame[]): void {
-  for (let index = 0; index < list.length; index++) {
-    const address = list.get(index);
-    print(`${toJson({ address, frames: address === undefined ? [] : framesAt(address) })}\n`);
-  }
+function printJson(list: AddressList, lookUp: LookUp): void {
+  const lines = new Array<string>(list.addresses.length);
+  lookUp(list, (frames, index) => {
+    lines[index] = toJson({ address: list.rejected.has(index) ? undefined : list.addresses[index], frames });
+  });
+  for (const line of lines) print(`${line}\n`);
 }
 
-async function openLookup(command: Command, flags: Flags): Promise<Lookup> {
-  const loadAddress = flags.loadAddress === undefined ? undefined : parseAddress(flags.loadAddress);
-  if (flags.loadAddress !== undefined && loadAddress === undefined) {
-    command.error(`error: --load-address takes an address in hexadecimal, not "${flags.loadAddress}"`);
-  }
-  if (loadAddress !== undefined && flags.section !== undefined) {
-    command.error("error: --load-address and -j cannot be used together");
-  }
-  const binary = openFile(flags.exe, { arch: flags.arch, limits: limitsFromEnvironment() });
+function loadAddressOf(command: Command, { loadAddress, section }: Flags): bigint | undefined {
+  if (loadAddress === undefined) return undefined;
+  const address = parseAddress(loadAddress);
+  if (address === undefined)
+    command.error(`error: --load-address takes an address in hexadecimal, not "${loadAddress}"`);
+  if (section !== undefined) command.error("error: --load-address and -j cannot be used together");
+  return address;
+}
+
+async function openLookUp(command: Command, binary: Binary, flags: Flags, loadAddress?: bigint): Promise<LookUp> {
   const section = flags.section === undefined ? undefined : sectionNamed(binary, flags.section);
   const found = searchDebugFiles(command, binary);
   const files = await prepareDebugFiles(binary, { ...found, onDamage: damageWarner(found) });
-  const { frames, hasLines } = symbolizer(binary, { ...files, demangle: flags.demangle && demangle });
+  const { forEach, hasLines } = symbolizer(binary, { ...files, demangle: flags.demangle && demangle });
   if (!hasLines) warn(`${flags.exe}: ${noDebugInformation(found)}`);
-  const slide = loadAddress === undefined ? undefined : loadAddress - binary.imageBase();
-  const framesAt = (address: bigint) => frames(slide === undefined ? address : address - slide, section);
-  return { framesAt, bits: binary.bits };
+  const slide = loadAddress === undefined ? 0n : loadAddress - binary.imageBase();
+  let mayHint = loadAddress === undefined && !section;
+  return ({ addresses, rejected }, visit) => {
+    const linked = slide === 0n ? addresses : addresses.map((address) => address - slide);
+    const answer = (frames: Frame[], index: number) => {
+      if (rejected.size > 0 && rejected.has(index)) return visit([], index);
+      if (mayHint && frames.length === 0) mayHint = !hintAtLoadAddress(binary, addresses[index] as bigint);
+      visit(frames, index);
+    };
+    forEach(linked, answer, section);
+  };
+}
+
+/** Says so if an address looks like one from a process, in which the file had been moved. */
+function hintAtLoadAddress(binary: Binary, address: bigint): boolean {
+  const [lowest, highest] = binary.bits === 64 ? [1n << 32n, 1n << 48n] : [1n << 30n, 0xffff0000n];
+  const isMoved = address >= lowest && address < highest && address - binary.imageBase() >= lowest / 2n;
+  if (isMoved)
+    warn(`0x${address.toString(16)} is far outside the file; for an address from a process, give --load-address`);
+  return isMoved;
 }
 
 function sectionNamed(binary: Binary, name: string): BinarySection {

@@ -110,12 +110,18 @@ export function loadAt<Segment extends ElfSegmentHeader>(segments: readonly Segm
   );
 }
 
-/** The stored bytes from `address` to the end of its segment, or only `size` of them. */
+/** The stored bytes from `address` to the end of its segment and any that adjoin it, or only `size` of them. */
 export function loadedBytes(elf: ElfFile, address: bigint, what: string, size?: number): Source {
   const segment = loadAt(elf.segments(), address);
   if (!segment) throw malformed(`${what} is at ${hex(address)}, which no segment loads`, { file: elf.source.name });
   const start = Number(address - segment.address);
-  const available = Math.min(segment.fileSize, elf.source.size - segment.offset) - start;
+  let reach = segment.fileSize;
+  // patchelf leaves tables that run on into the next segment.
+  for (const { type, offset, address, fileSize } of elf.segments()) {
+    const adjoins = offset === segment.offset + reach && address === segment.address + BigInt(reach);
+    if (type === SegmentType.PT_LOAD && adjoins) reach += fileSize;
+  }
+  const available = Math.min(reach, elf.source.size - segment.offset) - start;
   return sliceSource(elf.source, segment.offset + start, size ?? available, what);
 }
 

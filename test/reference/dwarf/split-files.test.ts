@@ -5,14 +5,18 @@ import { attemptObjsmith, objsmith, run } from "../../support/process.js";
 
 const at = scratch();
 
-test("a .dwo file is read only from under the program's folder, or one that the user names", () => {
-  for (const folder of ["bin", "objects"]) mkdirSync(at(folder));
-  writeFileSync(at("a.c"), "int main(void) { return 0; }\n");
-  run("gcc", ["-g", "-gsplit-dwarf", "-c", "a.c", "-o", "objects/a.o"], { cwd: at() });
-  for (const program of ["bin/program", "program"]) run("gcc", [at("objects/a.o"), "-o", at(program)]);
-  const outside = attemptObjsmith(["dwarf", "functions", at("bin/program")]);
-  expect(outside.stdout).not.toContain("main");
-  expect(outside.stderr).toContain(`${at("objects/a.dwo")}: it is outside the folders that are searched`);
-  expect(objsmith(["dwarf", "functions", "--debug-dir", at("objects"), at("bin/program")])).toContain("main");
-  expect(objsmith(["dwarf", "functions", at("program")])).toContain("main");
+test("a .dwo file is read from where the program says, and a stale one does not hide the right one", () => {
+  for (const folder of ["bin", "objects", "kept"]) mkdirSync(at(folder));
+  const compile = (body) => {
+    writeFileSync(at("a.c"), body);
+    run("gcc", ["-g", "-gsplit-dwarf", "-c", "a.c", "-o", "objects/a.o"], { cwd: at() });
+  };
+  compile("int main(void) { return 0; }\n");
+  run("gcc", [at("objects/a.o"), "-o", at("bin/program")]);
+  expect(objsmith(["dwarf", "functions", at("bin/program")])).toContain("main");
+  run("cp", [at("objects/a.dwo"), at("kept")]);
+  compile("int other(int x) { return x; }\n");
+  const { status, stderr } = attemptObjsmith(["dwarf", "functions", at("bin/program")]);
+  expect([status, stderr]).toEqual([1, expect.stringContaining("another build")]);
+  expect(objsmith(["dwarf", "functions", "--debug-dir", at("kept"), at("bin/program")])).toContain("main");
 });

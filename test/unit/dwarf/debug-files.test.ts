@@ -111,14 +111,16 @@ describe("a supplementary file", () => {
     }
   });
 
-  test("cannot be reached outside the searched folders", async () => {
-    const at = tree({ common: "dwz-gnu.common", "bin/other": "blank" });
+  test("is found wherever its stated path leads, if it has the right id", async () => {
+    const at = tree({ common: "dwz-gnu.common", other: "gcc-v5", "bin/other": "blank" });
+    const right = search(await relink("dwz-gnu", ".gnu_debugaltlink", "../common", at("bin/right")));
+    expectRecordedFrames(right.lookup, "gcc-v5");
     const { binary, found, rejections } = search(
-      await relink("dwz-gnu", ".gnu_debugaltlink", "../common", at("bin/program")),
+      await relink("dwz-gnu", ".gnu_debugaltlink", "../other", at("bin/wrong")),
     );
     const dwarf = dwarfOf(binary, found);
     expect(dwarf.units().at(-1).root().attribute(Attribute.DW_AT_producer).kind).toBe("unresolved");
-    expect(rejections()).toEqual(["it is outside the folders that are searched"]);
+    expect(new Set(rejections())).toEqual(new Set(["it is from another build"]));
   });
 });
 

@@ -83,17 +83,21 @@ describe("a name that climbs out of its folder", () => {
     expect([stdout, stderr]).toEqual(["", expect.stringContaining("must be a plain file name")]);
   });
 
-  test("is not followed to a supplementary file, nor to anything but a split unit's own kind of file", () => {
+  test("leads to a supplementary or split file only if that is a regular file with the right id", () => {
     const outside = write("outside.debug", fixture("elf/gcc-x86_64.debug"));
     const binary = openFile(write("inside/other", fixture("elf/gcc-x86_64")));
     const found = findDebugFiles(binary);
     for (const link of [outside, "../outside.debug", "a/../../outside.debug"]) {
-      expect(found.supplementary({ path: link, id: binary.buildId() })).toBeUndefined();
+      expect(found.supplementary({ path: link, id: binary.buildId() }).source.name).toBe(outside);
+      expect(found.supplementary({ path: link, id: "0123456789" })).toBeUndefined();
       expect(found.split({ path: link, directory: path("inside"), id: 1n })).toBeUndefined();
     }
-    expect(
-      found.searched.filter((tried) => tried.path === outside && !/outside the|does not end/.test(tried.reason)),
-    ).toEqual([]);
+    expect(found.supplementary({ path: path(), id: "0123456789" })).toBeUndefined();
+    expect(found.searched).toContainEqual({
+      path: path(),
+      outcome: "rejected",
+      reason: "it is empty, or not a regular file",
+    });
     for (const opened of [found, binary]) opened.close();
   });
 

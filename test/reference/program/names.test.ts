@@ -1,0 +1,92 @@
+// Names that no table gives directly, on files that others made.
+import { readFileSync, writeFileSync } from "node:fs";
+import { openBinary, symbolAt, symbolizer } from "objsmith";
+import { DynamicTag, elfNames } from "objsmith/elf";
+import { findDebugFiles, openFile } from "objsmith/node";
+import { expect, test } from "vitest";
+import { LIBC, LIBSTDCXX, largeDebugFile, PYTHON } from "../../support/debug-programs.js";
+import { fixture, scratch } from "../../support/files.js";
+import { buildGo, go } from "../../support/go-toolchain.js";
+import { proveIndex } from "../../support/index-proof.js";
+import { objsmith, run } from "../../support/process.js";
+
+const at = scratch();
+const cross = ["aarch64-linux-gnu", "arm-linux-gnueabihf", "riscv64-linux-gnu", "s390x-linux-gnu", "i686-linux-gnu"];
+
+function expectStubsOfGdb(path) {
+  const listing = run("gdb-multiarch", ["-nx", "-batch", "-readnever", "-ex", "info functions @plt", path]);
+  const stubs = [...listing.matchAll(/^(0x\w+) +(\w+@plt)$/gm)].map(([, address, name]) => [BigInt(address), name]);
+  const binary = openBinary(readFileSync(path));
+  expect(stubs.length).toBeGreaterThan(0);
+  expect(stubs.map(([address]) => [address, symbolAt(binary, address + 4n)?.name])).toEqual(stubs);
+}
+
+test.each(["/usr/bin/ls", LIBC, ...cross.map((target) => `/usr/${target}/lib/libm.so.6`)])("the stubs of %s are gdb's", expectStubsOfGdb);
+
+test.each([
+  "-fuse-ld=bfd -fcf-protection -Wl,-z,ibtplt",
+  "-fuse-ld=bfd -no-pie -Wl,-z,now",
+  "-fuse-ld=gold",
+  "-fuse-ld=lld-19",
+  "-fuse-ld=mold",
+])("a call with %s goes to puts@plt", (flags) => {
+  run("clang-19", [...flags.split(" "), "-w", "-xc", "-", "-o", at("caller")], { input: 'int puts(const char *); int main(void) { puts("x"); }' });
+  const [, target] = /call +(\w+)/.exec(run("objdump", ["--disassemble=main", at("caller")]));
+  expect(objsmith(["addr2line", "-fe", at("caller"), target])).toMatch(/^puts@plt\n/);
+});
+
+test("every machine that LLVM names has a name, and every tag of elf.h a constant", () => {
+  const header = fixture("elf/clang-i386.o");
+  const paths = Array.from({ length: 300 }, (_, machine) => {
+    new DataView(header.buffer).setUint16(18, machine, true);
+    writeFileSync(at(`machine-${machine}`), header);
+    return at(`machine-${machine}`);
+  });
+  const named = [...run("llvm-readobj-19", ["-h", ...paths]).matchAll(/Machine: EM_\w+ \((\w+)\)/g)].map(([, value]) => Number(value));
+  expect(named.length).toBeGreaterThan(150);
+  expect(named.filter((machine) => !elfNames({ machine }).machine(machine).startsWith("EM_"))).toEqual([]);
+  expect(named.filter((machine) => openBinary(readFileSync(paths[machine])).arch.startsWith("0x"))).toEqual([]);
+
+  const defined = [...readFileSync("/usr/include/elf.h", "utf8").matchAll(/^#define\s+(DT_\w+)\s/gm)].map(([, name]) => name);
+  const tags = defined.filter((name) => !/(_|PROC|VAL|ADDR|TAG|EXTRA)NUM$/.test(name));
+  const checks = tags.map((name) => `_Static_assert(${name} == ${DynamicTag[name]}, "");`);
+  expect(run("gcc", ["-fsyntax-only", "-include", "elf.h", "-xc", "-"], { input: checks.join("\n") })).toBe("");
+});
+
+test("the later parts of a PE function have its name, wherever they lie", () => {
+  const chained = (start, end) => `.byte 0x21, 0, 0, 0\n.rva ${start}, ${end}, first`;
+  writeFileSync(
+    at("parts.s"),
+    `.globl f, g\nf: push %rbp\nnext: nop; pop %rbp; ret\ng: push %rbp; pop %rbp; ret\ncold: ud2\nend:
+    .section .xdata,"dr"\n.p2align 2\nfirst: .byte 1, 1, 1, 0, 1, 0x50, 0, 0\nlater: ${chained("f", "next")}
+    .section .pdata,"dr"\n.rva f, next, first, next, g, later, g, cold, first, cold, end, later\n`,
+  );
+  run("llvm-mc-19", ["-triple", "x86_64-windows-msvc", "-filetype=obj", at("parts.s"), "-o", at("parts.obj")]);
+  run("lld-link-19", ["/dll", "/noentry", "/export:f", "/export:g", at("parts.obj"), `/out:${at("parts.dll")}`]);
+  const { frames } = symbolizer(readFileSync(at("parts.dll")));
+  const names = Array.from({ length: 9 }, (_, offset) => frames(0x180001000 + offset)[0]?.function);
+  expect(names.join("")).toBe("ffffgggff");
+});
+
+test("Go's table answers beside C's DWARF, with its pointers in Android's packed relocations", () => {
+  const source = `package main\n// static int twice(int x) { return 2 * x; }\nimport "C"\n//go:noinline\nfunc target() int { return int(C.twice(1)) }\nfunc main() { target() }\n`;
+  writeFileSync(at("part.go"), source);
+  go("1.19", ["build", "-buildmode=c-archive", "-ldflags=-w", "-o", at("part.a"), at("part.go")], at(), { CGO_ENABLED: "1" });
+  writeFileSync(at("host.c"), "int host(void) { return 0; }\n");
+  const link = ["-fuse-ld=lld-19", "-Wl,--pack-dyn-relocs=android,-z,notext", "-Wl,--whole-archive", at("part.a"), "-Wl,--no-whole-archive"];
+  run("clang-19", ["-g", "-shared", at("host.c"), ...link, "-o", at("host.so")]);
+  const addressOf = (name) => BigInt(`0x${new RegExp(`^(\\w+) . ${name}$`, "m").exec(run("nm", [at("host.so")], {}))[1]}`);
+  const { frames } = symbolizer(readFileSync(at("host.so")));
+  expect(frames(addressOf("main.target"))).toMatchObject([{ function: "main.target", line: 5 }]);
+  expect(frames(addressOf("host"))).toMatchObject([{ function: "host", line: 1 }]);
+});
+
+const indexed = { "the C library": () => LIBC, "the debug libstdc++": () => LIBSTDCXX, "a Go program": () => buildGo("probe", "1.26") };
+if (process.env.OBJSMITH_ALL_FILES) Object.assign(indexed, { "python3.11d": () => PYTHON, librbd: largeDebugFile });
+
+test.each(Object.keys(indexed))("the index of %s equals its source at every edge", async (name) => {
+  const binary = openFile(indexed[name]());
+  const found = findDebugFiles(binary, { useIndex: false });
+  expect(proveIndex(binary, found)).toBeGreaterThan(10_000);
+  for (const opened of [found, binary]) opened.close();
+});
