@@ -5,11 +5,7 @@ import { type BuildOptions, build } from "esbuild";
 
 /** Builds the explorer page at `path`. */
 export async function buildExplorer(path: string): Promise<void> {
-  const worker = await bundle("web/worker/main.ts", {
-    loader: { ".wasm": "base64" },
-    // The page never writes zstd.
-    external: ["@bokuweb/zstd-wasm"],
-  });
+  const worker = await bundle("web/worker/main.ts");
   const script = await bundle("web/page/main.tsx", { define: { WORKER_CODE: JSON.stringify(worker.text) } });
   const style = await bundle("web/page/styles/index.css");
   if (script.text.includes("<!--")) throw new Error("the script holds <!--, which would change where its element ends");
@@ -60,6 +56,9 @@ function hashOf(text: string): string {
 function noticeOf(name: string): string {
   const folder = name === "objsmith" ? "." : `node_modules/${name}`;
   const file = readdirSync(folder).find((candidate) => /^LICENSE(-MIT)?$/.test(candidate));
-  if (!file) throw new Error(`${name} is in the page, but its licence was not found`);
-  return `${name}\n\n${readFileSync(`${folder}/${file}`, "utf8")}`;
+  if (file) return `${name}\n\n${readFileSync(`${folder}/${file}`, "utf8")}`;
+  // Some packages ship only the name of their licence.
+  const { license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8")) as { license?: string };
+  if (!license) throw new Error(`${name} is in the page, but its licence was not found`);
+  return `${name}\n\nUnder the licence ${license}.\n`;
 }
