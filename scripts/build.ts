@@ -15,10 +15,21 @@ const forNode = {
 } satisfies BuildOptions;
 
 /** The library file by file, as ES modules, which bundlers can trim; and its declarations. */
-function compileLibrary(): void {
+async function compileLibrary(): Promise<void> {
   // `npm run typecheck` does the checking.
   const compiler = ["node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json", "--noCheck"];
   execFileSync(process.execPath, compiler, { stdio: "inherit" });
+  // The xz package calls `require` for a module that it does not use, which fails in an ES bundle for Node. Its form
+  // for browsers runs anywhere, so that is put in.
+  await build({
+    entryPoints: ["src/compression/xz.ts"],
+    outdir: "dist/compression",
+    bundle: true,
+    external: ["../*"],
+    platform: "browser",
+    format: "esm",
+    logLevel: "warning",
+  });
 }
 
 /**
@@ -115,5 +126,5 @@ async function bundleCommandLine(): Promise<void> {
 }
 
 rmSync("dist", { recursive: true, force: true });
-compileLibrary();
+await compileLibrary();
 await Promise.all([bundleLibrary(), bundleCommandLine(), buildExplorer("dist/explorer.html")]);

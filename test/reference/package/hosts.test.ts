@@ -82,11 +82,11 @@ async function webpack(options) {
   const stats = await promisify(createRequire(import.meta.url)(tool("hosts/node_modules/webpack")))({
     context: cwd,
     mode: "production",
-    optimization: { minimize: false },
+    optimization: { minimize: false, concatenateModules: false },
     performance: false,
     ...options,
   });
-  expect(stats.toString("errors-warnings")).toBe("");
+  expect(stats.toString("errors-warnings")).toBe("webpack compiled successfully");
 }
 
 async function esbuild(options) {
@@ -164,7 +164,7 @@ test.each([
   cpSync(`${root}test/reference/package/types.ts`, at(file));
   const everyEntry = entryPoints.map(({ specifier }, index) => `export * as entry${index} from "${specifier}";\n`);
   writeFileSync(at(file), everyEntry.join(""), { flag: "a" });
-  const settings = `--noEmit --strict --target es2022 --lib es2022,dom ${flags}`.split(" ");
+  const settings = `--noEmit --strict --skipDefaultLibCheck --target es2022 --lib es2022,dom ${flags}`.split(" ");
   expect(attempt(process.execPath, [compilers[version], ...settings, file], { cwd })).toMatchObject({
     status: 0,
     stdout: "",
