@@ -1,6 +1,6 @@
 // Finds a file's call frame information, and hands it to the reader.
 
-import { ifIntact } from "../bytes/errors.js";
+import { ifIntact, unsupported } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { readAll, sliceSource } from "../bytes/source.js";
 import {
@@ -60,6 +60,12 @@ function ehFrameSection(program: Binary): Found | undefined {
   // Mach-O has its own spelling, and a PE image without a string table cuts names to eight letters.
   const section = program.section(".eh_frame") ?? program.section("__eh_frame") ?? program.section(".eh_fram");
   if (!section?.fileSize) return undefined;
+  if (program.kind() === "object") {
+    const linked = program.format === "elf" ? debugSectionsOf(program).section(section.name) : undefined;
+    if (linked) return { content: linked };
+    const place = { file: program.source.name, section: section.name };
+    throw unsupported("its addresses are not known until it is linked", place);
+  }
   const header = program.section(".eh_frame_hdr");
   return {
     content: section.raw(),

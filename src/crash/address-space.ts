@@ -3,7 +3,7 @@ import type { Binary } from "../binary/binary.js";
 import { dwarfOf } from "../binary/dwarf.js";
 import { openBinary } from "../binary/open.js";
 import { hasDebugInfo, symbolAt } from "../binary/program.js";
-import type { BinarySegment } from "../binary/view.js";
+import type { BinarySegment, BinarySymbol } from "../binary/view.js";
 import { viewOf } from "../bytes/arrays.js";
 import type { DamageLog } from "../bytes/damage.js";
 import { lazy } from "../bytes/lazy.js";
@@ -30,6 +30,9 @@ export class LoadedModule {
   /** The program, or failing that the debug file, which describes the same addresses. */
   readonly described: Binary | undefined;
   readonly imageBase: bigint;
+  /** As the input has them, unless it left them to the file. */
+  readonly base: bigint | undefined;
+  readonly size: number | undefined;
   readonly #settings: ModuleSettings;
   readonly #segments: readonly BinarySegment[];
 
@@ -55,6 +58,10 @@ export class LoadedModule {
     this.described = this.files.program ?? this.files.debugFile;
     this.imageBase = this.#ask((file) => file.imageBase()) ?? 0n;
     this.#segments = this.#ask((file) => file.segments()) ?? [];
+    const placed = module.baseOf && this.#ask(module.baseOf);
+    const last = placed === undefined ? undefined : this.#segments.at(-1);
+    this.base = placed ?? module.base;
+    this.size = last ? Number(last.address - this.imageBase) + last.memorySize : module.size;
   }
 
   rulesAt(offset: number, isInCall: boolean): UnwindRules | undefined {
@@ -70,9 +77,13 @@ export class LoadedModule {
     return this.#unwindSources().some((source) => source() !== undefined);
   }
 
+  symbolAt(offset: number): BinarySymbol | undefined {
+    return this.#ask((file) => symbolAt(file, this.imageBase + BigInt(offset), this.files));
+  }
+
   /** The offset at which the function around an offset starts, by the symbols. */
   functionStart(offset: number): number | undefined {
-    const symbol = this.#ask((file) => symbolAt(file, this.imageBase + BigInt(offset), this.files));
+    const symbol = this.symbolAt(offset);
     return symbol && Number(symbol.address - this.imageBase);
   }
 
@@ -125,18 +136,17 @@ function checkedFiles(module: CrashModule, { findFiles, damage }: ModuleSettings
     return reason === undefined ? file : undefined;
   };
   const program = checked(found.program) ?? (module.image && openBinary(module.image));
-  // MiniDebugInfo comes out of the program itself, and need not have an id.
-  const isUnpacked =
-    program &&
-    found.debugFile &&
-    identityOf(found.debugFile).debugId === undefined &&
-    !hasDebugInfo(found.debugFile) &&
-    program.section(".gnu_debugdata");
-  const debugFile = isUnpacked ? found.debugFile : checked(found.debugFile);
+  const debugFile = isMiniDebugInfo(found) ? found.debugFile : checked(found.debugFile);
   const isProgram = program !== undefined && hasCode(program);
   return isProgram
     ? { ...found, program, debugFile }
     : { ...found, program: undefined, debugFile: debugFile ?? program };
+}
+
+/** The symbols that are packed inside a program come from no other build, and need not have an id. */
+function isMiniDebugInfo({ program, debugFile }: ModuleFiles): boolean {
+  if (!debugFile || !program?.section(".gnu_debugdata")) return false;
+  return identityOf(debugFile).debugId === undefined && !hasDebugInfo(debugFile);
 }
 
 /** A place in a module. */
@@ -144,6 +154,8 @@ export interface ModulePlace {
   readonly module: LoadedModule;
   readonly offset: number;
 }
+
+type OwnedRange = ModuleRange & { readonly module: CrashModule };
 
 /** The memory of a process, made whole from its modules' files. */
 export class AddressSpace {
@@ -153,12 +165,12 @@ export class AddressSpace {
   readonly top: bigint;
   readonly #memory: CrashMemory | undefined;
   readonly #settings: ModuleSettings;
-  readonly #ranges: readonly (ModuleRange & { readonly module: CrashModule })[];
+  readonly #ranges: readonly OwnedRange[];
 
   constructor(crash: Crash, settings: ModuleSettings) {
     this.#memory = crash.kind === "log" ? undefined : crash.memory;
     this.#settings = settings;
-    this.#ranges = disjointRanges(crash.modules);
+    this.#ranges = disjointRanges(crash.modules.flatMap((module) => this.#rangesOf(module)));
     const last = this.#ranges.at(-1);
     this.top = last ? last.address + BigInt(last.size) : 0n;
   }
@@ -203,17 +215,18 @@ export class AddressSpace {
     if (!bytes) return undefined;
     return size === 8 ? viewOf(bytes).getBigUint64(0, true) : BigInt(viewOf(bytes).getUint32(0, true));
   }
+
+  #rangesOf(module: CrashModule): OwnedRange[] {
+    const { base: address, size } = module.baseOf ? this.load(module) : module;
+    const whole = address === undefined || size === undefined ? [] : [{ address, size, offset: 0 }];
+    return ((!module.baseOf && module.ranges) || whole).map((range) => ({ ...range, module }));
+  }
 }
 
 /** One module can lie in a gap of another, as arm64's vDSO does in the loader's. The outer one is cut around it. */
-function disjointRanges(modules: readonly CrashModule[]): (ModuleRange & { module: CrashModule })[] {
-  const stated = modules.flatMap((module) => {
-    const { base: address, size, ranges } = module;
-    const whole = address === undefined || size === undefined ? [] : [{ address, size, offset: 0 }];
-    return (ranges ?? whole).map((range) => ({ ...range, module }));
-  });
-  const disjoint: typeof stated = [];
-  const open: typeof stated = [];
+function disjointRanges(stated: OwnedRange[]): OwnedRange[] {
+  const disjoint: OwnedRange[] = [];
+  const open: OwnedRange[] = [];
   let done = 0n;
   const closeUpTo = (limit: bigint | undefined) => {
     for (let range = open.at(-1); range && (limit === undefined || done < limit); range = open.at(-1)) {
@@ -236,7 +249,7 @@ function disjointRanges(modules: readonly CrashModule[]): (ModuleRange & { modul
   return disjoint;
 }
 
-function partOf<Range extends ModuleRange>(range: Range, address: bigint, end: bigint): Range {
+function partOf(range: OwnedRange, address: bigint, end: bigint): OwnedRange {
   const skipped = Number(address - range.address);
   const fileOffset = range.fileOffset === undefined ? undefined : range.fileOffset + skipped;
   return { ...range, address, size: Number(end - address), offset: range.offset + skipped, fileOffset };

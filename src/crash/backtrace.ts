@@ -12,11 +12,12 @@ import { processorOf } from "../machines/processors.js";
 import { bareFrame, type Frame } from "../symbolize/source.js";
 import { AddressSpace, type LoadedModule, type ModulePlace } from "./address-space.js";
 import type { CrashModule, CrashThread, DumpedCrash, LoggedFrame, LoggedStack } from "./crash.js";
-import { chooseFiles, type FileFinder } from "./files.js";
+import { chooseFiles, type FileFinder, hasId, identityOf } from "./files.js";
 import { type CrashInput, toCrash } from "./open.js";
 import { readPerfMap } from "./perf-map.js";
 import type { Backtrace, BacktraceFrame, BacktraceModule, BacktraceStack, FrameVariable } from "./result.js";
 import { type CodeSite, Unwinder, type WalkedFrame } from "./unwind.js";
+import { VariableReader } from "./variables.js";
 
 /** Options for `backtrace`. */
 export interface BacktraceOptions extends OpenOptions {
@@ -37,6 +38,7 @@ const DEFAULT_MAX_FRAMES = 1_000_000;
 const FULL_STACKS = 2;
 /** What a thread may have even when the others have used that up. */
 const LEAST_FRAMES = 256;
+const FRAMES_WITH_VARIABLES = 200;
 const NO_VARIABLES: readonly FrameVariable[] = [];
 
 /**
@@ -84,18 +86,44 @@ function walkThreads(
   if (!processor) throw unsupported(`the stacks of ${crash.arch} cannot be walked`, { file: crash.path });
   const unwinder = new Unwinder(crash, processor, space, guard);
   const maxFrames = toCount(options.maxFrames ?? DEFAULT_MAX_FRAMES, "maxFrames");
+  const variables = options.variables ? new VariableReader(space, crash.arch, guard) : undefined;
   let framesLeft = FULL_STACKS * Math.max(maxFrames, DEFAULT_MAX_FRAMES);
 
   const stackOf = (thread: CrashThread): BacktraceStack => {
     const frames: BacktraceFrame[] = [];
+    const inner: KeptFrame[] = [];
+    const outer: KeptFrame[] = [];
     const limit = Math.min(maxFrames, Math.max(framesLeft, LEAST_FRAMES));
     const stopped = unwinder.walk(thread, limit, (walked) => {
+      const named = namer.walkedFrames(walked);
+      if (variables) {
+        (inner.length < FRAMES_WITH_VARIABLES ? inner : outer).push({ walked, index: frames.length, named });
+        if (outer.length > FRAMES_WITH_VARIABLES) outer.shift();
+      }
+      for (const frame of named) frames.push(frame);
       framesLeft--;
-      frames.push(...namer.walkedFrames(walked));
     });
+    if (variables) for (const kept of [inner, outer]) addVariables(frames, kept, variables);
     return { title: thread.name, thread: thread.id, crashed: thread.crashed, frames, stopped };
   };
   return crash.threads.toSorted((left, right) => Number(right.crashed) - Number(left.crashed)).map(stackOf);
+}
+
+/** A real frame that is kept for its registers, with the frames that it was named as and the index of their first. */
+interface KeptFrame {
+  readonly walked: WalkedFrame;
+  readonly named: readonly BacktraceFrame[];
+  readonly index: number;
+}
+
+function addVariables(frames: BacktraceFrame[], run: readonly KeptFrame[], reader: VariableReader): void {
+  const walked = run.map(({ walked }) => walked);
+  for (const [depth, { named, index }] of run.entries()) {
+    const calls = reader.read(walked.slice(depth));
+    // The names come from the same entries, so the two differ in number only where some are damaged.
+    if (calls.length !== named.length) continue;
+    for (const [call, frame] of named.entries()) frames[index + call] = { ...frame, variables: calls[call] ?? [] };
+  }
 }
 
 /** What the frames of one real frame share. */
@@ -217,7 +245,11 @@ function framesOf(found: readonly Frame[], facts: FrameFacts): BacktraceFrame[] 
 }
 
 function describeModule(module: CrashModule, loaded: LoadedModule | undefined): BacktraceModule {
-  const { name, path, base, size, buildId, debugId } = module;
+  const { name, path, debugId } = module;
+  const { base, size } = loaded ?? module;
+  // Where the input has no id, that of the program still tells which debug file to fetch.
+  const program = loaded?.files.program;
+  const buildId = module.buildId ?? (program && !hasId(module) ? identityOf(program).buildId : undefined);
   const symbols = loaded?.files.debugFile ?? loaded?.files.program;
   const missing = loaded && missingFrom(loaded);
   return { name, path, base, size, buildId, debugId, symbols: symbols && (symbols.source.name ?? name), missing };

@@ -6,7 +6,7 @@ import { debugIdOfBuildId } from "../bytes/ids.js";
 import { lastWhere, spanAt } from "../bytes/search.js";
 import { type Source, sliceSource } from "../bytes/source.js";
 import { decodePaddedText, hexDigits } from "../bytes/text.js";
-import { DynamicTag, SegmentFlag, SegmentType } from "../elf/constants.js";
+import { DynamicTag, FileType, SegmentFlag, SegmentType } from "../elf/constants.js";
 import { AT_BASE, AT_EXECFN, AT_PHDR, AT_SYSINFO_EHDR } from "../elf/core/linux-notes.js";
 import type { CoreFile, CoreMapping } from "../elf/core/open.js";
 import type { CoreMappedFile, CoreProcess } from "../elf/core/types.js";
@@ -49,6 +49,8 @@ const MAX_LINKED_MODULES = 10_000;
 const MAX_SEARCH_SIZE = 16 << 20;
 /** More mappings than a module has, with the gaps between them. */
 const MAX_SEGMENTS = 16;
+const CODE_SAMPLE_SIZE = 16;
+const OTHER_ENTRY = "it is from another build: its entry point is not the one in the core";
 const VDSO_NAME = "linux-vdso.so.1";
 
 /** The modules, the program first. */
@@ -57,7 +59,9 @@ export function coreModules(parts: CoreParts): CrashModule[] {
   const loads = parts.files.length > 0 ? loadsFromFiles(reader) : loadsFromLinkMap(reader);
   const modules = loads.map((load) => moduleOf(reader, load));
   const vdso = vdsoOf(reader);
-  return [...modules.filter(({ isMain }) => isMain), ...modules.filter(({ isMain }) => !isMain), ...vdso];
+  const programs = modules.filter(({ isMain }) => isMain);
+  if (parts.files.length === 0 && !programs[0]?.buildId) programs[0] = unplacedProgram(reader, programs[0]);
+  return [...programs, ...modules.filter(({ isMain }) => !isMain), ...vdso];
 }
 
 /** Reads words, strings and headers out of the process's memory. What is not there is `undefined`. */
@@ -207,11 +211,10 @@ function loadWithoutHeader(reader: ProcessReader, path: string, mappings: readon
 
 /** qemu and Delve list no files. The program is where its segment table is, and the loader has a list of the rest. */
 function loadsFromLinkMap(reader: ProcessReader): Load[] {
-  const inProgram = reader.auxiliary(AT_PHDR) ?? reader.parts.process.entry;
+  const inProgram = reader.auxiliary(AT_PHDR);
   const first = inProgram === undefined ? undefined : spanAt(reader.mappings, inProgram);
-  if (!first) return [];
-  const path = reader.string(reader.auxiliary(AT_EXECFN)) || reader.parts.process.name || "program";
-  const placed = [{ path, base: first.address }];
+  if (!first || inProgram === undefined || inProgram - first.address >= PAGE_SIZE) return [];
+  const placed = [{ path: programPath(reader), base: first.address }];
   const seen = new Set<bigint>();
   for (let link = findLinkMap(reader, first.address); link && !seen.has(link) && seen.size < MAX_LINKED_MODULES; ) {
     seen.add(link);
@@ -227,6 +230,26 @@ function loadsFromLinkMap(reader: ProcessReader): Load[] {
     const size = header?.size ?? sizeFromMappings(reader, base, placed[index + 1]?.base);
     return { path, base, header, ranges: [{ address: base, size, offset: 0 }] };
   });
+}
+
+function programPath(reader: ProcessReader): string {
+  return reader.string(reader.auxiliary(AT_EXECFN)) || reader.parts.process.name || "program";
+}
+
+/** With neither a list of files nor the program's header, it takes the file to say where the entry point puts it. */
+function unplacedProgram(reader: ProcessReader, guess: CrashModule | undefined): CrashModule {
+  const path = programPath(reader);
+  const { entry } = reader.parts.process;
+  const baseOf = (file: Binary) => file.imageBase() + (entry === undefined ? 0n : entry - (file.entry() ?? 0n));
+  const mismatch = (file: Binary) => {
+    const base = guess?.base ?? baseOf(file);
+    const isMoved = base !== file.imageBase();
+    const isFixed = file.format === "elf" && file.file.header.type === FileType.ET_EXEC;
+    if (base % BigInt(PAGE_SIZE) !== 0n || (isMoved && isFixed)) return OTHER_ENTRY;
+    if (!isFixed && entry === undefined) return "the core does not say where it was loaded";
+    return compareWithMemory(reader, { base, header: reader.header(base) }, true, file);
+  };
+  return { ...guess, name: baseName(path), path, isMain: true, baseOf, mismatch };
 }
 
 /** The mappings from the one at `base` through the first that can be written, which is a module's data. */
@@ -282,14 +305,17 @@ function moduleOf(reader: ProcessReader, load: Load): CrashModule {
 }
 
 /** Without an id, a file is held against all that the core has kept of it. */
-function compareWithMemory(reader: ProcessReader, load: Load, isMain: boolean, file: Binary): string | undefined {
+function compareWithMemory(
+  reader: ProcessReader,
+  load: Pick<Load, "base" | "header">,
+  isMain: boolean,
+  file: Binary,
+): string | undefined {
   const { core, process } = reader.parts;
   if (file.format !== "elf" || file.file.header.machine !== core.file.header.machine)
     return "it is for another machine";
   const bias = load.base - file.imageBase();
-  if (isMain && process.entry !== undefined && file.file.header.entry + bias !== process.entry) {
-    return "it is from another build: its entry point is not the one in the core";
-  }
+  if (isMain && process.entry !== undefined && file.file.header.entry + bias !== process.entry) return OTHER_ENTRY;
   const segments = file.file.segments();
   const loads = segments.filter(({ type }) => type === SegmentType.PT_LOAD);
   const layout = (list: readonly ElfSegment[]) => list.map(({ address, memorySize }) => [address, memorySize]).join();
@@ -301,17 +327,16 @@ function compareWithMemory(reader: ProcessReader, load: Load, isMain: boolean, f
   return isAlike ? undefined : "it is from another build: it differs from what the core holds of it";
 }
 
-/** Whether a segment ends inside a mapping of its kind, and constants that the core has are those of the file. */
+/** Whether a segment that cannot be written ends as the core has it, or else ends in a mapping of its kind. */
 function isMappedAlike({ parts }: ProcessReader, segment: ElfSegment, bias: bigint): boolean {
-  if (segment.flags & SegmentFlag.PF_W || segment.fileSize !== segment.memorySize || segment.fileSize === 0)
-    return true;
-  const end = bias + segment.address + BigInt(segment.fileSize);
-  // Code can have been patched, by a debugger for one.
-  if (isCode(segment)) return parts.memory.isExecutable?.(end - 1n) !== false;
-  // The first bytes of a file are its headers, which stripping changes.
-  const length = segment.offset === 0 ? 0 : Math.min(segment.fileSize, PAGE_SIZE);
-  const kept = parts.memory.read(end - BigInt(length), length);
-  return !kept || matchesAt(kept, 0, segment.raw().read(segment.fileSize - length, length));
+  const { flags, address, offset, fileSize, memorySize } = segment;
+  if (flags & SegmentFlag.PF_W || fileSize !== memorySize || fileSize === 0) return true;
+  const end = bias + address + BigInt(fileSize);
+  // Stripping changes the headers that a file starts with, and a debugger can have patched its code.
+  const length = Math.min(fileSize - (offset === 0 ? PAGE_SIZE : 0), isCode(segment) ? CODE_SAMPLE_SIZE : PAGE_SIZE);
+  const kept = parts.memory.read(end - BigInt(Math.max(length, 1)), Math.max(length, 1));
+  if (!kept) return !isCode(segment) || parts.memory.isExecutable?.(end - 1n) !== false;
+  return length <= 0 || matchesAt(kept, 0, segment.raw().read(fileSize - length, length));
 }
 
 /** The loader relocates some entries of the dynamic section, and fills in those that are 0. */

@@ -87,7 +87,7 @@ function causeOf(core: CoreFile): CrashCause | undefined {
 /** Whether an address has nothing usable at it, but the writable memory of a stack a little above. */
 function isBelowStack(core: CoreFile, address: bigint): boolean {
   const above = core.mappings().find((mapping) => mapping.readable && mapping.address + BigInt(mapping.size) > address);
-  return above !== undefined && above.writable && above.address > address;
+  return above?.writable === true && above.address > address;
 }
 
 /** The general registers, and those that hold floating-point variables. */

@@ -47,6 +47,8 @@ export interface CrashModule {
   readonly ranges?: readonly ModuleRange[] | undefined;
   /** Its file, where the input holds all of it, as a core holds the vDSO. */
   readonly image?: Source | undefined;
+  /** For a module that the input alone cannot place for sure: its base, given its file. */
+  readonly baseOf?: ((file: Binary) => bigint) | undefined;
   /** For a module with no id: why a file of its name cannot be it, by whatever else the input knows. */
   readonly mismatch?: ((file: Binary) => string | undefined) | undefined;
 }

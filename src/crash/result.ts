@@ -15,6 +15,8 @@ export interface FrameVariable {
   /** As text, with an integer in decimal. `undefined` if it cannot be known. */
   readonly value: string | undefined;
   readonly isArgument: boolean;
+  /** Whether it has no value because the compiler kept none. Otherwise one that is missing was not in the input. */
+  readonly optimizedOut: boolean;
 }
 
 /** A call that was active. One that was inlined is a frame of its own, with the address of its real frame. */

@@ -6,6 +6,7 @@ import type { DamageLog } from "../bytes/damage.js";
 import { lazy } from "../bytes/lazy.js";
 import { callFrameSource } from "../dwarf/read/frames/unwind-source.js";
 import type { UnwindSource } from "../machines/unwind-rules.js";
+import { peUnwindSource } from "../pe/unwind.js";
 
 /** The files that rules are drawn from. Where only a debug file is at hand, it stands as `program` too. */
 export interface UnwindSubject {
@@ -18,7 +19,11 @@ export interface UnwindSubject {
 type UnwindKind = (subject: UnwindSubject) => UnwindSource | undefined;
 
 /** In the order that they are asked. */
-const unwindKinds: readonly UnwindKind[] = [callFrames(ehFrameOf), callFrames(debugFrameOf)];
+const unwindKinds: readonly UnwindKind[] = [
+  ({ program }) => (program.format === "pe" ? peUnwindSource(program.file) : undefined),
+  callFrames(ehFrameOf),
+  callFrames(debugFrameOf),
+];
 
 /** A program's tables, best first. Each is opened on first use, and is `undefined` if it is absent or damaged. */
 export function unwindSourcesOf(subject: UnwindSubject): (() => UnwindSource | undefined)[] {

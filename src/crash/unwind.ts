@@ -284,7 +284,8 @@ export class Unwinder {
     if (this.#space.isCode(frame.pc) === false) {
       return { stopped: `${hex(frame.pc)} is not in code, and no call led there; the stack may be overwritten` };
     }
-    return { stopped: `no unwind rules cover ${hex(frame.pc)}, and no frame pointer leads on` };
+    const code = place ? `this part of ${place.module.module.name}` : hex(frame.pc);
+    return { stopped: `no unwind rules cover ${code}, and no frame pointer leads on` };
   }
 
   /** Whether nothing speaks against an address that the rules have given. */

@@ -72,6 +72,10 @@ function cursorOver({ header, source }: ElfFile, { data }: ElfNoteContent, name:
   return new Cursor(data, header.endian, { file: source.name, section: name });
 }
 
+/** gdb on x86-64 writes a RISC-V thread into its own machine's struct, which has no room for the last registers. */
+const X86_64_STATUS_SIZE = 336;
+const X86_64_REGISTER_COUNT = 27;
+
 /** Every thread. The first is the one that a debugger shows first. */
 export function readThreads(elf: ElfFile, notes: CoreNotes): CoreThread[] {
   const set = storedRegistersOf(elf.header);
@@ -84,7 +88,9 @@ export function readThreads(elf: ElfFile, notes: CoreNotes): CoreThread[] {
     const cursor = cursorOver(elf, status, "NT_PRSTATUS");
     const { pid, signal } = cursor.record(layout);
     cursor.skip(TIME_WORDS * wordSize);
-    const registers = set && Object.fromEntries(set.names.map((name) => [name, cursor.bigUint(set.bits / 8)]));
+    const isCutShort = set?.arch === "riscv64" && status.data.length === X86_64_STATUS_SIZE;
+    const names = set?.names.slice(0, isCutShort ? X86_64_REGISTER_COUNT : undefined) ?? [];
+    const registers = set && Object.fromEntries(names.map((name) => [name, cursor.bigUint(set.bits / 8)]));
     const [pc, sp] = [set && registers?.[set.pc], set && registers?.[set.sp]];
     return { id: pid, signal: signal || undefined, pc, sp, registers, notes: others };
   });
