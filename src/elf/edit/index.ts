@@ -1,6 +1,7 @@
 // The edits that objsmith/elf exports.
 export { onlyKeepDebug, type SplitOptions, setDebugLink, splitDebugInfo } from "./debug-file.js";
 export { compressDebugSections, isDebugSection } from "./debug-sections.js";
+export { clearSymbolVersions, renameDynamicSymbols } from "./dynamic-symbols.js";
 export { type FilterOptions, filterElf, type NullifyOptions, nullifyElf } from "./extract.js";
 export {
   addNeeded,
@@ -13,7 +14,7 @@ export {
   setRpath,
   setSoname,
 } from "./loader.js";
-export { addDebugTag, ignoreDefaultLibraries, setExecutableStack } from "./loader-flags.js";
+export { addDebugTag, assumePageSize, ignoreDefaultLibraries, setExecutableStack } from "./loader-flags.js";
 export {
   changeLoadAddresses,
   changeSection,
@@ -31,5 +32,5 @@ export {
   type ShrinkOptions,
   shrinkRpath,
 } from "./shrink-rpath.js";
-export { removeUnneededSymbols, type StripOptions, strip } from "./strip.js";
-export { addSymbol, changeSymbols, type SymbolChanges, type SymbolInit } from "./symbols.js";
+export { removeUnneededSymbols, type StripOptions, strip, stripSectionHeaders } from "./strip.js";
+export { addSymbol, changeSymbols, type NewNames, type SymbolChanges, type SymbolInit } from "./symbols.js";

@@ -1,5 +1,5 @@
 // The switches that a file sets for the kernel and the dynamic loader.
-import { toChoice } from "../../bytes/arguments.js";
+import { toChoice, toCount, wrongArgument } from "../../bytes/arguments.js";
 import { DynamicTag, FileType, SegmentFlag, SegmentType } from "../constants.js";
 import { stateOf } from "../write/model/model.js";
 import { refusal, withoutFlag } from "../write/model/state.js";
@@ -7,6 +7,7 @@ import type { ElfModel } from "../write/model/types.js";
 import { dynamicEdits } from "./loader.js";
 
 const DF_1_NODEFLIB = 0x800n;
+const MAX_PAGE_SIZE = 2 ** 30;
 
 /**
  * Says whether the stack must be executable. A file that does not say is taken to want that on most machines, and from
@@ -30,6 +31,19 @@ export function ignoreDefaultLibraries(model: ElfModel): void {
   const index = entries.findLastIndex(({ tag }) => tag === DynamicTag.DT_FLAGS_1);
   const value = (entries[index]?.value ?? 0n) | DF_1_NODEFLIB;
   entries[index < 0 ? entries.length : index] = { tag: DynamicTag.DT_FLAGS_1, value, text: undefined };
+}
+
+/**
+ * Has a segment that the edits add aligned for pages of this size. By default it is aligned as the file's own segments
+ * are, and never to less.
+ */
+export function assumePageSize(model: ElfModel, bytes: number): void {
+  const state = stateOf(model);
+  const size = toCount(bytes, "the page size");
+  if (!Number.isInteger(Math.log2(size)) || size > MAX_PAGE_SIZE) {
+    throw wrongArgument("the page size", "a power of two up to 1 GiB", size);
+  }
+  state.pageSize = size;
 }
 
 /** Adds the `DT_DEBUG` entry through which a debugger finds the libraries of a library that is run as a program. */

@@ -7,19 +7,20 @@ import {
   toCount,
   toFields,
   toList,
-  toText,
   wrongArgument,
 } from "../../bytes/arguments.js";
 import { hex, invalidArgument } from "../../bytes/errors.js";
 import { extentSource } from "../../bytes/extents.js";
-import { FileType, SectionFlag, SectionType, SegmentType } from "../constants.js";
+import { FileType, SectionFlag, SectionType } from "../constants.js";
 import { relocationKind } from "../read/relocations.js";
 import { stateOf } from "../write/model/model.js";
 import { dropSections } from "../write/model/remove-sections.js";
+import { isLoad, statesProperty } from "../write/model/segments.js";
 import { type ModelState, refusal, type Section, type Segment } from "../write/model/state.js";
 import { symbolSection } from "../write/model/symbols.js";
 import type { ElfModel, ModelSection } from "../write/model/types.js";
 import { filterElf } from "./extract.js";
+import { type NewNames, toName, toNewNames } from "./symbols.js";
 
 /**
  * Renames sections, all at once, so two can trade names. `names` maps old names to new ones, or is a function that
@@ -30,19 +31,14 @@ import { filterElf } from "./extract.js";
  */
 export function renameSections(
   model: ElfModel,
-  names:
-    | Readonly<Record<string, string>>
-    | ReadonlyMap<string, string>
-    | ((section: ModelSection) => string | undefined),
+  names: NewNames | ((section: ModelSection) => string | undefined),
 ): void {
   const { sections } = stateOf(model);
-  const newNameOf = typeof names === "function" ? names : lookUpIn(toFields(names, "the names"));
+  const table = typeof names === "function" ? undefined : toNewNames(names);
   const renamed = new Map<Section, string>();
   for (const section of sections) {
-    const name = newNameOf(section);
-    if (name === undefined) continue;
-    if (toText(name, "a section's name").includes("\0")) throw invalidArgument("a section's name cannot hold a NUL");
-    renamed.set(section, name);
+    const name = typeof names === "function" ? names(section) : table?.get(section.name);
+    if (name !== undefined) renamed.set(section, toName(name));
   }
   for (const section of sections) {
     const { name, info: target } = section;
@@ -52,11 +48,6 @@ export function renameSections(
     }
   }
   for (const [section, name] of renamed) section.name = name;
-}
-
-function lookUpIn(names: Readonly<Record<string, string>> | ReadonlyMap<string, string>) {
-  const table = new Map(Symbol.iterator in names ? names : Object.entries(names));
-  return ({ name }: ModelSection) => table.get(name);
 }
 
 /** objcopy's words for what a section is. `data`, `rom`, `debug`, `noload` and `share` mean nothing in ELF. */
@@ -140,7 +131,7 @@ function checkAddress(state: ModelState, { name }: Section, address: bigint): vo
 }
 
 function loadOf({ segments }: ModelState, section: Section): Segment | undefined {
-  return segments.find(({ type, sections }) => type === SegmentType.PT_LOAD && sections.includes(section));
+  return segments.find((segment) => isLoad(segment) && segment.sections.includes(section));
 }
 
 function checkStaysLoaded(state: ModelState, section: Section, header: Pick<Section, "flags" | "align" | "address">) {
@@ -165,21 +156,20 @@ export function changeLoadAddresses(
 ): void {
   const state = stateOf(model);
   toCallback(addressOf, "addressOf");
-  const loads = state.segments.filter(({ type }) => type === SegmentType.PT_LOAD);
+  const loads = state.segments.filter(isLoad);
   const distances = new Map(loads.map((load) => [load, distanceToMove(state, load, addressOf)]));
   for (const segment of state.segments) {
     const covers = (load: Segment) =>
       segment.memorySize > 0 && segment.address >= load.address && segment.address - load.address < load.memorySize;
     const [first] = segment.sections;
     const load = loads.includes(segment) ? segment : first ? loadOf(state, first) : loads.find(covers);
-    // The size that a PT_GNU_STACK states is not that of anything at its address.
-    if (load && segment.type !== SegmentType.PT_GNU_STACK) segment.physicalAddress += distances.get(load) ?? 0n;
+    if (load && !statesProperty(segment)) segment.physicalAddress += distances.get(load) ?? 0n;
   }
 }
 
 function distanceToMove(state: ModelState, load: Segment, addressOf: Parameters<typeof changeLoadAddresses>[1]) {
   // Nothing is loaded for a section without bytes, so it has a say only where all are such.
-  const stored = load.sections.filter(({ body, origin }) => body.kind !== "absent" && origin?.section.size !== 0);
+  const stored = load.sections.filter(({ body, size }) => body.kind !== "absent" && size > 0);
   const moves = (stored.length > 0 ? stored : load.sections).map((section) => {
     const current = load.physicalAddress + section.address - load.address;
     return { section, distance: toAddress(addressOf(section, current), "a load address") - current };

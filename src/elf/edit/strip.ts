@@ -2,7 +2,7 @@ import { toCallback, toChoice, toFields } from "../../bytes/arguments.js";
 import { FileType, ReservedIndex, SymbolBinding, SymbolType } from "../constants.js";
 import { relocationKind } from "../read/relocations.js";
 import { stateOf } from "../write/model/model.js";
-import { removeSections, withDependents } from "../write/model/remove-sections.js";
+import { removeSections, removeSectionTable, withDependents } from "../write/model/remove-sections.js";
 import type { ModelState, Section, TableSymbol } from "../write/model/state.js";
 import { fullSymbolTable, removeSymbols, symbolReferrers, symbolSection } from "../write/model/symbols.js";
 import type { ElfModel, ModelSection, ModelSymbol } from "../write/model/types.js";
@@ -59,6 +59,14 @@ export function strip(model: ElfModel, options: StripOptions = {}): void {
   };
   removeUnlessNeeded(state, (symbol) => isDropped(symbol) && !keepSymbol?.(symbol));
   if (fullSymbolTable(state)?.symbols.length === 0 && !keepsTable) removeIfUnused(state, table);
+}
+
+/**
+ * Removes every section header, and all that no segment holds. The program still runs, but most tools can no longer
+ * read it.
+ */
+export function stripSectionHeaders(model: ElfModel): void {
+  removeSectionTable(stateOf(model));
 }
 
 /** Removes the chosen symbols, but leaves those that the file itself depends on, where `removeSymbols` would refuse. */

@@ -1,11 +1,14 @@
 // Edits to the full symbol table, which is the one that a linker reads. The dynamic symbols are not touched.
-import { type AddressInput, toAddress, toCallback, toCount, toFields, toText } from "../../bytes/arguments.js";
+import { type AddressInput, toAddress, toCallback, toCount, toFields, toList, toText } from "../../bytes/arguments.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import { ReservedIndex, SymbolBinding, SymbolType } from "../constants.js";
 import { stateOf } from "../write/model/model.js";
 import { type ModelState, refusal, type Section, type TableSymbol } from "../write/model/state.js";
 import { createSymbolTable, fullSymbolTable } from "../write/model/symbols.js";
 import type { ElfModel, ModelSection, ModelSymbol } from "../write/model/types.js";
+
+/** Old names, each with its new one. */
+export type NewNames = Readonly<Record<string, string>> | Iterable<readonly [string, string]>;
 
 /** What `changeSymbols` changes about one symbol. */
 export interface SymbolChanges {
@@ -90,9 +93,24 @@ function checkBinding(state: ModelState, { name, type, section }: TableSymbol, b
   }
 }
 
-function toName(value: unknown): string {
-  const name = toText(value, "a symbol's name");
-  if (name.includes("\0")) throw invalidArgument("a symbol's name cannot hold a NUL");
+/** Takes `NewNames`. */
+export function toNewNames(names: NewNames): Map<string, string> {
+  const pairs =
+    typeof names === "object" && names !== null && Symbol.iterator in names
+      ? names
+      : Object.entries(toFields(names, "the new names"));
+  return new Map(
+    toList(pairs, "the new names", (pair, what) => {
+      const [old, name] = Array.isArray(pair) ? pair : [];
+      return [toText(old, `the old name in ${what}`), toName(name)];
+    }),
+  );
+}
+
+/** Takes the name of a symbol or section. */
+export function toName(value: unknown): string {
+  const name = toText(value, "a name");
+  if (name.includes("\0")) throw invalidArgument("a name cannot hold a NUL");
   return name;
 }
 

@@ -15,7 +15,7 @@ interface Line {
 }
 
 /** What a file's lines say, in their order. Every file has a last line, which tells that it was not cut short. */
-type Statement = { address: number; data: Uint8Array } | { entry: number } | "end";
+type Statement = { address: number; data: Uint8Array } | { entry: number } | "new base" | "end";
 
 /** A count of one byte allows no longer line. */
 const MAX_LINE_LENGTH = 600;
@@ -32,8 +32,8 @@ export function firmwareFormatOf(input: SourceInput): "ihex" | "srec" | undefine
 }
 
 /**
- * Reads Intel HEX or S-records, and checks every line. Lines that adjoin make one part, named `.sec1`, `.sec2` and so
- * on. The data is held in memory.
+ * Reads Intel HEX or S-records, and checks every line. As in GNU's tools, lines that adjoin under one base address
+ * make a part, named `.sec1`, `.sec2` and so on. The data is held in memory.
  */
 export function readFirmware(input: SourceInput): Firmware {
   const source = toSource(input);
@@ -42,6 +42,7 @@ export function readFirmware(input: SourceInput): Firmware {
   if (!format) throw new ObjsmithError("wrong-format", "it is neither Intel HEX nor S-records", place);
   const runs: { address: number; data: ByteWriter }[] = [];
   let entry = 0;
+  let current: (typeof runs)[number] | undefined;
   for (const statement of (format === "ihex" ? hexStatements : sRecordStatements)(linesOf(source, format))) {
     if (statement === "end") {
       const parts = runs.map(({ address, data }, index) => ({
@@ -51,13 +52,16 @@ export function readFirmware(input: SourceInput): Firmware {
       }));
       return { entry: BigInt(entry), parts };
     }
-    if ("entry" in statement) {
+    if (statement === "new base") {
+      current = undefined;
+    } else if ("entry" in statement) {
       entry = statement.entry;
     } else if (statement.data.length > 0) {
-      const last = runs.at(-1);
-      const adjoins = last && last.address + last.data.size === statement.address;
-      if (!adjoins) runs.push({ address: statement.address, data: new ByteWriter() });
-      runs.at(-1)?.data.bytes(statement.data);
+      if (!current || current.address + current.data.size !== statement.address) {
+        current = { address: statement.address, data: new ByteWriter() };
+        runs.push(current);
+      }
+      current.data.bytes(statement.data);
     }
   }
   throw malformed("it has no closing record; the file is truncated", place);
@@ -80,12 +84,14 @@ function* hexStatements(lines: Iterable<Line>): Generator<Statement> {
         break;
       case HexRecord.segmentBase:
         segmentBase = operand(2) * 16;
+        yield "new base";
         break;
       case HexRecord.segmentEntry:
         yield { entry: (operand(4) >>> 16) * 16 + (operand(4) & 0xffff) };
         break;
       case HexRecord.linearBase:
         linearBase = operand(2) * 0x10000;
+        yield "new base";
         break;
       case HexRecord.linearEntry:
         yield { entry: operand(4) };

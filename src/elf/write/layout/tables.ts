@@ -49,10 +49,10 @@ export function encodeTables(draft: Draft): Numbering {
   const nameOffsets = rebuildStrings(draft, numbering.draftOf(names), symbols, numbering);
   if (symbols) encodeSymbolTable(draft, symbols, numbering, nameOffsets);
   for (const section of sections) {
-    const { type, untouched } = section.model;
-    if (untouched && (type === SectionType.SHT_DYNSYM || type === SectionType.SHT_SYMTAB)) {
-      retargetSymbols(draft, section, untouched, numbering);
-    }
+    const { type, origin, untouched } = section.model;
+    // Dynamic symbols that an edit has reordered still hold the section numbers of their file.
+    const numberedAs = type === SectionType.SHT_DYNSYM ? origin : type === SectionType.SHT_SYMTAB && untouched;
+    if (numberedAs) retargetSymbols(draft, section, numberedAs, numbering);
   }
   return numbering;
 }
@@ -217,7 +217,7 @@ function renumberRelocations({ state }: Draft, body: Extract<Body, { kind: "relo
 
 /**
  * Brings a symbol table that is otherwise untouched up to date with sections that were renumbered or moved.
- * Dynamic symbols are only ever changed this way, since hash tables and code depend on their order.
+ * Dynamic symbols are never encoded anew, since hash tables and code depend on their order.
  */
 function retargetSymbols(draft: Draft, table: DraftSection, origin: SectionOrigin, numbering: Numbering): void {
   const { header } = draft.state;

@@ -159,10 +159,10 @@ export function removeSymbols(state: ModelState, predicate: (symbol: TableSymbol
   dropSymbols(state, doomed);
 }
 
-/** The sections that an untouched `SHT_DYNSYM` defines symbols in, each with the index of the first such symbol. */
+/** The sections that a file's `SHT_DYNSYM` defines symbols in, each with the index of the first such symbol. */
 export function dynamicSymbolHomes(table: Section): Map<Section, number> {
   const homes = new Map<Section, number>();
-  const origin = table.type === SectionType.SHT_DYNSYM ? table.untouched : undefined;
+  const origin = table.type === SectionType.SHT_DYNSYM ? table.origin : undefined;
   if (!origin) return homes;
   const { header } = origin.file;
   const view = viewOf(origin.section.bytes());
