@@ -1,123 +1,197 @@
 import { basename } from "node:path";
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
+import type { Source, Spool } from "objsmith";
 import {
   type CompressionFormat,
   compressDebugSections,
-  type ElfModel,
-  FileType,
-  filterElf,
-  type ModelSection,
-  SectionType,
+  type FirmwareFormat,
+  firmwareFormatOf,
+  Machine,
+  objectOfBytes,
+  objectOfFirmware,
+  readFirmware,
+  renderElf,
+  renderFirmware,
   setDebugLink,
+  stripSectionHeaders,
 } from "objsmith/elf";
-import { repeatable, respellFlags } from "../edit/flags.js";
-import { matchesGlobs } from "../edit/glob.js";
+import { addAlternatives, integer, speak } from "../edit/flags.js";
 import { openForEditing, withInput } from "../edit/input.js";
-import { type Edit, rewrite } from "../edit/rewrite.js";
+import { type Conversion, type Edit, editingFileOrArchive, rewrite } from "../edit/rewrite.js";
 import { isSameFile } from "../edit/same-file.js";
-import { addSection, contentOf, dumpSection, flagWords, renameSections, updateSection } from "../edit/section-edits.js";
-import { addStrippingFlags, applyStripping, type StrippingFlags } from "../edit/stripping.js";
+import {
+  addSectionFlags,
+  chosenFirmware,
+  contentOf,
+  dumpSection,
+  editSections,
+  type SectionFlags,
+} from "../edit/section-flags.js";
+import { addStrippingFlags, announce, sharedAliases, sharedRefusals, strippingOf } from "../edit/stripping.js";
+import { addSymbolFlags, editSymbols, renameSymbols, type SymbolFlags } from "../edit/symbol-flags.js";
+import { checkTargets, machineNamed } from "../edit/targets.js";
 import { addExamples } from "../help.js";
 
-interface Flags extends StrippingFlags {
-  readonly onlySection?: string[];
-  readonly addSection?: string[];
-  readonly updateSection?: string[];
-  readonly dumpSection?: string[];
-  readonly renameSection?: string[];
+interface Flags extends SectionFlags, SymbolFlags {
   readonly addGnuDebuglink?: string;
   readonly compressDebugSections?: CompressionFormat | "none";
+  readonly stripSections?: true;
+  readonly binaryArchitecture?: string;
+  readonly gapFill?: bigint;
+  readonly padTo?: bigint;
+  readonly srecLen?: bigint;
+  readonly srecForceS3?: true;
 }
 
-const COMPRESS = "--compress-debug-sections";
-const otherSpellings: Readonly<Record<string, string>> = {
-  // With no `=`, the flag must not take the next argument as its format.
-  [COMPRESS]: `${COMPRESS}=zlib`,
-  [`${COMPRESS}=zlib-gabi`]: `${COMPRESS}=zlib`,
-  "--decompress-debug-sections": `${COMPRESS}=none`,
+const aliases = {
+  ...sharedAliases,
+  "--strip-section-headers": "--strip-sections",
+  "--adjust-vma": "--change-addresses",
+  "--adjust-start": "--change-start",
+  "--adjust-section-vma": "--change-section-address",
+  "--adjust-warnings": "--change-warnings",
+  "--no-adjust-warnings": "--no-change-warnings",
+};
+
+const refusals = {
+  ...sharedRefusals,
+  "it is for PE, COFF or a.out files, and objsmith does not write those": [
+    "--file-alignment",
+    "--heap",
+    "--image-base",
+    "--section-alignment",
+    "--stack",
+    "--subsystem",
+    "--long-section-names",
+    "--change-leading-char",
+    "--remove-leading-char",
+    "--writable-text",
+    "--readonly-text",
+    "--pure",
+    "--impure",
+    "--debugging",
+  ],
+  "objsmith does not shuffle bytes for banks of ROM; srec_cat does": [
+    "-i",
+    "--interleave",
+    "--interleave-width",
+    "-b",
+    "--byte",
+    "--reverse-bytes",
+    "--verilog-data-width",
+  ],
+  "it serves only old loaders and linkers": ["--extract-symbol", "--alt-machine-code", "--elf-stt-common"],
 };
 
 /** Sets up `objsmith objcopy`. */
 export function configure(command: Command): void {
   command
-    .description("Copy an ELF file or an archive, changing its sections. With no flags, the copy is identical.")
+    .description(
+      "Copy an ELF file or an archive, changing its sections and symbols, or turn it into firmware with " +
+        "-O binary, ihex or srec. With no flags, the copy is identical.",
+    )
     .argument("<input>", "the file to copy")
     .argument("[output]", "where the copy goes (default: in place)");
-  addStrippingFlags(command, "S")
-    .option("-j, --only-section <glob>", "keep only these sections, and the symbols in them", repeatable)
-    .option("--add-section <name=file>", "add a section that holds a file", repeatable)
-    .option("--update-section <name=file>", "replace a section's contents", repeatable)
-    .option("--dump-section <name=file>", "write a section of the input to a file", repeatable)
-    .option("--rename-section <old=new[,flags]>", "rename a section", repeatable)
+  addStrippingFlags(command, "objcopy");
+  addAlternatives(command, "removal", [["--extract-dwo", "all-but-dwo", "keep only the .dwo sections"]]);
+  command
+    .option("--strip-sections", "remove the section headers, and all that is not loaded")
     .option("--add-gnu-debuglink <file>", "link to a separate debug file")
     .addOption(
       command
-        .createOption(`${COMPRESS} [format]`, "compress DWARF; give the format after = (default: zlib)")
-        .choices(["zlib", "zlib-gnu", "zstd", "none"]),
-    )
-    .option("--decompress-debug-sections", "expand compressed DWARF");
-  respellFlags(command, (args) =>
-    args.map((arg) => (Object.hasOwn(otherSpellings, arg) && otherSpellings[arg]) || arg),
-  );
+        .createOption("--compress-debug-sections [format]", "compress DWARF: =zlib, =zlib-gnu, =zstd or =none")
+        .preset("zlib")
+        .argParser(parseCompression),
+    );
+  addAlternatives(command, "compressDebugSections", [["--decompress-debug-sections", "none", "expand DWARF"]]);
+  addSectionFlags(command);
+  addSymbolFlags(command);
+  command
+    .option("-B, --binary-architecture <machine>", "the machine of an object made with -I binary, if -O names none")
+    .option("--gap-fill <byte>", "in firmware, fill the gaps between sections", integer)
+    .option("--pad-to <address>", "in firmware, fill up to this load address", integer)
+    .option("--srec-len <bytes>", "the most data in a line of srec (default: 16)", integer)
+    .option("--srec-forceS3", "use 32-bit addresses in srec");
+  speak(command, { isGnu: true, aliases, refusals });
   addExamples(
     command,
     "objcopy --only-keep-debug --compress-debug-sections=zstd server server.debug",
     "objcopy --add-section .config=config.json -R '.comment*' server",
+    "objcopy -O ihex -R .eeprom blink.elf blink.hex",
   );
-  command.action(async (input: string, output: string | undefined, flags: Flags) => {
-    const dumps = pairs(command, "--dump-section", flags.dumpSection);
-    const edit = editOf(command, flags);
-    for (const [name, path] of dumps) {
+  command.action(async (input: string, output: string | undefined, given: Flags) => {
+    const flags = { ...given, output };
+    for (const [name, path] of flags.dumpSection ?? []) {
       if (isSameFile(path, input)) command.error(`error: --dump-section would overwrite the input, ${input}`);
       await withInput(input, ({ source }) => dumpSection(openForEditing(source), name, path));
     }
-    const onlyDumps = output === undefined && dumps.length > 0 && Object.keys(flags).length === 1;
-    if (!onlyDumps) await rewrite(input, edit, { ...flags, output, archives: true });
+    if (output === undefined && given.dumpSection && Object.keys(given).length === 1) return;
+    announce(input, flags);
+    await rewrite(input, conversionOf(command, input, flags), flags);
   });
 }
 
-function pairs(command: Command, flag: string, values: readonly string[] = []): [string, string][] {
-  return values.map((value) => {
-    const [, name, rest] = /^([^=]+)=(.+)$/s.exec(value) ?? [];
-    return name && rest ? [name, rest] : command.error(`error: ${flag} takes NAME=VALUE, not "${value}"`);
-  });
+function parseCompression(text: string): CompressionFormat | "none" {
+  if (text === "zlib-gabi") return "zlib";
+  if (text === "zlib" || text === "zlib-gnu" || text === "zstd" || text === "none") return text;
+  throw new InvalidArgumentError("The formats are zlib, zlib-gnu, zstd and none.");
 }
 
-function editOf(command: Command, flags: Flags): Edit {
-  const renames = new Map(
-    pairs(command, "--rename-section", flags.renameSection).map(([old, to]) => [old, to.split(",")]),
-  );
-  const unknown = [...renames.values()]
-    .flatMap((words) => words.slice(1))
-    .find((word) => !Object.hasOwn(flagWords, word));
-  if (unknown !== undefined) command.error(`error: "${unknown}" is not one of ${Object.keys(flagWords).join(", ")}`);
-  const contents = (flag: string, values?: string[]) =>
-    pairs(command, flag, values).map(([name, path]) => ({ name, content: contentOf(path) }));
-  const added = contents("--add-section", flags.addSection);
-  const updated = contents("--update-section", flags.updateSection);
-  const link = flags.addGnuDebuglink;
-  return (model, file) => {
-    applyStripping(model, flags);
-    if (flags.onlySection) keepOnly(model, flags);
-    for (const { name, content } of updated) updateSection(model, file, name, content);
-    renameSections(model, file, renames);
-    for (const { name, content } of added) addSection(model, file, name, content);
-    if (flags.compressDebugSections) compressDebugSections(model, flags.compressDebugSections);
-    if (link !== undefined) setDebugLink(model, basename(link), contentOf(link));
+/** Whatever the input is, it is first made an ELF file, so that every flag means one thing. */
+function conversionOf(command: Command, input: string, flags: Flags): Conversion {
+  const { inputTarget, outputTarget } = flags;
+  return async (source, spool) => {
+    const inputFormat = inputTarget ?? firmwareFormatOf(source);
+    const outputFormat = outputTarget ?? inputFormat;
+    const isRaw = typeof inputFormat === "string";
+    const elf = isRaw ? await objectOf(source, input, inputFormat, flags, spool) : source;
+    if (typeof outputFormat === "string") {
+      if (flags.removal?.startsWith("all-but")) command.error(`error: ${outputFormat} cannot hold debug data`);
+      return toFirmware(elf, outputFormat, flags.output ?? input, flags);
+    }
+    if ((flags.gapFill ?? flags.padTo) !== undefined) {
+      command.error("error: --gap-fill and --pad-to have a meaning only with -O binary, ihex or srec");
+    }
+    return editingFileOrArchive(editOf(flags), flags)(elf, spool);
   };
 }
 
-function keepOnly(model: ElfModel, { onlySection, keepSection }: Flags): void {
-  const matchers = [onlySection, keepSection].map((globs) => matchesGlobs(globs));
-  const isChosen = (section: ModelSection) => matchers.some((matches) => matches(section));
-  if (model.header.type !== FileType.ET_REL) {
-    filterElf(model, { sections: (section) => isChosen(section) || section.type === SectionType.SHT_SYMTAB });
-    return;
-  }
-  // An object must still link, so what its code refers to is refused rather than emptied. Sections that only
-  // describe others (symbols, strings, relocations, groups) go when those do.
-  const symbols = model.sections().find(({ type }) => type === SectionType.SHT_SYMTAB);
-  const isDescriptive = (section: ModelSection) =>
-    (symbols && [section, section.link].includes(symbols)) || section === symbols?.link;
-  model.removeSections((section) => !isChosen(section) && !isDescriptive(section));
+async function objectOf(source: Source, path: string, format: FirmwareFormat, flags: Flags, spool: Spool) {
+  const { outputTarget, binaryArchitecture = "" } = flags;
+  const { bits = 64, endian = "little", machine } = typeof outputTarget === "object" ? outputTarget : {};
+  const target = { bits, endian, machine: machine ?? machineNamed(binaryArchitecture, bits) ?? Machine.EM_NONE };
+  const model =
+    format === "binary" ? objectOfBytes(source, path, target) : objectOfFirmware(readFirmware(source), target);
+  return { ...(await renderElf(model, { spool })), name: source.name };
+}
+
+function toFirmware(elf: Source, format: FirmwareFormat, name: string, flags: Flags) {
+  const { gapFill, padTo, srecLen, srecForceS3 } = flags;
+  const file = openForEditing(elf);
+  checkTargets(file, flags);
+  return renderFirmware(chosenFirmware(file, flags), {
+    format,
+    name,
+    padTo,
+    // As in GNU's objcopy, 0xffff and -1 are the byte 0xff.
+    gapFill: gapFill === undefined ? undefined : Number(BigInt.asUintN(8, gapFill)),
+    recordLength: srecLen === undefined ? undefined : Number(srecLen),
+    wideAddresses: srecForceS3,
+  });
+}
+
+function editOf(flags: Flags): Edit {
+  const stripping = strippingOf(flags);
+  const link = flags.addGnuDebuglink;
+  const debugFile = link === undefined ? undefined : { name: basename(link), content: contentOf(link) };
+  return (model, file) => {
+    checkTargets(file, flags);
+    renameSymbols(model, flags);
+    stripping(model, file.source.name);
+    editSections(model, file, flags);
+    editSymbols(model, file, flags);
+    if (flags.compressDebugSections) compressDebugSections(model, flags.compressDebugSections);
+    if (debugFile) setDebugLink(model, debugFile.name, debugFile.content);
+    if (flags.stripSections) stripSectionHeaders(model);
+  };
 }

@@ -1,8 +1,189 @@
-import type { Command } from "commander";
+// The stand-ins read their arguments as the originals do, which is not quite as our parser does.
+import { readFileSync } from "node:fs";
+import { type Command, InvalidArgumentError } from "commander";
+import { ObjsmithError } from "objsmith";
+
+/** How an original tool's arguments differ from what the parser takes. */
+export interface Dialect {
+  /** Whether `@FILE` stands for the words in a file, and a long flag may be cut short, as in GNU's tools. */
+  readonly isGnu?: boolean;
+  /** Other names of flags. */
+  readonly aliases?: Readonly<Record<string, string>>;
+  /** The original's flags that we do not take, in groups under their reason. */
+  readonly refusals?: Readonly<Record<string, readonly string[]>>;
+  /** Flags that take two values. The parser is given each with a flag of its own. */
+  readonly pairs?: readonly string[];
+}
+
+/** Files that name each other would otherwise expand for ever. */
+const MAX_RESPONSE_FILES = 2000;
+
+/** Has `command` read its arguments in a dialect. Nothing after `--` is a flag. */
+export function speak(command: Command, dialect: Dialect): void {
+  const parse = command.parseOptions.bind(command);
+  command.parseOptions = (given) => {
+    const words = dialect.isGnu ? expandResponseFiles(command, given) : given;
+    return parse(respell(command, dialect, words));
+  };
+}
+
+function respell(command: Command, dialect: Dialect, words: readonly string[]): string[] {
+  const respelled: string[] = [];
+  for (let next = 0; next < words.length; ) {
+    const word = words[next++] as string;
+    if (word === "--") return respelled.concat(words.slice(next - 1));
+    const { spelling, takesNext } = word.startsWith("--")
+      ? longFlag(command, dialect, word)
+      : { spelling: word, takesNext: word.startsWith("-") && shortFlagsTakeNext(command, dialect, word) };
+    respelled.push(spelling);
+    if (takesNext && next < words.length) respelled.push(words[next++] as string);
+    const paired = dialect.pairs?.find((flag) => spelling === flag || spelling.startsWith(`${flag}=`));
+    if (paired === undefined) continue;
+    if (next >= words.length) command.error(`error: ${paired} takes two names`);
+    respelled.push(paired, words[next++] as string);
+  }
+  return respelled;
+}
+
+function longFlag(command: Command, dialect: Dialect, word: string): { spelling: string; takesNext: boolean } {
+  const [, written = word, value] = /^([^=]*)=(.*)$/s.exec(word) ?? [];
+  const name = fullName(command, dialect, written);
+  refuseByName(command, dialect, name);
+  const option = command.options.find(({ long }) => long === name);
+  // A value that may be left out comes only after `=`, so the next word must not be taken for it.
+  const attached = value ?? (option?.optional ? option.presetArg : undefined);
+  if (attached !== undefined) return { spelling: `${name}=${attached}`, takesNext: false };
+  return { spelling: name, takesNext: option?.required ?? false };
+}
+
+function fullName(command: Command, { isGnu, aliases = {}, refusals = {} }: Dialect, written: string): string {
+  const own = command.options.flatMap(({ long }) => long ?? []);
+  const names = [...own, ...Object.keys(aliases), ...Object.values(refusals).flat()];
+  const matches = names.includes(written) || !isGnu ? [written] : names.filter((name) => name.startsWith(written));
+  const [meant = written, ...others] = new Set(matches.map((name) => aliases[name] ?? name));
+  if (others.length > 0) command.error(`error: ${written} could be ${[meant, ...others].join(" or ")}`);
+  return meant;
+}
+
+/** In a word such as `-pRx`, whatever follows the first letter that takes a value is that value. */
+function shortFlagsTakeNext(command: Command, dialect: Dialect, word: string): boolean {
+  for (let index = 1; index < word.length; index++) {
+    const flag = `-${word[index]}`;
+    refuseByName(command, dialect, flag);
+    if (command.options.find(({ short }) => short === flag)?.required) return index === word.length - 1;
+  }
+  return false;
+}
+
+function refuseByName(command: Command, { refusals = {} }: Dialect, flag: string): void {
+  for (const [reason, flags] of Object.entries(refusals)) {
+    if (flags.includes(flag)) command.error(`error: ${flag} is not supported: ${reason}`);
+  }
+}
+
+/** As in GNU's tools, a word that names no file that can be read stays as it is: it may be a path itself. */
+function expandResponseFiles(command: Command, given: readonly string[]): string[] {
+  let words = [...given];
+  for (let index = 0, expanded = 0; index < words.length && words[index] !== "--"; ) {
+    const word = words[index] as string;
+    const text = word.startsWith("@") ? textIfReadable(word.slice(1)) : undefined;
+    if (text === undefined) {
+      index++;
+      continue;
+    }
+    if (++expanded > MAX_RESPONSE_FILES) command.error(`error: ${word} names itself, or too many other files`);
+    words = [...words.slice(0, index), ...wordsOf(text), ...words.slice(index + 1)];
+  }
+  return words;
+}
+
+function textIfReadable(path: string): string | undefined {
+  try {
+    return readFileSync(path, "utf8");
+  } catch {
+    return undefined;
+  }
+}
+
+/** Blanks part words, except in quotes of either kind. A backslash protects the next character, in quotes too. */
+function wordsOf(text: string): string[] {
+  const words: string[] = [];
+  let word: string | undefined;
+  let quote: string | undefined;
+  for (const [token, escaped] of text.matchAll(/\\(.)|./gs)) {
+    if (escaped === undefined && quote === undefined && /[ \t\n\v\f\r]/.test(token)) {
+      if (word !== undefined) words.push(word);
+      word = undefined;
+      continue;
+    }
+    word ??= "";
+    if (token === quote) quote = undefined;
+    else if (quote === undefined && (token === '"' || token === "'")) quote = token;
+    else word += escaped ?? token;
+  }
+  return word === undefined ? words : [...words, word];
+}
+
+/** The text of a file that a flag names. It may be a pipe, as `<(...)` gives. */
+export function textOfFile(path: string): string {
+  try {
+    return readFileSync(path, "utf8");
+  } catch (cause) {
+    const { code } = cause as NodeJS.ErrnoException;
+    const reason = { ENOENT: "no such file or folder", EISDIR: "it is a folder, not a file" }[code ?? ""] ?? code;
+    throw new ObjsmithError("io", `cannot read: ${reason}`, { file: path }, { cause });
+  }
+}
+
+/** The words on each line of a file that has any. `#` starts a comment. */
+export function rowsOfFile(path: string): string[][] {
+  const lines = textOfFile(path).split(/\r\n?|\n/);
+  return lines.map((line) => line.replace(/^\uFEFF|#.*/gs, "").match(/[^ \t]+/g) ?? []).filter((row) => row.length > 0);
+}
+
+/** Takes a line of a file of old and new names. */
+export function toRenaming(row: readonly string[]): [string, string] {
+  const [from, to, extra] = row;
+  if (from !== undefined && to !== undefined && extra === undefined) return [from, to];
+  throw new InvalidArgumentError(`Each line has an old name and a new one, unlike "${row.join(" ")}".`);
+}
 
 /** The parser of a flag that may be given many times. */
 export function repeatable(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
+}
+
+/** The parser of a flag that takes `NAME=VALUE`, and may be given many times. */
+export function namedValues<Value>(parse: (text: string) => Value) {
+  return (text: string, earlier: [string, Value][] = []): [string, Value][] => {
+    const [, name, value] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
+    if (name === undefined || value === undefined) throw new InvalidArgumentError("It takes NAME=VALUE.");
+    return [...earlier, [name, parse(value)]];
+  };
+}
+
+/** The parser of a whole number as C writes it: `0x` starts hexadecimal, and `0` octal. */
+export function integer(text: string): bigint {
+  const [, sign, digits] = /^([+-]?)(0x[\da-f]+|0[0-7]*|[1-9]\d*)$/i.exec(text.trim()) ?? [];
+  if (digits === undefined) throw new InvalidArgumentError(`"${text}" is not a number.`);
+  const size = BigInt(digits.replace(/^0(?=\d)/, "0o"));
+  return sign === "-" ? -size : size;
+}
+
+/** Adds a flag whose name starts with `--no-` but that has no opposite. The parser would give it a default. */
+export function addNegativeFlag(command: Command, flags: string, description: string): Command {
+  const option = command.createOption(flags, description);
+  option.negate = false;
+  return command.addOption(option);
+}
+
+/** Adds flags of which the last that is given wins. `key` gets the value that goes with it. */
+export function addAlternatives(command: Command, key: string, choices: readonly [string, unknown, string][]): void {
+  for (const [flags, value, description] of choices) {
+    const option = command.createOption(flags, description);
+    option.negate = false;
+    command.addOption(option).on(`option:${option.name()}`, () => command.setOptionValue(key, value));
+  }
 }
 
 /** Adds `--trailing-bytes`. */
@@ -11,11 +192,26 @@ export function addTrailingBytesFlag(command: Command): Command {
   return command.addOption(command.createOption("--trailing-bytes <choice>", description).choices(["keep", "drop"]));
 }
 
-/** Lets `respell` turn a spelling that the parser cannot take into one that it can. Nothing after `--` is a flag. */
-export function respellFlags(command: Command, respell: (args: string[]) => string[]): void {
-  const parse = command.parseOptions.bind(command);
-  command.parseOptions = (args) => {
-    const end = args.includes("--") ? args.indexOf("--") : args.length;
-    return parse([...respell(args.slice(0, end)), ...args.slice(end)]);
-  };
+/** Tests the name of a section or symbol against shell patterns, as binutils does. One that starts with `!` makes an exception. */
+export function matchesGlobs(patterns: readonly string[] = []): (named: { name: string }) => boolean {
+  const wanted = patterns.filter((pattern) => !pattern.startsWith("!")).map(toRegExp);
+  const excepted = patterns.filter((pattern) => pattern.startsWith("!")).map((pattern) => toRegExp(pattern.slice(1)));
+  return ({ name }) => wanted.some((glob) => glob.test(name)) && !excepted.some((glob) => glob.test(name));
+}
+
+function toRegExp(pattern: string): RegExp {
+  const body = pattern.replace(/\[([!^]?)(.[^\]]*)\]|\\?./gsu, (token, negated?: string, members?: string) => {
+    if (members !== undefined) return `[${negated ? "^" : ""}${members.replace(/(.)-(.)|./gsu, rangeOf)}]`;
+    return token === "*" ? ".*" : token === "?" ? "." : literal([...token].at(-1) ?? "");
+  });
+  return new RegExp(`^${body}$`, "su");
+}
+
+function rangeOf(token: string, low?: string, high?: string): string {
+  if (low === undefined || high === undefined) return literal(token);
+  return low <= high ? `${literal(low)}-${literal(high)}` : "";
+}
+
+function literal(character: string): string {
+  return `\\u{${character.codePointAt(0)?.toString(16)}}`;
 }

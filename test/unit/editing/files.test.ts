@@ -160,7 +160,7 @@ describe("bad input gets one line, and no file appears", () => {
     ["strip", "hello", "hello", "-o", "out"],
     ["objcopy", "--add-section", "nameless", "hello"],
     ["objcopy", "--dump-section", ".text=hello", "hello"],
-    ["objcopy", "-O", "binary", "hello"],
+    ["objcopy", "-O", "verilog", "hello"],
     ["objcopy", "--compress-debug-sections=lzma", "hello"],
     ["patchelf", "hello"],
     ["patchelf", "--root", ".", "--print-rpath", "hello"],

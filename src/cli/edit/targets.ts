@@ -1,0 +1,94 @@
+// binutils' names for formats, as `-I`, `-O` and `-B` take them.
+import { type Command, InvalidArgumentError } from "commander";
+import { ObjsmithError } from "objsmith";
+import { type ElfFile, type FirmwareFormat, Machine } from "objsmith/elf";
+
+/** An ELF format. A name such as `elf32-little` gives no machine. */
+export interface ElfTarget {
+  readonly name: string;
+  readonly bits: 32 | 64;
+  readonly endian: "little" | "big";
+  readonly machine: number | undefined;
+}
+
+/** What a file is, or is to become. */
+export type Target = ElfTarget | FirmwareFormat;
+
+/** The flags that name formats. */
+export interface TargetFlags {
+  readonly inputTarget?: Target;
+  readonly outputTarget?: Target;
+}
+
+/** How each machine's names go on after `elf32-` or `elf64-`, and the byte order where they do not say. */
+const machines: readonly [names: RegExp, machine: number, endian: "little" | "big"][] = [
+  [/^(i386:)?x86[-_]64|^i386:x64-32/, Machine.EM_X86_64, "little"],
+  [/^i386/, Machine.EM_386, "little"],
+  [/^aarch64/, Machine.EM_AARCH64, "little"],
+  [/^arm/, Machine.EM_ARM, "little"],
+  [/^riscv/, Machine.EM_RISCV, "little"],
+  [/^loongarch/, Machine.EM_LOONGARCH, "little"],
+  [/^mips/, Machine.EM_MIPS, "big"],
+  [/^powerpc/, Machine.EM_PPC, "big"],
+  [/^s390/, Machine.EM_S390, "big"],
+  [/^sparc/, Machine.EM_SPARC, "big"],
+  [/^m68k/, Machine.EM_68K, "big"],
+  [/^hppa/, Machine.EM_PARISC, "big"],
+  [/^avr/, Machine.EM_AVR, "little"],
+  [/^msp430/, Machine.EM_MSP430, "little"],
+  [/^xtensa/, Machine.EM_XTENSA, "little"],
+  [/^hexagon/, Machine.EM_HEXAGON, "little"],
+  [/^bpf/, Machine.EM_BPF, "little"],
+];
+
+/** The machines that have another number in 64-bit files. */
+const wideMachines: Readonly<Record<number, number>> = {
+  [Machine.EM_PPC]: Machine.EM_PPC64,
+  [Machine.EM_SPARC]: Machine.EM_SPARCV9,
+};
+
+/** Adds `-I`, `-O` and `-F`. */
+export function addTargetFlags(command: Command): void {
+  command
+    .option("-I, --input-target <format>", "what the input is, such as elf64-x86-64", parseTarget)
+    .option("-O, --output-target <format>", "what the output is to be", parseTarget)
+    .option("-F, --target <format>", "both of those", parseTarget)
+    .on("option:target", () => {
+      for (const key of ["inputTarget", "outputTarget"]) command.setOptionValue(key, command.getOptionValue("target"));
+    });
+}
+
+function parseTarget(name: string): Target {
+  if (name === "binary" || name === "ihex" || name === "srec") return name;
+  const [, width, order, rest] = /^elf(32|64)-(?:n?(?:trad)?(little|big))?(.*)$/.exec(name) ?? [];
+  if (rest === undefined) {
+    throw new InvalidArgumentError("The formats are binary, ihex, srec, and ELF under names such as elf64-x86-64.");
+  }
+  const bits = width === "32" ? 32 : 64;
+  const [, , usualOrder = "little"] = machines.find(([names]) => names.test(rest)) ?? [];
+  const suffixOrder = /(le|el|-little)(-freebsd)?$/.test(rest) ? "little" : /(be|-big)$/.test(rest) ? "big" : undefined;
+  const endian = order === "little" || order === "big" ? order : (suffixOrder ?? usualOrder);
+  return { name, bits, endian, machine: machineNamed(rest, bits) };
+}
+
+/** The machine that the end of a format's name, or the value of `-B`, stands for. */
+export function machineNamed(name: string, bits: 32 | 64): number | undefined {
+  const [, machine] = machines.find(([names]) => names.test(name)) ?? [];
+  return machine !== undefined && bits === 64 ? (wideMachines[machine] ?? machine) : machine;
+}
+
+/** Throws unless an ELF file is what the flags say that it is, and is to be. */
+export function checkTargets({ header, source }: ElfFile, { inputTarget, outputTarget }: TargetFlags): void {
+  const place = { file: source.name };
+  const misfit = (target: Target | undefined) => {
+    if (typeof target !== "object") return undefined;
+    const { bits, endian, machine = header.machine } = target;
+    const ownMachine = header.machine === Machine.EM_SPARC32PLUS ? Machine.EM_SPARC : header.machine;
+    const fits = bits === header.bits && endian === header.endian && [header.machine, ownMachine].includes(machine);
+    return fits ? undefined : target.name;
+  };
+  if (misfit(inputTarget)) throw new ObjsmithError("wrong-format", `it is not ${misfit(inputTarget)}`, place);
+  if (!misfit(outputTarget)) return;
+  const reason = `cannot turn it into ${misfit(outputTarget)}: its class, byte order and machine cannot change`;
+  throw new ObjsmithError("unsupported", reason, place);
+}
