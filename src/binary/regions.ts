@@ -22,7 +22,7 @@ export interface RegionGroup {
 
 const WINDOW_BITS = 52n;
 /** An object's sections are kept away from 0, which in a list of ranges has other meanings. */
-const FIRST_PLACE = 0x10000;
+const FIRST_PLACE = 0x10;
 
 /** A file's regions, by address. In an object, whose sections all start at 0, we give them addresses of our own. */
 export function regionsOf(binary: BinaryView, guard: Guard): Region[] {
@@ -77,9 +77,10 @@ function byAddress(left: Region, right: Region): number {
   return Number(left.address - right.address) || left.size - right.size;
 }
 
+/** Code comes first, since a microcontroller's addresses may have only 16 bits. */
 function placedApart(regions: readonly Region[]): Region[] {
   let next = FIRST_PLACE;
-  return regions.map((region) => {
+  return regions.toSorted((left, right) => Number(right.executable) - Number(left.executable)).map((region) => {
     const address = BigInt(next);
     next = alignUp(next + region.size + 1, 16);
     return { ...region, address };
