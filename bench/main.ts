@@ -11,6 +11,7 @@ for (const name of chosen) {
   const { suite } = (await import(`./suites/${name}.js`)) as { suite: Suite };
   for await (const { name, value, unit, target, detail = "" } of suite()) {
     const amount = (number: number) => (unit === "x" ? `${number.toFixed(2)}x` : `${+number.toPrecision(3)} ${unit}`);
-    console.log(`| ${name} | ${amount(value)} | ${amount(target)}${value <= target ? "" : " (missed)"} | ${detail} |`);
+    const goal = target === undefined ? "" : `${amount(target)}${value <= target ? "" : " (missed)"}`;
+    console.log(`| ${name} | ${amount(value)} | ${goal} | ${detail} |`);
   }
 }

@@ -26,8 +26,8 @@ export interface Result {
   /** A ratio to a peer, or an amount in `unit`. */
   readonly value: number;
   readonly unit: "x" | "MB" | "ms";
-  /** The most that `value` should be. */
-  readonly target: number;
+  /** The most that `value` should be, for a figure that is not only there to compare with. */
+  readonly target?: number | undefined;
   readonly detail?: string;
 }
 
@@ -68,7 +68,7 @@ export function measure<const Jobs extends readonly Job[]>(
 }
 
 /** Our time as a ratio to a peer's. */
-export function timeRatio(name: string, ours: Measurement, peer: Measurement, target: number): Result {
+export function timeRatio(name: string, ours: Measurement, peer: Measurement, target?: number): Result {
   const detail = `${ours.milliseconds.toFixed(0)} ms against ${peer.milliseconds.toFixed(0)} ms`;
   return { name, value: ours.milliseconds / peer.milliseconds, unit: "x", target, detail };
 }
