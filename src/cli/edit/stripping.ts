@@ -4,10 +4,10 @@ import { printable } from "objsmith";
 import {
   type ElfModel,
   FileType,
-  filterElf,
   type ModelSection,
   type ModelSymbol,
   onlyKeepDebug,
+  onlyKeepDwo,
   removeRelocations,
   removeUnneededSymbols,
   SymbolBinding,
@@ -128,7 +128,7 @@ export function strippingOf(flags: StrippingFlags): (model: ElfModel, path: stri
     if (discard === "labels") removeUnneededSymbols(model, (symbol) => isLabel(symbol) && !keepSymbol?.(symbol));
     if (flags.stripSymbol?.length) model.removeSymbols((symbol) => isStripped(symbol) && !keepSymbol?.(symbol));
     if (removal === "all-but-debug") onlyKeepDebug(model);
-    if (removal === "all-but-dwo") filterElf(model, { sections: (section) => isDwo(section) || keepSection(section) });
+    if (removal === "all-but-dwo") onlyKeepDwo(model);
     if (flags.mergesNotes && model.sections().some(({ name }) => name.startsWith(".gnu.build.attributes"))) {
       warnOf(path, "its build notes are copied as they are, not merged");
     }

@@ -19,6 +19,7 @@ export {
   changeLoadAddresses,
   changeSection,
   keepOnlySections,
+  onlyKeepDwo,
   removeRelocations,
   renameSections,
   type SectionChanges,

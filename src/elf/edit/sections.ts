@@ -204,6 +204,16 @@ export function keepOnlySections(model: ElfModel, isChosen: (section: ModelSecti
 }
 
 /**
+ * Turns an object that was compiled with `-gsplit-dwarf` into its `.dwo` file. No linker ever reads that, so it has no
+ * relocations and no groups.
+ */
+export function onlyKeepDwo(model: ElfModel): void {
+  removeRelocations(model, () => true);
+  model.removeSections(({ type }) => type === SectionType.SHT_GROUP);
+  filterElf(model, { sections: ({ name, type }) => name.endsWith(".dwo") || type === SectionType.SHT_SYMTAB });
+}
+
+/**
  * Removes the relocations that a linker would apply to the chosen sections, which then keep the bytes that they have.
  * Those that the loader applies stay.
  */
