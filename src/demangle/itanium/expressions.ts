@@ -354,11 +354,12 @@ export abstract class ExpressionParser extends TypeParser {
     return phrase(suffix === undefined ? [parenthesized(type), digits] : [digits + suffix]);
   }
 
-  /** The bits of a floating-point number, in hexadecimal. */
+  /** The bits of a floating-point number, in hexadecimal, or the two parts of a complex one. */
   private float(type: Node): Node {
     const start = this.position;
     while (/[0-9a-f_]/.test(this.peek())) this.position++;
     const bits = this.text.slice(start, this.position);
+    if (typeof type !== "string") return phrase([parenthesized(type), bits]);
     const number = this.isGnu ? undefined : hexadecimalFloat(type, bits);
     return phrase(number ? [number] : [parenthesized(type), `[${bits}]`]);
   }

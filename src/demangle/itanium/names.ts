@@ -63,7 +63,7 @@ export class NameParser extends ExpressionParser {
     const name = member ? member.name : fullName;
     const instance = templateOf(name);
     let trailer: Node = member ? member.qualifiers : "";
-    if (this.peek() === "U" && this.acceptAll("Ua9enable_if")) {
+    if (this.acceptAll("Ua9enable_if")) {
       this.needsLlvm();
       trailer = phrase([trailer, list(" [enable_if:", this.templateArguments(), "]")]);
     }
@@ -153,9 +153,11 @@ export class NameParser extends ExpressionParser {
     const isStandard = this.acceptAll("St");
     const known = this.peek() === "S" ? this.substitution() : undefined;
     if (known !== undefined && !is(known, "module")) {
-      if (isStandard || is(known, "local") || is(known, "member")) throw unreadable;
-      return this.withArguments(known);
+      if (isStandard || this.peek() !== "I") throw unreadable;
+      return template(known, this.templateArguments());
     }
+    // Only a member of a class can be a friend.
+    if (this.peek() === "F") throw unreadable;
     const returns = !this.atNameWithoutResult();
     const last = this.unqualifiedName(known);
     const name = isStandard ? scoped("std", last) : last;

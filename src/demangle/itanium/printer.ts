@@ -219,7 +219,9 @@ export class Printer {
     if (argument === undefined) throw unreadable;
     this.scope = this.scope?.outer;
     const { expanding } = this;
-    if (!expanding || typeof argument === "string" || argument.kind !== "pack") return argument;
+    if (typeof argument === "string" || argument.kind !== "pack") return argument;
+    // This also refuses a fold over a pack of types in GNU's wording, which has no right way to show one.
+    if (!expanding) throw unreadable;
     expanding.length ??= argument.items.length;
     const item = argument.items[expanding.index];
     if (item === undefined && expanding.length > 0) throw unreadable;

@@ -252,7 +252,9 @@ export abstract class TypeParser extends Scanner {
   protected parameters(): Node[] {
     const types = [this.type()];
     while (!this.atEndOfParameters()) types.push(this.type());
-    return types.length === 1 && types[0] === "void" ? [] : types;
+    if (!types.includes("void")) return types;
+    if (types.length > 1) throw unreadable;
+    return [];
   }
 
   protected atEndOfParameters(): boolean {
@@ -337,7 +339,7 @@ export abstract class TypeParser extends Scanner {
   protected templateArguments(): Node[] {
     const { className, inConversion } = this;
     this.inConversion = false;
-    this.position++;
+    this.expect("I");
     const args: Node[] = [];
     while (!this.accept("E")) {
       if (this.accept("Q")) this.constraint();
