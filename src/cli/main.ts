@@ -10,8 +10,6 @@ import { expandWildcards, withoutQuotes } from "./windows.js";
 interface CommandModule {
   /** Adds the command's arguments, flags, example and action. */
   configure(command: Command, loadProgram: ProgramLoader): void;
-  /** Rewrites the arguments that follow the command's name before they are parsed, as `@FILE` needs. */
-  prepareArguments?(given: string[]): string[];
 }
 
 type Listing = readonly [name: string, summary: string, load: () => Promise<CommandModule>];
@@ -101,8 +99,6 @@ async function run(): Promise<void> {
   const isWindows = process.platform === "win32";
   const words = isWindows ? argumentsGiven().map(withoutQuotes) : argumentsGiven();
   const program = await loadProgram(words[0]);
-  const prepareArguments = (await listingOf(words[0])?.[2]())?.prepareArguments;
-  if (prepareArguments) words.push(...prepareArguments(words.splice(1)));
   if (isWindows) program.hook("preAction", (_, command) => expandWildcards(command));
   await program.parseAsync(words, { from: "user" });
 }
