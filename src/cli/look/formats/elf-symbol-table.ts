@@ -1,6 +1,6 @@
 // Prints a full ELF symbol table from its stored bytes. Large programs have hundreds of thousands of symbols, and
 // making an object and a few strings for each takes five times longer than this does.
-import { printable } from "objsmith";
+import { type Demangler, printable } from "objsmith";
 import { type ElfFile, ReservedIndex, SectionType } from "objsmith/elf";
 import { printBytes } from "../../terminal/output.js";
 import { type Cell, cellText, GAP, MAX_WIDTH, printHeading } from "../../terminal/table.js";
@@ -35,7 +35,7 @@ const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffse
  * Prints the columns `#`, `Value` and `Size`, the attributes and `Name`, as `printTable` would without colour.
  * If the table is unusual or damaged, it prints nothing and returns false.
  */
-export function printSymbolTable(elf: ElfFile, attributes: Attributes): boolean {
+export function printSymbolTable(elf: ElfFile, attributes: Attributes, demangle?: Demangler): boolean {
   const stored = storedSymbols(elf);
   const extremes = stored && survey(stored);
   if (!stored || !extremes) return false;
@@ -52,7 +52,12 @@ export function printSymbolTable(elf: ElfFile, attributes: Attributes): boolean 
   const titles = ["#", "Value", "Size"].map((title, at) => title.padStart(numbers[at]?.length ?? 0) + gap);
   printHeading(`${titles.join("")}${join(attributes.titles)}Name`);
   const labels = new Map(cells.map(({ word, texts }) => [word, Buffer.from(join(texts))]));
-  printRows(stored, titles, labels, (index) => printable(elf.symbols().get(index)?.name ?? ""));
+  const symbols = elf.symbols();
+  const textOf = (index: number) => {
+    const name = symbols.get(index)?.name ?? "";
+    return printable(demangle ? demangle(name) : name);
+  };
+  printRows(stored, titles, labels, { textOf, areAsStored: !demangle });
   return true;
 }
 
@@ -101,16 +106,24 @@ const CAPACITY = 1 << 16;
 /** The most that a line takes before its attributes, and that a plain name may take. */
 const MAX_NUMBERS = 64;
 const MAX_NAME = 1 << 12;
+const MAX_BYTES_PER_CHARACTER = 3;
 const SPACE = 0x20;
 const NEWLINE = 0x0a;
 
-function printRows(stored: Stored, titles: string[], labels: Map<number, Buffer>, nameOf: (index: number) => string) {
+interface ShownNames {
+  textOf(index: number): string;
+  /** Whether a plain name can be copied from the file. */
+  readonly areAsStored: boolean;
+}
+
+function printRows(stored: Stored, titles: string[], labels: Map<number, Buffer>, shown: ShownNames) {
   const { rows, count, names, little, rowSize, attributes, valueLow, valueHigh, sizeLow } = stored;
   const [indexWidth = 0, valueWidth = 0, sizeWidth = 0] = titles.map(({ length }) => length);
   const longestLabel = [...labels.values()].reduce((longest, { length }) => Math.max(longest, length), 0);
   // It starts out blank, so padding is only a step forward.
   const output = new Uint8Array(CAPACITY + MAX_NUMBERS + longestLabel + MAX_NAME + 8).fill(SPACE);
   const view = viewOf(output);
+  const buffer = Buffer.from(output.buffer);
   let end = 0;
   const flush = (length: number) => {
     printBytes(output.subarray(0, length));
@@ -127,12 +140,14 @@ function printRows(stored: Stored, titles: string[], labels: Map<number, Buffer>
     const label = labels.get(rows.getInt32(at + attributes, true)) as Buffer;
     output.set(label, end);
     end += label.length;
-    const length = copyPlainName(names, rows.getUint32(at, little), view, end);
+    let length = shown.areAsStored ? copyPlainName(names, rows.getUint32(at, little), view, end) : -1;
+    const text = length < 0 ? shown.textOf(index) : "";
+    if (length < 0 && text.length * MAX_BYTES_PER_CHARACTER <= MAX_NAME) length = buffer.write(text, end);
     if (length > 0) end += length;
     else if (length === 0) while (output[end - 1] === SPACE) end--;
     else {
       flush(end);
-      printBytes(Buffer.from(nameOf(index)));
+      printBytes(Buffer.from(text));
       end = 0;
     }
     output[end++] = NEWLINE;

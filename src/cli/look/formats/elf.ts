@@ -140,13 +140,13 @@ function symbols(elf: ElfFile, names: ElfNames, { dynamic, demangle }: SymbolOpt
     ],
     dynamic ? "No dynamic symbols." : "No symbol table. --dynamic lists what the loader sees.",
   );
-  if (dynamic || demangle || isTerminal(1)) return report;
+  if (dynamic || isTerminal(1)) return report;
   const titles = attributes.map(({ title }) => title);
   const cellsOf = (index: number) => {
     const row = toRow(table.get(index) as ElfSymbol);
     return attributes.map(({ cell }) => cell(row));
   };
-  return { json: report.json, text: () => printSymbolTable(elf, { titles, cellsOf }) || report.text() };
+  return { json: report.json, text: () => printSymbolTable(elf, { titles, cellsOf }, demangle) || report.text() };
 }
 
 function sectionNameOf(elf: ElfFile, { sectionIndex }: ElfSymbol): string | undefined {
