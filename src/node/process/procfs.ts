@@ -1,11 +1,11 @@
 // What Linux's /proc says of a process.
-import { readdirSync, readFileSync } from "node:fs";
+import { openSync, readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
 import { Cursor } from "../../bytes/cursor.js";
 import { ObjsmithError } from "../../bytes/errors.js";
 import { decodeText } from "../../bytes/text.js";
 import { readAuxiliaryVector } from "../../elf/core/read-notes.js";
 import type { CoreProcess, CoreRange, CoreThread } from "../../elf/core/types.js";
-import { attempt, systemErrorCode } from "../system-errors.js";
+import { attempt, ignoringSystemErrors, systemErrorCode } from "../system-errors.js";
 
 /** An error about a process. */
 export function processError(
@@ -81,7 +81,10 @@ export function readThread(pid: number, id: number): CoreThread {
 export function readProcess(pid: number, bits: number): CoreProcess {
   const { PPid, Uid, Gid } = readStatus(pid);
   return {
-    ...{ pid, parentPid: Number(PPid), uid: Number(Uid), gid: Number(Gid) },
+    pid,
+    parentPid: Number(PPid),
+    uid: Number(Uid),
+    gid: Number(Gid),
     name: readText(pid, "comm").slice(0, -1),
     commandLine: readText(pid, "cmdline").replaceAll("\0", " ").trimEnd(),
     auxiliaryVector: readAuxiliaryVector(new Cursor(readBytes(pid, "auxv"), "little"), bits),
@@ -90,29 +93,86 @@ export function readProcess(pid: number, bits: number): CoreProcess {
 
 /** One of a process's mappings. */
 export interface LiveMapping extends CoreRange {
-  /** The mapped file and where in it the mapping starts. */
-  readonly file: { readonly path: string; readonly offset: number } | undefined;
-  /** Whether a page that was never touched holds zeros, as it does in private memory with no file behind it. */
-  readonly isAnonymous: boolean;
-  /** False for device memory, which reading could disturb, and for what the program has asked to keep out of dumps. */
-  readonly mayDump: boolean;
+  /** The mapped file, or what stands for one, such as `/memfd:name (deleted)`. */
+  readonly path: string | undefined;
+  /** Where in that file the mapping starts. */
+  readonly offset: number;
+  readonly inode: bigint;
+  /** Where a page that the process lacks comes from. With `none` it holds zeros, and `kernel` is for the vDSO. */
+  readonly backing: "none" | "shared-memory" | "file" | "kernel";
+  /** How much of it goes into a dump, from its start. */
+  readonly dumpedSize: number;
 }
+
+/** Of a mapped file that debuggers can read for themselves, more than this would only keep the process waiting. */
+const MAX_UNCHANGED_FILE = 1 << 27;
+// The bits of `coredump_filter` by which a process asks for its mapped files in dumps. See core(5).
+const DUMP_PRIVATE_FILES = 1 << 2;
+const DUMP_SHARED_FILES = 1 << 3;
+/** What the kernel calls shared memory that is in no folder. */
+const NAMELESS_MEMORY = /^(\/dev\/zero|\/SYSV|\/memfd:|\/anon_hugepage|\[anon_shmem:)/;
+const MAPPING_ENTRY =
+  /^([\da-f]+)-([\da-f]+) (\S{4}) ([\da-f]+) (\S+) (\d+) *([^\n]*)\n((?:[^\n]*\n)*?)VmFlags:([^\n]*)/gm;
 
 /** Every mapping, in the order of their addresses. */
 export function readMappings(pid: number): LiveMapping[] {
-  const entry = /^([\da-f]+)-([\da-f]+) (\S{4}) ([\da-f]+) \S+ (\d+) *([^\n]*)\n(?:[^\n]*\n)*?VmFlags:([^\n]*)/gm;
-  return Array.from(readText(pid, "smaps").matchAll(entry), (fields) => {
-    const [, start, end, permissions = "", offset, inode, name = "", flags = ""] = fields;
+  const filter = Number.parseInt(readIfAlive(pid, "coredump_filter"), 16);
+  const memoryDevices = readMemoryDevices(pid);
+  return Array.from(readText(pid, "smaps").matchAll(MAPPING_ENTRY), (fields) => {
+    const [, start, end, permissions = "", offset, device = "", inode = "", name = "", counts = "", flags = ""] =
+      fields;
     const address = BigInt(`0x${start}`);
+    const size = Number(BigInt(`0x${end}`) - address);
+    const readable = permissions.includes("r");
+    const isShared = permissions.includes("s");
+    const backing = backingOf(name, isShared, memoryDevices.has(device));
+    // Reading a device's memory could disturb it, and `dd` marks what the program has asked to keep out of dumps.
+    const mayDump = readable && !/ (dd|io|pf)\b/.test(flags) && name !== "[vsyscall]";
+    const isOnDisk = backing === "file" && !name.endsWith(" (deleted)") && !/^(Anonymous|Swap): +[1-9]/m.test(counts);
+    const isCut = isOnDisk && !(filter & (isShared ? DUMP_SHARED_FILES : DUMP_PRIVATE_FILES));
     return {
       address,
-      size: Number(BigInt(`0x${end}`) - address),
-      readable: permissions[0] === "r",
-      writable: permissions[1] === "w",
-      executable: permissions[2] === "x",
-      file: name.startsWith("/") ? { path: name.replaceAll("\\012", "\n"), offset: Number(`0x${offset}`) } : undefined,
-      isAnonymous: inode === "0" && permissions[3] === "p" && /^$|^\[(heap|stack|anon:)/.test(name),
-      mayDump: !/ (dd|io|pf)\b/.test(flags) && name !== "[vsyscall]",
+      size,
+      readable,
+      writable: permissions.includes("w"),
+      executable: permissions.includes("x"),
+      path: name.startsWith("/") ? name.replaceAll("\\012", "\n") : undefined,
+      offset: Number(`0x${offset}`),
+      inode: BigInt(inode),
+      backing,
+      dumpedSize: mayDump ? Math.min(size, isCut ? MAX_UNCHANGED_FILE : size) : 0,
     };
   });
+}
+
+function backingOf(name: string, isShared: boolean, isOnMemoryDevice: boolean): LiveMapping["backing"] {
+  if (!isShared && /^$|^\[(heap|stack|anon:)|^\/(dev\/zero|anon_hugepage)/.test(name)) return "none";
+  if (NAMELESS_MEMORY.test(name) || (isShared && isOnMemoryDevice)) return "shared-memory";
+  return name.startsWith("/") ? "file" : "kernel";
+}
+
+/** The devices of the file systems that live in memory, spelled as the list of mappings spells them. */
+function readMemoryDevices(pid: number): Set<string> {
+  const mounts = readText(pid, "mountinfo").matchAll(/^\d+ \d+ (\d+):(\d+) .* - (?:tmpfs|hugetlbfs) /gm);
+  const spelled = (number: string) => Number(number).toString(16).padStart(2, "0");
+  return new Set(Array.from(mounts, ([, major = "", minor = ""]) => `${spelled(major)}:${spelled(minor)}`));
+}
+
+/** Opens the file behind shared memory. That takes root, unless it has a name or the process holds it open. */
+export function openSharedMemory(pid: number, { address, size, path, inode }: LiveMapping): number | undefined {
+  const range = [address, address + BigInt(size)].map((edge) => edge.toString(16)).join("-");
+  const open = (way: string) =>
+    ignoringSystemErrors(() => {
+      const status = statSync(way, { bigint: true });
+      return status.isFile() && status.ino === inode ? openSync(way, "r") : undefined;
+    });
+  const openHeld = () => {
+    const held = ignoringSystemErrors(() => readdirSync(`/proc/${pid}/fd`))?.map((name) => `/proc/${pid}/fd/${name}`);
+    for (const link of held ?? []) {
+      const descriptor = ignoringSystemErrors(() => readlinkSync(link)) === path ? open(link) : undefined;
+      if (descriptor !== undefined) return descriptor;
+    }
+    return undefined;
+  };
+  return open(`/proc/${pid}/map_files/${range}`) ?? open(`/proc/${pid}/root${path ?? ""}`) ?? openHeld();
 }

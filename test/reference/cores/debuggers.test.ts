@@ -120,7 +120,7 @@ describe("our dump of a running process", () => {
     const ended = once(dumper, "exit");
     await vi.waitFor(() => expect(stateOf(pid)).toBe("T"), { interval: 1, timeout: 60_000 });
     dumper.kill(signal);
-    expect((await ended)[0]).toBe(signal === "SIGINT" ? 130 : 143);
+    expect(await ended).toEqual([null, signal]);
     expect([stateOf(pid) === "T", readdirSync(inScratch(signal))]).toEqual([false, []]);
   });
 
