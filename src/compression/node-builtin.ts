@@ -1,4 +1,4 @@
-import { createRequire } from "node:module";
+import { Module } from "node:module";
 
 /** Node's modules that take from one to several milliseconds to load, and that most runs never need. */
 interface SlowModules {
@@ -15,5 +15,5 @@ interface SlowModules {
 /** Gives one of Node's modules, and loads it only now. */
 export function builtin<Name extends keyof SlowModules>(name: Name): SlowModules[Name] {
   // Node has had `getBuiltinModule` since 20.16. Any path will do for a module that is no file.
-  return (process.getBuiltinModule?.(name) ?? createRequire(process.execPath)(name)) as SlowModules[Name];
+  return (process.getBuiltinModule?.(name) ?? Module.createRequire(process.execPath)(name)) as SlowModules[Name];
 }

@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { concatBytes } from "../bytes/arrays.js";
 import { ObjsmithError } from "../bytes/errors.js";
@@ -20,7 +21,9 @@ const MAX_UNSIZED = 1 << 26;
 
 /** Adds `close` and its `using` twin to an object. */
 export function closeable<Target extends object>(target: Target, close: () => void): Target & Closeable {
-  return Object.assign(target, { close, [Symbol.dispose]: close });
+  // Node has had the symbol since 20.5. Before that, compilers of `using` look for this one.
+  const dispose: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for("Symbol.dispose");
+  return Object.assign(target, { close, [dispose]: close }) as Target & Closeable;
 }
 
 /** Opens a file as a source that reads only what is asked of it. A dSYM bundle stands for the file in it. */

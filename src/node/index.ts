@@ -1,8 +1,10 @@
 // objsmith/node: files and processes.
 
+export * from "./crash/index.js";
 export { type DebugSearchOptions, type FoundDebugFiles, findDebugFiles, type SearchedPath } from "./debug-files.js";
-export { fileProbe } from "./file-probe.js";
+export { fileProbe, type ShrinkFileOptions, shrinkRpathFile } from "./file-probe.js";
 export { type Closeable, fileSource } from "./file-source.js";
+export { type IndexFileOptions, indexFile } from "./index-file.js";
 export { loadDemangler } from "./load-demangler.js";
 export { openFile } from "./open-file.js";
 export { type DumpOptions, dumpProcess } from "./process/dump.js";

@@ -7,7 +7,7 @@ import { type Output, outputOf } from "../bytes/output.js";
 import { type Source, type SourceInput, toSource } from "../bytes/source.js";
 import { ELF_MAGIC, FileType } from "../elf/constants.js";
 import { openElf } from "../elf/read/open.js";
-import { stateOf } from "../elf/write/model/model.js";
+import { isModel, stateOf } from "../elf/write/model/model.js";
 import type { ElfModel } from "../elf/write/model/types.js";
 import { renderElf } from "../elf/write/render.js";
 import { FileType as MachOFileType } from "../macho/constants.js";
@@ -54,10 +54,6 @@ export async function saveFile(
     { ...permissions, times, onWarning: warn },
   );
   return warnings;
-}
-
-function isModel(content: unknown): content is ElfModel {
-  return hasField(content, "addSection") && hasField(content, "removeSections");
 }
 
 function toOutput(source: Source): Output {
