@@ -41,6 +41,7 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
       "print or change the rpath, interpreter, soname and needed libraries",
       () => import("./commands/patchelf.js"),
     ],
+    ["size", "how large a program's code, data, sections and symbols are", () => import("./commands/size.js")],
   ],
   "Make a file:": [
     ["split", "a stripped program, and a debug file linked to it", () => import("./commands/split.js")],

@@ -42,6 +42,22 @@ test.each(examples)("$name runs", ({ name, language, code }) => {
   expect({ status, stderr }).toMatchObject({ status: 0, stderr: expect.not.stringMatching(/objsmith:|Error/) });
 });
 
+test("every example in JavaScript agrees with the built package's types", () => {
+  const files = examples
+    .filter(({ language }) => language === "js")
+    .map(({ name, code }) => {
+      const file = `${name.replace(/\W+/g, "-")}.mjs`;
+      writeFileSync(at(file), code);
+      return file;
+    });
+  writeFileSync(at("mistake.mjs"), 'import { openFile } from "objsmith/node";\nopenFile("server").sectons();');
+  // The examples are plain JavaScript, about files that are known to have what they look for.
+  const settings = "--noEmit --checkJs --strictNullChecks false --noImplicitAny false --skipLibCheck --module nodenext";
+  const flags = [...settings.split(" "), "--types", "node", "--typeRoots", `${root}node_modules/@types`];
+  const { stdout } = attempt(`${root}node_modules/.bin/tsc`, [...flags, ...files, "mistake.mjs"], { cwd: at() });
+  expect(stdout.trim().split("\n")).toEqual([expect.stringMatching(/^mistake\.mjs.*'sectons' does not exist/)]);
+});
+
 describe.each(pages)("%s", (page) => {
   test("has no broken link", () => {
     const anchorsOf = (path) =>
