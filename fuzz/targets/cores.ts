@@ -25,8 +25,11 @@ async function readCore(probe: Probe, source: Source): Promise<void> {
     {
       arch: openBinary(source).arch as CoreArch,
       format: core.file.header.bits === 64 ? probe.pick(["linux", "delve"] as const) : "linux",
-      ...{ process: core.process(), threads: core.threads(), mappings: core.mappings() },
-      ...{ mappedFiles: core.mappedFiles(), otherNotes: core.otherNotes() },
+      process: core.process(),
+      threads: core.threads(),
+      mappings: core.mappings(),
+      mappedFiles: core.mappedFiles(),
+      otherNotes: core.otherNotes(),
     },
   );
 }

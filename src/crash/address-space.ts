@@ -12,7 +12,7 @@ import { readRange } from "../bytes/source.js";
 import type { Demangler } from "../demangle/index.js";
 import type { UnwindRules } from "../machines/unwind-rules.js";
 import { symbolizer } from "../symbolize/symbolizer.js";
-import type { Crash, CrashMemory, CrashModule, ModuleRange } from "./crash.js";
+import { baseName, type Crash, type CrashMemory, type CrashModule, type ModuleRange } from "./crash.js";
 import { type FileFinder, hasCode, hasId, identityOf, type ModuleFiles, moduleMismatch, notUsed } from "./files.js";
 import { unwindSourcesOf } from "./unwind-sources.js";
 
@@ -31,6 +31,7 @@ export class LoadedModule {
   readonly described: Binary | undefined;
   readonly imageBase: bigint;
   /** As the input has them, unless it left them to the file. */
+  readonly name: string;
   readonly base: bigint | undefined;
   readonly size: number | undefined;
   readonly #settings: ModuleSettings;
@@ -60,6 +61,8 @@ export class LoadedModule {
     this.#segments = this.#ask((file) => file.segments()) ?? [];
     const placed = module.baseOf && this.#ask(module.baseOf);
     const last = placed === undefined ? undefined : this.#segments.at(-1);
+    const fileName = placed === undefined || module.path ? undefined : this.described?.source.name;
+    this.name = fileName ? baseName(fileName) : module.name;
     this.base = placed ?? module.base;
     this.size = last ? Number(last.address - this.imageBase) + last.memorySize : module.size;
   }

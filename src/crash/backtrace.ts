@@ -155,7 +155,7 @@ class Namer {
     const compiled = place ? undefined : this.#perfMap()?.(address);
     const frames = framesOf(compiled ? [compiled] : this.#sourceAt(place), {
       address: pc,
-      module: place?.module.module.name,
+      module: place?.module.name,
       offset: place && BigInt(place.offset) + pc - address,
       method,
       signal: rules?.isSignalFrame === true,
@@ -178,7 +178,7 @@ class Namer {
     const compiled = module || address === undefined ? undefined : this.#perfMap()?.(address - BigInt(isReturnAddress));
     const facts = {
       address,
-      module: module?.module.name,
+      module: module?.name,
       offset: place ? BigInt(place.offset) : logged.offset,
       method: "log",
       signal: false,
@@ -245,8 +245,8 @@ function framesOf(found: readonly Frame[], facts: FrameFacts): BacktraceFrame[] 
 }
 
 function describeModule(module: CrashModule, loaded: LoadedModule | undefined): BacktraceModule {
-  const { name, path, debugId } = module;
-  const { base, size } = loaded ?? module;
+  const { path, debugId } = module;
+  const { name, base, size } = loaded ?? module;
   // Where the input has no id, that of the program still tells which debug file to fetch.
   const program = loaded?.files.program;
   const buildId = module.buildId ?? (program && !hasId(module) ? identityOf(program).buildId : undefined);

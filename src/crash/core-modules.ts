@@ -51,6 +51,7 @@ const MAX_SEARCH_SIZE = 16 << 20;
 const MAX_SEGMENTS = 16;
 const CODE_SAMPLE_SIZE = 16;
 const OTHER_ENTRY = "it is from another build: its entry point is not the one in the core";
+const UNNAMED = "program";
 const VDSO_NAME = "linux-vdso.so.1";
 
 /** The modules, the program first. */
@@ -214,7 +215,7 @@ function loadsFromLinkMap(reader: ProcessReader): Load[] {
   const inProgram = reader.auxiliary(AT_PHDR);
   const first = inProgram === undefined ? undefined : spanAt(reader.mappings, inProgram);
   if (!first || inProgram === undefined || inProgram - first.address >= PAGE_SIZE) return [];
-  const placed = [{ path: programPath(reader), base: first.address }];
+  const placed = [{ path: programPath(reader) ?? UNNAMED, base: first.address }];
   const seen = new Set<bigint>();
   for (let link = findLinkMap(reader, first.address); link && !seen.has(link) && seen.size < MAX_LINKED_MODULES; ) {
     seen.add(link);
@@ -232,8 +233,8 @@ function loadsFromLinkMap(reader: ProcessReader): Load[] {
   });
 }
 
-function programPath(reader: ProcessReader): string {
-  return reader.string(reader.auxiliary(AT_EXECFN)) || reader.parts.process.name || "program";
+function programPath(reader: ProcessReader): string | undefined {
+  return reader.string(reader.auxiliary(AT_EXECFN)) || reader.parts.process.name || undefined;
 }
 
 /** With neither a list of files nor the program's header, it takes the file to say where the entry point puts it. */
@@ -249,7 +250,7 @@ function unplacedProgram(reader: ProcessReader, guess: CrashModule | undefined):
     if (!isFixed && entry === undefined) return "the core does not say where it was loaded";
     return compareWithMemory(reader, { base, header: reader.header(base) }, true, file);
   };
-  return { ...guess, name: baseName(path), path, isMain: true, baseOf, mismatch };
+  return { ...guess, name: baseName(path ?? UNNAMED), path, isMain: true, baseOf, mismatch };
 }
 
 /** The mappings from the one at `base` through the first that can be written, which is a module's data. */

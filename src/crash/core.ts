@@ -91,8 +91,11 @@ function isBelowStack(core: CoreFile, address: bigint): boolean {
 }
 
 /** The general registers, and those that hold floating-point variables. */
-function registersOf({ file }: CoreFile, { pc, registers, notes }: CoreThread): Record<string, bigint> {
-  const all = { ...registers };
+function registersOf({ file }: CoreFile, { pc, sp, registers = {}, notes }: CoreThread): Record<string, bigint> {
+  // A dump that was made without ptrace knows only these two, and has zeros for the rest.
+  const nonzero = Object.entries(registers).filter(([, value]) => value !== 0n);
+  const isBare = pc !== 0n && nonzero.every(([, value]) => value === pc || value === sp);
+  const all = isBare ? Object.fromEntries(nonzero) : { ...registers };
   const stored = notes?.find(({ type }) => type === CoreNoteType.NT_FPREGSET)?.data;
   const layout = floatingPointLayout(file.header.machine);
   if (!stored || !layout || pc === undefined) return all;

@@ -277,14 +277,14 @@ export class Unwinder {
 
   #deadEnd(frame: StackFrame, { place }: CodeSite): Step {
     if (place && !place.module.files.program && !place.module.hasRules()) {
-      return { stopped: `the unwind rules of ${place.module.module.name} are needed, and its file was not found` };
+      return { stopped: `the unwind rules of ${place.module.name} are needed, and its file was not found` };
     }
     // A chain of frame pointers ends with a null one.
     if (frame.method === "frame-pointer" && frame.registers[this.#framePointer] === 0n) return {};
     if (this.#space.isCode(frame.pc) === false) {
       return { stopped: `${hex(frame.pc)} is not in code, and no call led there; the stack may be overwritten` };
     }
-    const code = place ? `this part of ${place.module.module.name}` : hex(frame.pc);
+    const code = place ? `this part of ${place.module.name}` : hex(frame.pc);
     return { stopped: `no unwind rules cover ${code}, and no frame pointer leads on` };
   }
 

@@ -22,6 +22,7 @@ interface Stopped {
   readonly address: bigint;
   /** What to add to a linked address of its code to have the one in memory. */
   readonly bias: bigint;
+  readonly isInterrupted: boolean;
   readonly scopes: readonly DwarfScope[];
   /** The function that was compiled. */
   readonly function: DwarfEntry;
@@ -59,29 +60,34 @@ export class VariableReader {
     return variablesByCall(stopped.scopes).map((call) => call.flatMap((entry) => this.#describe(entry, stopped) ?? []));
   }
 
-  #describe(variable: DwarfEntry, { address, target }: Stopped): FrameVariable | undefined {
+  #describe(variable: DwarfEntry, { address, target, isInterrupted }: Stopped): FrameVariable | undefined {
     const name = this.#guard(() => nameOf(variable));
     if (!name) return undefined;
-    let isMemoryMissing = false;
-    const memory = (start: bigint, size: number) => {
-      const bytes = this.#space.read(start, size);
-      isMemoryMissing ||= bytes === undefined;
-      return bytes;
+    let isMissing = target.frameBase === undefined;
+    const noting = <Found>(found: Found | undefined) => {
+      isMissing ||= found === undefined;
+      return found;
     };
-    const value = this.#guard(() => valueAt(variable, address, { ...target, memory }, { arch: this.#arch }));
+    const watched: ExpressionTarget = {
+      ...target,
+      memory: (start, size) => noting(target.memory?.(start, size)),
+      // In a caller, a register is lost because no code saved it.
+      register: (register) => (isInterrupted ? noting(target.register?.(register)) : target.register?.(register)),
+    };
+    const value = this.#guard(() => valueAt(variable, address, watched, { arch: this.#arch }));
     return {
       name,
       type: this.#guard(() => formatType(typeOf(variable))),
       value,
       isArgument: isArgument(variable),
-      optimizedOut: value === undefined && !isMemoryMissing && target.frameBase !== undefined,
+      optimizedOut: value === undefined && !isMissing,
     };
   }
 
   #stoppedAt([frame, ...callers]: readonly WalkedFrame[]): Stopped | undefined {
     const dwarf = frame?.site.place?.module.dwarf();
     if (!frame?.site.place || !dwarf) return undefined;
-    const { site, registers, cfa } = frame;
+    const { site, registers, cfa, isInterrupted } = frame;
     const { module, offset } = frame.site.place;
     const address = module.imageBase + BigInt(offset);
     const scopes = this.#scopes.get(site) ?? this.#guard(() => scopesAt(dwarf, address)) ?? [];
@@ -102,7 +108,15 @@ export class VariableReader {
       onEntry: { register: (register) => passed()?.((parameter) => registerOf(parameter) === register) },
       parameter: (wanted) => passed()?.((parameter) => standsFor(parameter)?.offset === wanted.offset),
     };
-    const stopped: Stopped = { module, address, bias: site.address - address, scopes, function: compiled, target };
+    const stopped: Stopped = {
+      module,
+      address,
+      bias: site.address - address,
+      isInterrupted,
+      scopes,
+      function: compiled,
+      target,
+    };
     return stopped;
   }
 

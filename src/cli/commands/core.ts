@@ -4,6 +4,7 @@ import { dumpProcess } from "objsmith/node";
 import { coreInfo } from "../core/info.js";
 import { addExamples } from "../help.js";
 import { lookAtFiles } from "../look/files.js";
+import { warn } from "../terminal/messages.js";
 import { progress } from "../terminal/progress.js";
 
 /** Sets up `objsmith core` and its commands. */
@@ -29,8 +30,11 @@ export function configure(command: Command): void {
     .action(async (pid: string, options: { output: string; format: CoreFormat }) => {
       if (!/^[1-9]\d{0,9}$/.test(pid)) dump.error(`error: '${pid}' is not a process id`);
       const bar = progress(`process ${pid}`);
-      await dumpProcess(Number(pid), options.output, { format: options.format, onProgress: bar.update }).finally(
-        bar.finish,
-      );
+      const onWarning = (text: string) => {
+        bar.finish();
+        warn(`process ${pid}: warning: ${text}`);
+      };
+      const settings = { format: options.format, onProgress: bar.update, onWarning };
+      await dumpProcess(Number(pid), options.output, settings).finally(bar.finish);
     });
 }

@@ -1,10 +1,10 @@
-import type { Binary } from "objsmith";
-import { ObjsmithError } from "objsmith";
+import { type BacktraceFrame, type Binary, backtrace, ObjsmithError, openCrash, printable } from "objsmith";
 import { type CoreFile, type CoreThread, openCore } from "objsmith/elf";
+import { findModuleFiles } from "objsmith/node";
 import type { Report } from "../look/files.js";
-import { warn } from "../terminal/messages.js";
+import { isObjsmithError, warn } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
-import { printable } from "../terminal/printable.js";
+import { terminalWidth } from "../terminal/style.js";
 import { hex, printFields, printHeading, printTable } from "../terminal/table.js";
 
 /** A range that the core has a segment for, or knows as a mapped file, or both. */
@@ -18,9 +18,6 @@ interface Row {
   readonly fileOffset: number | undefined;
 }
 
-/** Linux's signals from 1 on. The machine that reads a core may number its own differently. */
-const SIGNALS = `HUP INT QUIT ILL TRAP ABRT BUS FPE KILL USR1 SEGV USR2 PIPE ALRM TERM STKFLT CHLD CONT STOP TSTP TTIN
-  TTOU URG XCPU XFSZ VTALRM PROF WINCH IO PWR SYS`.split(/\s+/);
 const REGISTERS_PER_LINE = 4;
 
 /** The report of `core info`. */
@@ -30,16 +27,28 @@ export function coreInfo(binary: Binary): Report {
   const core = openCore(binary.source, { limits: binary.limits });
   const { pid, parentPid, uid, gid, name, commandLine, entry } = core.process();
   const threads = core.threads();
-  const signal = threads[0]?.signal;
-  // MIPS and SPARC have numbers of their own.
-  const shortName = signal && !/mips|sparc|0x/.test(binary.arch) ? SIGNALS[signal - 1] : undefined;
-  const signalName = shortName && `SIG${shortName}`;
+  const { number: signal, name: signalName, address: faultAddress } = core.signal() ?? {};
+  const places = topFrames(binary);
   const truncation = core.truncation();
   return {
     json: () => ({
-      ...{ format: core.format(), arch: binary.arch, pid, parentPid, uid, gid, name, commandLine, entry },
-      ...{ signal, signalName, truncation },
-      threads: threads.map(({ id, signal, pc, sp, registers }) => ({ id, signal, pc, sp, registers })),
+      format: core.format(),
+      arch: binary.arch,
+      pid,
+      parentPid,
+      uid,
+      gid,
+      name,
+      commandLine,
+      entry,
+      signal,
+      signalName,
+      faultAddress,
+      truncation,
+      threads: threads.map(({ id, signal, pc, sp, registers }, index) => {
+        const { function: name, module } = places[index] ?? {};
+        return { id, signal, pc, sp, function: name, module, registers };
+      }),
       mappings: rowsOf(core),
     }),
     text() {
@@ -48,9 +57,10 @@ export function coreInfo(binary: Binary): Report {
         Process: [pid, name && `(${name})`].filter(Boolean).join(" "),
         Command: commandLine,
         Signal: signal === undefined ? "none" : signalName ? `${signal} (${signalName})` : String(signal),
+        Address: faultAddress === undefined ? undefined : hex(faultAddress),
         Threads: String(threads.length),
       });
-      for (const thread of threads) printThread(thread, binary.bits);
+      for (const [index, thread] of threads.entries()) printThread(thread, places[index], binary.bits);
       printMappings(rowsOf(core), truncation !== undefined);
       if (!truncation) return;
       const { expectedSize, missingMemory, missingNotes } = truncation;
@@ -59,6 +69,22 @@ export function coreInfo(binary: Binary): Report {
       warn(`${file}: warning: it is truncated to ${sizes}: ${missingMemory} bytes of memory${notes} are missing`);
     },
   };
+}
+
+/** Where each thread is, as far as the files on this machine tell. The rest of the report does not depend on it. */
+function topFrames({ source, limits }: Binary): (BacktraceFrame | undefined)[] {
+  try {
+    const crash = openCrash(source, { limits });
+    const files = findModuleFiles(crash, { limits });
+    try {
+      return backtrace(crash, { files, maxFrames: 1 }).stacks.map(({ frames }) => frames.at(-1));
+    } finally {
+      files.close();
+    }
+  } catch (error) {
+    if (isObjsmithError(error)) return [];
+    throw error;
+  }
 }
 
 function rowsOf(core: CoreFile): Row[] {
@@ -75,14 +101,21 @@ function rowsOf(core: CoreFile): Row[] {
   return rows.sort((left, right) => Number(left.address - right.address));
 }
 
-function printThread({ id, pc, sp, registers = {} }: CoreThread, bits: number): void {
+function printThread(
+  { id, pc, sp, registers = {} }: CoreThread,
+  frame: BacktraceFrame | undefined,
+  bits: number,
+): void {
+  const place = frame?.function ?? frame?.module;
+  const pointers = pc === undefined || sp === undefined ? "" : `: pc ${hex(pc)}, sp ${hex(sp)}`;
   print("\n");
-  printHeading(pc === undefined || sp === undefined ? `Thread ${id}` : `Thread ${id}: pc ${hex(pc)}, sp ${hex(sp)}`);
+  printHeading(`Thread ${id}${pointers}${place === undefined ? "" : `, in ${place}`}`);
   const cells = Object.entries(registers).map(
     ([name, value]) => `${printable(name).padStart(9)} ${hex(value, bits / 4)}`,
   );
-  for (let at = 0; at < cells.length; at += REGISTERS_PER_LINE)
-    print(`${cells.slice(at, at + REGISTERS_PER_LINE).join("")}\n`);
+  const fitting = Math.floor((terminalWidth() ?? Number.POSITIVE_INFINITY) / (cells[0]?.length ?? 1));
+  const perLine = Math.max(Math.min(fitting, REGISTERS_PER_LINE), 1);
+  for (let at = 0; at < cells.length; at += perLine) print(`${cells.slice(at, at + perLine).join("")}\n`);
 }
 
 function printMappings(rows: Row[], isTruncated: boolean): void {

@@ -1,3 +1,4 @@
+import { hasField, toFields, toList, wrongArgument } from "../../../bytes/arguments.js";
 import { hex, invalidArgument } from "../../../bytes/errors.js";
 import type { ByteStream, Sink } from "../../../bytes/sink.js";
 import type { Source } from "../../../bytes/source.js";
@@ -31,7 +32,13 @@ export interface CoreInit {
 
 /** Writes a little-endian core file of any size. Headers and notes come first, so a copy cut short keeps them. */
 export async function writeCore(sink: Sink, core: CoreInit): Promise<void> {
-  const { arch, format = "linux", process, threads, mappings, mappedFiles = [], otherNotes = [] } = core;
+  if (!hasField(sink, "write")) throw wrongArgument("the sink", "an object with a write method", sink);
+  const { arch, format = "linux" } = toFields(core, "the core");
+  const process = toFields(core.process, "the process");
+  const threads = toItems(core.threads, "the threads");
+  const mappings = toItems(core.mappings, "the mappings");
+  const mappedFiles = toItems(core.mappedFiles ?? [], "the mapped files");
+  const otherNotes = toItems(core.otherNotes ?? [], "the other notes");
   const set = registerSets().find((set) => set.arch === arch);
   if (!set) throw invalidArgument(`cores can be written for x86, x86_64, arm, arm64 and riscv64, not ${arch}`);
   if (format !== "linux" && format !== "delve") throw invalidArgument(`${format} is not a format of core files`);
@@ -45,6 +52,10 @@ export async function writeCore(sink: Sink, core: CoreInit): Promise<void> {
   for (const mapping of mappings) segments.push(await writeMapping(writer, mapping));
   writer.writeSegmentTable(segments);
   writer.finish();
+}
+
+function toItems<Item extends object>(items: readonly Item[], what: string): Item[] {
+  return toList(items, what, (item, each) => toFields(item as Item, each));
 }
 
 function checkRanges(mappings: readonly CoreRange[], bits: number): void {
