@@ -4,7 +4,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { membersOf, openBinary } from "../binary/open.js";
 import { toCallback, toChoice, toFields, toText } from "../bytes/arguments.js";
 import { matchesAt } from "../bytes/arrays.js";
-import { ifIntact, invalidArgument, type ObjsmithError, unsupported } from "../bytes/errors.js";
+import { ifIntact, invalidArgument, ObjsmithError, unsupported } from "../bytes/errors.js";
 import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
 import type { Output } from "../bytes/output.js";
 import type { Source } from "../bytes/source.js";
@@ -25,6 +25,8 @@ export interface SplitSettings
   extends OpenOptions,
     Pick<SplitOptions, "compression" | "trailingBytes">,
     Pick<SplitWasmOptions, "keepNames"> {
+  /** Also indexes the debug file, as `indexFile` does. So it does for a file that was split before. */
+  readonly index?: boolean | undefined;
   /** Told how many bytes have been read of how many, and of which file. To give up, throw from it. */
   readonly onProgress?: ((done: number, total: number, path: string) => void) | undefined;
 }
@@ -43,6 +45,8 @@ export interface SplitResult {
   readonly input: { readonly path: string; readonly size: number };
   readonly program: { readonly path: string; readonly size: number };
   readonly debug: { readonly path: string; readonly size: number; readonly compression: Compression };
+  /** The path of the debug file's index, if one was asked for. */
+  readonly indexPath: string | undefined;
   /** What the caller should know about the result, as sentences. */
   readonly warnings: readonly string[];
 }
@@ -93,6 +97,8 @@ const splitFormats: readonly SplitFormat[] = [
 
 /** What the default name of a debug file ends in. */
 export const DEBUG_SUFFIX = ".debug";
+/** How every format's refusal of a file without debug data begins. */
+const NOTHING_TO_SPLIT = "nothing to split off: ";
 const READ_WRITE_BITS = 0o666;
 
 /**
@@ -127,7 +133,12 @@ export async function splitGuarded(
     const { spool, discard } = fileSpool(() => nearestFolder(debugPath), debugPath);
     temporaries.push({ discard });
     const source = settings.onProgress ? watched(file, inputPath, settings.onProgress) : file;
-    const parts = await format.split(source, { ...settings, debugUrl, debugName: basename(debugPath), spool });
+    const debugName = basename(debugPath);
+    const parts = await format.split(source, { ...settings, debugUrl, debugName, spool }).catch(async (error) => {
+      const wasSplit = nothingToSplit(error) !== undefined && format.linkedName(file) === debugName;
+      if (wasSplit && existsSync(debugPath)) await indexIfAsked(debugPath, settings);
+      throw error;
+    });
     guard(debugPath);
 
     const warnings = new Set([...parts.program.warnings, ...parts.debug.warnings]);
@@ -151,6 +162,7 @@ export async function splitGuarded(
       input: { path: inputPath, size: file.size },
       program: { path: programPath, size: parts.program.size },
       debug: { path: debugPath, size: parts.debug.size, compression: parts.compression },
+      indexPath: await indexIfAsked(debugPath, settings),
       warnings: [...warnings],
     };
   } finally {
@@ -159,14 +171,31 @@ export async function splitGuarded(
   }
 }
 
+async function indexIfAsked(debugPath: string, { index, limits }: SplitSettings): Promise<string | undefined> {
+  if (!index) return undefined;
+  const { indexFile } = await import("./index-file.js");
+  return indexFile(debugPath, { limits }).catch((cause) => {
+    if (!(cause instanceof ObjsmithError)) throw cause;
+    const reason = `the split is done, but there is no index: ${cause.message}`;
+    throw new ObjsmithError(cause.code, reason, { file: debugPath }, { cause });
+  });
+}
+
+/** If the error says that a file has no debug data to take, gives why it has none. */
+export function nothingToSplit(error: unknown): string | undefined {
+  const isRefusal = error instanceof ObjsmithError && error.reason.startsWith(NOTHING_TO_SPLIT);
+  return isRefusal ? error.reason.slice(NOTHING_TO_SPLIT.length) : undefined;
+}
+
 /** Checks a caller's `SplitSettings`. */
 export function toSplitSettings(options: SplitSettings): SplitSettings {
-  const { compression, trailingBytes, keepNames, onProgress } = toFields(options);
+  const { compression, trailingBytes, keepNames, index, onProgress } = toFields(options);
   return {
     limits: resolveLimits(options),
     compression: toChoice(compression ?? "zlib", "the compression", ["zlib", "zlib-gnu", "zstd", "none"]),
     trailingBytes: toChoice(trailingBytes ?? "refuse", "trailingBytes", ["refuse", "keep", "drop"]),
     keepNames: toChoice(keepNames ?? false, "keepNames", [true, false]),
+    index: toChoice(index ?? false, "index", [true, false]),
     onProgress: toCallback(onProgress, "onProgress"),
   };
 }
@@ -184,14 +213,16 @@ export function cannotSplit(source: Source): ObjsmithError {
 }
 
 /** Decides where the debug file goes. */
-function debugPathFor(input: string, program: string, { debugFile }: SplitFileOptions): string {
+function debugPathFor(input: string, program: string, { debugFile, index }: SplitFileOptions): string {
   const programDestination = destinationOf(program);
   if (debugFile === undefined && programDestination.kind !== "file") {
     throw invalidArgument(`the debug file cannot go beside ${program}; name a path for it`);
   }
   const path = toPath(debugFile ?? program + DEBUG_SUFFIX, "the debug file");
+  const destination = destinationOf(path);
+  if (index && destination.kind !== "file") throw invalidArgument(`an index cannot go beside ${path}`);
   const inputDestination: Destination = { kind: "file", target: input, replaced: statSync(input) };
-  if ([programDestination, inputDestination].map(identityOf).includes(identityOf(destinationOf(path)))) {
+  if ([programDestination, inputDestination].map(identityOf).includes(identityOf(destination))) {
     throw invalidArgument(`the debug file needs a path of its own, and ${path} is the program's`);
   }
   return path;

@@ -12,6 +12,7 @@ import { fileSource } from "./file-source.js";
 import {
   cannotSplit,
   DEBUG_SUFFIX,
+  nothingToSplit,
   type SplitResult,
   type SplitSettings,
   splitFormatOf,
@@ -55,9 +56,6 @@ interface Candidate extends Entry {
   readonly size: number;
 }
 
-/** How every format's refusal of a file without debug data begins. */
-const NOTHING_TO_SPLIT = "nothing to split off: ";
-
 /**
  * Splits each program among some files and folders, in place, as `splitFile` does. Folders are searched to any depth,
  * without following symbolic links. What has been split already is left alone, so it is safe to run twice.
@@ -90,9 +88,9 @@ export async function splitFiles(
       split.push(result);
       onSplit?.(result);
     } catch (error) {
-      if (error instanceof ObjsmithError && error.reason.startsWith(NOTHING_TO_SPLIT)) {
-        survey.leftAlone.push({ path, reason: error.reason.slice(NOTHING_TO_SPLIT.length) });
-      } else survey.fail(error, path);
+      const reason = nothingToSplit(error);
+      if (reason === undefined) survey.fail(error, path);
+      else survey.leftAlone.push({ path, reason });
       await nextTurn();
     }
     before += size;

@@ -14,6 +14,7 @@ interface Flags {
   readonly output?: string;
   readonly debugFile?: string;
   readonly debugUrl?: string;
+  readonly index?: true;
   readonly keepNames?: true;
   readonly compress: "zlib" | "zstd" | "none";
   readonly trailingBytes?: "keep" | "drop";
@@ -35,6 +36,7 @@ export function configure(command: Command): void {
         .choices(["zlib", "zstd", "none"])
         .default("zlib"),
     )
+    .option("--index", "also index each debug file, so that addresses are looked up at once")
     .option("--debug-url <url>", "where a WebAssembly module's debug file will be served from (default: beside it)")
     .option("--keep-names", "leave the names of functions in a WebAssembly module");
   addTrailingBytesFlag(command);
@@ -45,14 +47,21 @@ export function configure(command: Command): void {
     "split server -o dist/server --debug-file symbols/server.debug",
   );
   command.action(async (paths: [string, ...string[]], flags: Flags) => {
-    const { output, debugFile, debugUrl, keepNames, compress: compression, trailingBytes } = flags;
+    const { output, debugFile, debugUrl, keepNames, index, compress: compression, trailingBytes } = flags;
     const isOneFile = paths.length === 1 && !statusOf(paths[0])?.isDirectory();
     if (!isOneFile && (output ?? debugFile ?? debugUrl) !== undefined) {
       command.error("error: -o, --debug-file and --debug-url take one input file; several are split in place");
     }
     exitOnSignals();
     const bar = progress(paths[0]);
-    const settings = { compression, trailingBytes, keepNames, limits: limitsFromEnvironment(), onProgress: bar.update };
+    const settings = {
+      compression,
+      trailingBytes,
+      keepNames,
+      index,
+      limits: limitsFromEnvironment(),
+      onProgress: bar.update,
+    };
     try {
       if (isOneFile) await splitOne(paths[0], { ...settings, output, debugFile, debugUrl }, bar);
       else await splitMany(paths, settings, bar);
@@ -97,13 +106,15 @@ async function splitMany(paths: readonly string[], settings: SplitSettings, bar:
   print(`${counts.filter(Boolean).join("; ")}\n`);
 }
 
-function printResult({ input, program, debug, warnings }: SplitResult, write: (text: string) => void): void {
+function printResult(result: SplitResult, write: (text: string) => void): void {
+  const { input, program, debug, indexPath, warnings } = result;
   for (const warning of warnings) warn(`${input.path}: warning: ${warning}`);
-  const width = Math.max(printable(program.path).length, printable(debug.path).length);
+  const width = Math.max(printable(program.path).length, printable(indexPath ?? debug.path).length);
   const line = ({ path, size }: SplitResult["program"], note: string) =>
     `${printable(path).padEnd(width)}  ${formatSize(size).padStart(9)}  ${note}\n`;
   write(line(program, `stripped, from ${formatSize(input.size)}`));
   write(line(debug, `debug data, ${debug.compression === "none" ? "not compressed" : debug.compression}`));
+  if (indexPath) write(line({ path: indexPath, size: Number(statusOf(indexPath)?.size ?? 0) }, "index"));
 }
 
 function formatSize(bytes: number): string {

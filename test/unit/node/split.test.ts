@@ -137,6 +137,14 @@ describe("a release step", () => {
     expect([(await splitFiles([cwd])).passedOver, contents()]).toEqual([[`${cwd}/app.dwarf.wasm`], before]);
   });
 
+  test("indexes what it splits, and what was split before", async () => {
+    const { at, cwd, list } = tree({ a: program, b: program });
+    await splitFile(at("a"));
+    const { split } = await splitFiles(cwd, { index: true });
+    expect(split.map(({ indexPath }) => indexPath)).toEqual([at("b.debug.index")]);
+    expect(list()).toEqual(["a", "a.debug", "a.debug.index", "b", "b.debug", "b.debug.index"]);
+  });
+
   test("reports progress over all the files", async () => {
     const { cwd } = tree({ a: program, b: program });
     const steps = [];
