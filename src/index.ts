@@ -39,4 +39,5 @@ export type { IndexOptions } from "./symbolize/indexed/stand-in.js";
 export { writeIndex } from "./symbolize/indexed/write.js";
 export { prepareDebugFiles } from "./symbolize/prepare.js";
 export type { Frame } from "./symbolize/source.js";
+export { type SourceMap, sourceMapOf } from "./symbolize/source-map.js";
 export { type FrameRange, type Symbolizer, type SymbolizerOptions, symbolizer } from "./symbolize/symbolizer.js";

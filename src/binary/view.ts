@@ -124,6 +124,14 @@ export interface ViewTraits {
   readonly expandAhead?: (section: BinarySection) => Promise<Uint8Array | undefined>;
   /** The path that it states for its debug file, as the machine that built it spelled that. */
   statedDebugPath?(): string | undefined;
+  /** For a debug format that stores file by name and debug id: in whose layout. */
+  readonly storeLayout?: "breakpad" | "microsoft";
+  /** The name that stores know its module by, where the file states that. */
+  moduleName?(): string;
+  /** What Microsoft's stores know a PE file by: its time stamp and its size. */
+  codeId?(): string | undefined;
+  /** Throws if the file is cut short, in a format whose sections would not show that. */
+  checkWhole?(): void;
   /** Whether its debug file is kept in a dSYM bundle. */
   readonly hasDebugBundle?: boolean;
   /** The address that DWARF's own addresses count from, where that is not 0. */

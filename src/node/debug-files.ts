@@ -16,13 +16,15 @@ import { DwarfFile } from "../dwarf/read/file.js";
 import { IndexFile } from "../symbolize/indexed/read.js";
 import type { IndexOptions } from "../symbolize/indexed/stand-in.js";
 import { type Closeable, closeable, fileSource } from "./file-source.js";
+import { outOfCabinet } from "./stores/cabinet.js";
+import { keyOf, type StoreKey, storedPaths } from "./stores/layouts.js";
 import { ignoringSystemErrors, type PathInput, toPath } from "./system-errors.js";
 
 /** Options for `findDebugFiles`. */
 export interface DebugSearchOptions {
   /** Where the program is. The default is the name of its source, which is right unless it is in an archive. */
   readonly path?: PathInput | undefined;
-  /** Folders of debug files, to be searched before `/usr/lib/debug`. */
+  /** Folders of debug files, or stores in any layout, to be searched before `/usr/lib/debug`. */
   readonly debugDirectories?: readonly PathInput[] | undefined;
   /** False ignores an index beside the debug file. */
   readonly useIndex?: boolean | undefined;
@@ -97,12 +99,16 @@ class Search {
     this.#usesIndex = useIndex;
     this.#paths = spellingsOf(path);
     this.#folders = [...folders.map((folder) => resolve(folder)), SYSTEM_FOLDER];
-    const attempts = traitsOf(binary).hasDebugBundle ? [this.#byBundle] : [this.#byBuildId, this.#byLink];
     const attempt = (find: () => Binary | undefined) => this.#noting(path ?? "the program", find);
-    let found: Binary | undefined;
-    for (const find of attempts) found ??= attempt(() => (hasDebugInfo(binary) ? undefined : find.call(this)));
+    const isWanting = attempt(() => (hasDebugInfo(binary) ? undefined : binary)) !== undefined;
+    // A `.sym` file has no variables, so one in a store gives way to DWARF that lies elsewhere.
+    const own = traitsOf(binary).hasDebugBundle ? this.#byBundle : this.#byLink;
+    const attempts = isWanting ? [this.#byBuildId, own, this.#byStatedPath, this.#byDebugId] : [];
     // MinGW's start-up code brings some DWARF into a program whose own lines are in its PDB.
-    this.debugFile = found ?? attempt(() => this.#byStatedPath());
+    if (!isWanting && traitsOf(binary).codeId) attempts.push(this.#byStatedPath, this.#byDebugId);
+    let found: Binary | undefined;
+    for (const find of attempts) found ??= attempt(() => find.call(this));
+    this.debugFile = found;
   }
 
   /** The index beside a debug file, or beside the program if there is none. */
@@ -126,7 +132,7 @@ class Search {
     // A tree of debug files may have been unpacked somewhere else.
     const moved = isInside(SYSTEM_FOLDER, resolve(path)) ? relative(SYSTEM_FOLDER, path) : fileName(path);
     const elsewhere = [...homes, ...this.#folders].map((folder) => join(folder, moved));
-    return this.#first([...stated, ...this.#buildIdPaths(id), ...elsewhere], (file) =>
+    return this.#first([...stated, ...this.#storedPaths({ name: "", buildId: id }), ...elsewhere], (file) =>
       (new DwarfFile(debugSectionsOf(file), {}).supSection()?.id ?? file.buildId()) === id
         ? undefined
         : "it is from another build",
@@ -165,8 +171,13 @@ class Search {
   }
 
   #byBuildId(): Binary | undefined {
-    const id = this.#binary.buildId();
-    return id === undefined ? undefined : this.#first(this.#buildIdPaths(id), (file) => this.#isOtherBuild(file));
+    const paths = this.#storedPaths({ name: "", buildId: this.#binary.buildId() });
+    return this.#first(paths, (file) => this.#isOtherBuild(file));
+  }
+
+  #byDebugId(): Binary | undefined {
+    const paths = this.#storedPaths({ ...keyOf(this.#binary), buildId: undefined });
+    return this.#first(paths, (file) => debugFileMismatch(this.#binary, file));
   }
 
   #byLink(): Binary | undefined {
@@ -236,10 +247,10 @@ class Search {
     return file.buildId() === this.#binary.buildId() ? undefined : "it is from another build";
   }
 
-  #buildIdPaths(id: string): string[] {
-    return id.length < 4
-      ? []
-      : this.#folders.map((folder) => join(folder, ".build-id", id.slice(0, 2), `${id.slice(2)}.debug`));
+  /** Most folders have gdb's layout or none, so the other layouts' places are listed only where there is a file. */
+  #storedPaths(key: StoreKey): string[] {
+    const isGdbs = (path: string) => path.includes(`${sep}.build-id${sep}`) && !traitsOf(this.#binary).hasDebugBundle;
+    return storedPaths(this.#folders, key, "debug").filter((path) => isGdbs(path) || existsSync(path));
   }
 
   #pathsOf(file: Binary | undefined): string[] {
@@ -266,7 +277,10 @@ class Search {
     const source = fileSource(path);
     let accepted: Binary | undefined;
     try {
-      const file = openBinary(source, { limits: binary.limits, arch: traitsOf(binary).variant });
+      const file = openBinary(outOfCabinet(source, binary.limits), {
+        limits: binary.limits,
+        arch: traitsOf(binary).variant,
+      });
       const reason = objection(file);
       if (reason !== undefined) return this.#reject(path, reason);
       this.searched.push({ path, outcome: "found", reason: undefined });

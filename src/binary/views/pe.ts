@@ -85,6 +85,9 @@ function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
       details: () => peDetails(file),
       objectSections: optionalHeader ? undefined : () => coffObjectSections(file, arch),
       unlistedIn: ({ executable }) => (executable && optionalHeader && arch === "x86_64" ? parts : undefined),
+      codeId: () =>
+        optionalHeader &&
+        header.timestamp.toString(16).toUpperCase().padStart(8, "0") + optionalHeader.imageSize.toString(16),
       statedDebugPath: () => file.codeView()?.pdbPath,
       isCompressed: ({ name }) => name.startsWith(".zdebug_"),
     },
