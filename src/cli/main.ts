@@ -32,6 +32,10 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
     ],
     ["go", "a Go program's build info, functions and files", () => import("./commands/go.js")],
   ],
+  "Read a crash:": [
+    ["backtrace", "where a program crashed, from a core, a minidump or a log", () => import("./commands/backtrace.js")],
+    ["core", "a core file of a running process; or look at one", () => import("./commands/core.js")],
+  ],
   "Stand in for a tool:": [
     ["addr2line", "turn addresses into functions, files and lines", () => import("./commands/addr2line.js")],
     ["strip", "remove symbols and debug data", () => import("./commands/strip.js")],
@@ -45,9 +49,9 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
   ],
   "Make a file:": [
     ["split", "a stripped program, and a debug file linked to it", () => import("./commands/split.js")],
+    ["index", "a lookup table beside a debug file, for fast answers", () => import("./commands/index.js")],
     ["embed", "a linkable object that holds a file's bytes", () => import("./commands/embed.js")],
     ["hello-object", "a fixed Hello World object, as a demonstration", () => import("./commands/hello-object.js")],
-    ["core", "a core file of a running process; or look at one", () => import("./commands/core.js")],
     ["explore", "a web page that shows a program", () => import("./commands/explore.js")],
   ],
   "Set up:": [["completion", "tab completion for bash, zsh or fish", () => import("./commands/completion.js")]],

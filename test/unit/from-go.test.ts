@@ -90,7 +90,8 @@ const examples = {
     ).toContainEqual(expect.stringMatching(/hello\.c$/));
     expect(symbolizer(binary).frames(start)).toMatchObject([{ function: "main", line: 13 }]);
 
-    const [, list] = [...main.children()].map((child) => typeOf(child.reference(Attribute.DW_AT_type)));
+    const [, parameter] = main.children();
+    const list = typeOf(parameter.reference(Attribute.DW_AT_type));
     expect([formatType(list), list.size()]).toEqual(["char **", 8]);
     expect(list.target().target()).toMatchObject({ kind: "base", encoding: 6 });
     expect(names(findTypes(dwarf, "point").next().value.members())).toEqual(["x", "y"]);
@@ -138,7 +139,7 @@ const examples = {
       new RegExp(`VirtualSize: ${hex(size)}\\s+VirtualAddress: ${hex(rva)}\\s+RawDataSize: ${rawSize}\\n`),
     );
     expect(bytes()).toHaveLength(size);
-    expect(said).toContain(`Symbol: ${file.imports()[0].name} `);
+    expect(said).toContain(`Symbol: ${file.imports().find(({ name }) => name).name} `);
     const object = openPe(fixture("containers/pe/clang-x86_64.obj"));
     const [{ symbolIndex }] = object.section(".text").relocations();
     expect(recorded("containers/pe/clang-x86_64.obj")).toContain(

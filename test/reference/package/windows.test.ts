@@ -26,7 +26,7 @@ function wine(args, input = "ignore") {
   const { status } = attempt("wine", args, { cwd: at(), env, stdio: [input, log, log] });
   closeSync(log);
   const output = readFileSync(at("log"), "utf8");
-  expect({ status, output }).toMatchObject({ status: 0 });
+  expect(status, output).toBe(0);
   return output;
 }
 const node = (args, input) => wine([tool("node-windows/bin/node.exe"), ...args], input);
