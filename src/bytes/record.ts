@@ -68,8 +68,12 @@ function readField(view: DataView, at: number, littleEndian: boolean, type: Fiel
       return view.getUint16(at, littleEndian);
     case "u32":
       return view.getUint32(at, littleEndian);
-    case "u64":
-      return Number(view.getBigUint64(at, littleEndian));
+    case "u64": {
+      // Reading it in halves makes no bigint, which would be garbage at once.
+      const first = view.getUint32(at, littleEndian);
+      const second = view.getUint32(at + 4, littleEndian);
+      return littleEndian ? second * 2 ** 32 + first : first * 2 ** 32 + second;
+    }
     case "i16":
       return view.getInt16(at, littleEndian);
     case "i32":

@@ -9,7 +9,7 @@ import { openElf } from "../read/open.js";
 import type { ElfSection } from "../read/sections.js";
 import { IDENTITY_SIZE, recordsFor } from "../records.js";
 import { checkDynamic } from "./dynamic.js";
-import { Inspection, nameOf } from "./inspection.js";
+import { Inspection, nameOf, type Scope } from "./inspection.js";
 import { checkLoading } from "./loading.js";
 import type { ElfProblem } from "./problem.js";
 import { checkRelocations, checkSymbols } from "./rows.js";
@@ -23,21 +23,22 @@ import { checkContents, checkSectionHeaders } from "./sections.js";
  * for (const { subject, message } of checkElf(bytes)) console.log(`${subject}: ${message}`);
  */
 export function checkElf(input: ElfFile | SourceInput): ElfProblem[] {
-  return findProblems(hasField(input, "dynamicSymbols") ? (input as ElfFile) : openElf(toSource(input)), true);
+  const elf = hasField(input, "dynamicSymbols") ? (input as ElfFile) : openElf(toSource(input));
+  return findProblems(elf, { mustLoad: true, trustsImage: false });
 }
 
-/** The same checks. For a part taken out of a program, which is not meant to run, the loader's can be left out. */
-export function findProblems(elf: ElfFile, mustLoad: boolean): ElfProblem[] {
-  const inspection = new Inspection(elf);
-  checkHeader(inspection, mustLoad);
+/** Those of the checks that are in scope. */
+export function findProblems(elf: ElfFile, scope: Scope): ElfProblem[] {
+  const inspection = new Inspection(elf, scope);
+  checkHeader(inspection);
   checkExtents(inspection);
   checkSectionHeaders(inspection);
   checkContents(inspection);
   checkSymbols(inspection);
   checkRelocations(inspection);
-  if (mustLoad && inspection.loadable) {
+  if (inspection.loadable) {
     checkLoading(inspection);
-    checkDynamic(inspection);
+    if (!scope.trustsImage) checkDynamic(inspection);
   }
   return inspection.problems;
 }
@@ -51,14 +52,18 @@ interface Extent {
 }
 
 /** Checks the fields of the file header that the reader does not depend on. */
-function checkHeader(inspection: Inspection, mustLoad: boolean): void {
+function checkHeader(inspection: Inspection): void {
   const { header } = inspection.elf;
   const size = IDENTITY_SIZE + recordsFor(header).fileHeader.size;
   if (header.version !== EV_CURRENT) inspection.report("bad-header", "e_version", `it is ${header.version}, not 1`);
   if (header.headerSize !== size) {
     inspection.report("bad-header", "e_ehsize", `it is ${header.headerSize}, not ${size}`);
   }
-  if (mustLoad && (header.type === FileType.ET_EXEC || header.type === FileType.ET_DYN) && !inspection.hollow) {
+  if (
+    inspection.scope.mustLoad &&
+    (header.type === FileType.ET_EXEC || header.type === FileType.ET_DYN) &&
+    !inspection.hollow
+  ) {
     if (header.segmentCount === 0 && inspection.sections.some(({ address }) => address !== 0n)) {
       inspection.report("bad-header", "e_phnum", "a linked file with no program headers cannot be loaded");
     }

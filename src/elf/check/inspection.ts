@@ -10,9 +10,18 @@ import type { ElfProblem, ElfProblemCode } from "./problem.js";
 
 type Subject = string | ElfSection | ElfSegment;
 
+/** What is checked. */
+export interface Scope {
+  /** Whether the file is meant to run. A part that was taken out of a program is not. */
+  readonly mustLoad: boolean;
+  /** Whether to leave the contents of loaded sections unread, as when an edit has not touched them. */
+  readonly trustsImage: boolean;
+}
+
 /** One run of the checks: the file's two tables, and the problems found so far. */
 export class Inspection {
   readonly elf: ElfFile;
+  readonly scope: Scope;
   readonly problems: ElfProblem[] = [];
   readonly sections: readonly ElfSection[];
   readonly segments: readonly ElfSegment[];
@@ -22,7 +31,8 @@ export class Inspection {
   readonly misplaced = new Set<ElfSection>();
   readonly #loadsByAddress: readonly ElfSegment[];
 
-  constructor(elf: ElfFile) {
+  constructor(elf: ElfFile, scope: Scope) {
+    this.scope = scope;
     this.elf = elf;
     this.segments = this.attempt("unreadable", "the program headers", () => elf.segments()) ?? [];
     this.sections = this.attempt("unreadable", "the section headers", () => elf.sections()) ?? [];
@@ -35,7 +45,8 @@ export class Inspection {
   /** Whether a loader is meant to map this file. */
   get loadable(): boolean {
     const { type } = this.elf.header;
-    return (type === FileType.ET_EXEC || type === FileType.ET_DYN) && !this.hollow && this.segments.length > 0;
+    const isLinked = type === FileType.ET_EXEC || type === FileType.ET_DYN;
+    return isLinked && this.scope.mustLoad && !this.hollow && this.segments.length > 0;
   }
 
   report(code: ElfProblemCode, subject: Subject, message: string): void {
@@ -59,9 +70,9 @@ export class Inspection {
 
   /** The sections of these types whose contents can be read as they are stored. */
   readable(...types: number[]): ElfSection[] {
+    const unread = SectionFlag.SHF_COMPRESSED | (this.scope.trustsImage ? SectionFlag.SHF_ALLOC : 0);
     return this.sections.filter(
-      (section) =>
-        types.includes(section.type) && !(section.flags & SectionFlag.SHF_COMPRESSED) && !this.misplaced.has(section),
+      (section) => types.includes(section.type) && !(section.flags & unread) && !this.misplaced.has(section),
     );
   }
 

@@ -212,6 +212,8 @@ function checkNotes(inspection: Inspection): void {
   for (const section of inspection.readable(SectionType.SHT_NOTE)) parse(section, section.raw());
   for (const segment of hollow ? [] : segments) {
     const { type, offset, fileSize } = segment;
-    if (type === SegmentType.PT_NOTE && offset + fileSize <= elf.source.size) parse(segment, segment.raw());
+    if (type !== SegmentType.PT_NOTE || offset + fileSize > elf.source.size) continue;
+    const isTrusted = inspection.scope.trustsImage && segment.address !== 0n;
+    if (!isTrusted) parse(segment, segment.raw());
   }
 }

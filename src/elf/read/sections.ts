@@ -53,7 +53,7 @@ export const ZDEBUG_MAGIC = [0x5a, 0x4c, 0x49, 0x42] as const;
 
 const zdebugHeader = /* @__PURE__ */ defineRecord({ magic: "u32", size: "u64" });
 
-/** Reads every section header. Names are read on first use, so a damaged name table fails only them. */
+/** Reads every section header. A name that is damaged fails only when it is asked for. */
 export function readSections(elf: ElfFile): ElfSection[] {
   const { headers, namesIndex } = readSectionHeaders(elf.source, elf.header);
   const place = { file: elf.source.name, section: "the section names" };
@@ -68,19 +68,26 @@ export function readSections(elf: ElfFile): ElfSection[] {
     headers.map((header) => ({ offset: header.offset, fileSize: storedSize(header) })),
   );
   return headers.map((header, index) => {
-    const { nameOffset, ...fields } = header;
-    const name = lazy(() => (namesIndex === 0 ? "" : charge(() => stringAt(names(), nameOffset, place))));
+    const readName = () => (namesIndex === 0 ? "" : charge(() => stringAt(names(), header.nameOffset, place)));
+    const name = ifIntact(readName);
     const section: ElfSection = {
       index,
-      get name() {
-        return name();
-      },
-      ...fields,
+      name: name ?? "",
+      type: header.type,
+      flags: header.flags,
+      address: header.address,
+      offset: header.offset,
+      size: header.size,
+      link: header.link,
+      info: header.info,
+      align: header.align,
+      entrySize: header.entrySize,
       raw: () => storedBytes(elf, section),
       bytes: () => contents(elf, section),
       compression: () => readCompression(section, section.raw(), elf.header, placeOf(elf, section)),
     };
-    return section;
+    // A getter on every section would make each a slow object that outlives its file in the heap.
+    return name === undefined ? Object.defineProperty(section, "name", { get: readName }) : section;
   });
 }
 

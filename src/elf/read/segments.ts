@@ -34,7 +34,8 @@ export interface ElfSegment extends ElfSegmentHeader {
 
 /** Reads every program header. */
 export function readSegments(elf: ElfFile): ElfSegment[] {
-  const finders = lazy(() => [true, false].map((stored) => sectionFinder(elf, stored)));
+  const findStored = lazy(() => sectionFinder(elf, true));
+  const findOthers = lazy(() => sectionFinder(elf, false));
   const spend = budgetFor(elf.source.size, { file: elf.source.name });
   const headers = readSegmentHeaders(elf.source, elf.header);
   checkSharing(elf.source, headers);
@@ -42,11 +43,13 @@ export function readSegments(elf: ElfFile): ElfSegment[] {
     const raw = () => sliceSource(elf.source, header.fileSize && header.offset, header.fileSize, `segment ${index}`);
     const sections = lazy(() => {
       spend(0);
-      const nearby = finders().flatMap((find) => find(header));
+      const nearby = findStored()(header).concat(findOthers()(header));
       spend(nearby.length * elf.header.sectionEntrySize);
       return nearby.filter((section) => holdsSection(header, section)).sort((left, right) => left.index - right.index);
     });
-    return { index, ...header, raw, bytes: () => readAll(raw()), sections };
+    const { type, flags, offset, address, physicalAddress, fileSize, memorySize, align } = header;
+    const bytes = () => readAll(raw());
+    return { index, type, flags, offset, address, physicalAddress, fileSize, memorySize, align, raw, bytes, sections };
   });
 }
 

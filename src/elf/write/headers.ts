@@ -114,11 +114,11 @@ export function encodeFileHeader(header: ElfHeader, identityVersion = 1, padding
 export function encodeRecords<Fields>(
   { endian }: ElfEncoding,
   layout: RecordLayout<Fields>,
-  records: Iterable<Fields>,
+  records: readonly Fields[],
 ): Uint8Array {
-  const writer = new ByteWriter(endian);
-  for (const record of records) writer.record(layout, record);
-  return writer.toBytes();
+  const view = new DataView(new ArrayBuffer(records.length * layout.size));
+  for (const [index, record] of records.entries()) layout.write(view, index * layout.size, endian === "little", record);
+  return new Uint8Array(view.buffer);
 }
 
 /** Notes are padded to 4 bytes in both classes, whatever the specification says. Only GNU properties use 8. */

@@ -2,7 +2,8 @@ import { toCallback, toFields } from "../../bytes/arguments.js";
 import { type Output, outputOf } from "../../bytes/output.js";
 import type { Source } from "../../bytes/source.js";
 import { memorySpool, type Spool } from "../../bytes/spool.js";
-import { checkElf, findProblems } from "../check/check.js";
+import { findProblems } from "../check/check.js";
+import type { Scope } from "../check/inspection.js";
 import type { ElfProblem } from "../check/problem.js";
 import { openElf } from "../read/open.js";
 import { layout } from "./layout/layout.js";
@@ -31,9 +32,9 @@ export interface RenderOptions {
 export async function renderElf(model: Editable, options: RenderOptions = {}): Promise<ElfOutput> {
   const state = stateOf(editElf(model));
   const spool = toCallback(toFields(options).spool, "the spool") ?? memorySpool;
-  const { extents, warnings } = layout(state, await prepare(state, spool));
+  const { extents, warnings, keepsImage } = layout(state, await prepare(state, spool));
   const output = outputOf(extents, state.origin?.source.name, warnings);
-  refuseNewProblems(state, output);
+  refuseNewProblems(state, output, { mustLoad: isMeantToLoad(state), trustsImage: keepsImage });
   return output;
 }
 
@@ -44,11 +45,11 @@ function isMeantToLoad({ origin, pinned, sections, segments }: ModelState): bool
   return segments.some(isLoad) || !sections.some((section) => section.origin);
 }
 
-function refuseNewProblems(state: ModelState, output: Source): void {
-  const problems = findProblems(openElf(output), isMeantToLoad(state));
+function refuseNewProblems(state: ModelState, output: Source, scope: Scope): void {
+  const problems = findProblems(openElf(output), scope);
   if (problems.length === 0) return;
   // Sections may have been renamed, so it is the number of problems of each kind that must not rise.
-  const inherited = state.origin ? checkElf(state.origin) : [];
+  const inherited = state.origin ? findProblems(state.origin, scope) : [];
   const count = (list: readonly ElfProblem[], code: string) => list.filter((problem) => problem.code === code).length;
   const worse = [...new Set(problems.map(({ code }) => code))].find(
     (code) => count(problems, code) > count(inherited, code),

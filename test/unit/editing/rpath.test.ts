@@ -13,9 +13,8 @@ import {
   setRpath,
   shrinkRpath,
 } from "objsmith/elf";
-import { fileProbe } from "objsmith/node";
+import { fileProbe, shrinkRpathFile } from "objsmith/node";
 import { describe, expect, test } from "vitest";
-import { shrinkRpathFile } from "../../../src/node/file-probe.js";
 import { scratch } from "../../support/files.js";
 import { patchable } from "../elf/inputs.js";
 import { edited, library, modelOf, object, reopen, sample } from "./models.js";

@@ -19,6 +19,7 @@
 //                                 section headers   appended
 import { lastAtOrBelow } from "../../../bytes/arrays.js";
 import { type Extent, extentOf, extentSource, flatten } from "../../../bytes/extents.js";
+import { lazy } from "../../../bytes/lazy.js";
 import { memorySource, type Source } from "../../../bytes/source.js";
 import { SectionFlag, SegmentType } from "../../constants.js";
 import { readHeader } from "../../read/header.js";
@@ -157,7 +158,8 @@ export function oldRangeOf({ placement }: Block | DraftSegment): Range | undefin
 
 /** The old ranges of those parts that have one, in order. */
 export function oldRangesOf(parts: readonly (Block | DraftSegment)[]): Range[] {
-  return parts.flatMap((part) => oldRangeOf(part) ?? []).sort((left, right) => left.offset - right.offset);
+  const ranges = parts.map(oldRangeOf).filter((range) => range !== undefined);
+  return ranges.sort((left, right) => left.offset - right.offset);
 }
 
 /** Every block of a draft. */
@@ -263,13 +265,11 @@ export function startDraft(state: ModelState, preparations: Preparations): Draft
 
 /** Returns a function that gives the drafts of a segment's sections. */
 function memberFinder(state: ModelState, sections: readonly DraftSection[]): (segment: Segment) => DraftSection[] {
-  const drafts = new Map<Section | ElfSection, DraftSection>();
-  for (const section of state.segments.length > 0 ? sections : []) {
-    drafts.set(section.model, section);
-    if (section.model.origin) drafts.set(section.model.origin.section, section);
-  }
+  const drafts = new Map<Section, DraftSection>();
+  for (const section of state.segments.length > 0 ? sections : []) drafts.set(section.model, section);
+  const copies = lazy(() => new Map(sections.map((section) => [section.model.origin?.section, section])));
   return ({ sections, copyOf }) => {
-    if (copyOf) return sectionsIn(copyOf).flatMap((section) => drafts.get(section) ?? []);
+    if (copyOf) return sectionsIn(copyOf).flatMap((section) => copies().get(section) ?? []);
     return sections.map((section) => {
       const member = drafts.get(section);
       if (!member) throw refusal(state, `a segment holds ${section.label}, which is not in the model`);

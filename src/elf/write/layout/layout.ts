@@ -2,10 +2,12 @@
 import { matchesAt, viewOf } from "../../../bytes/arrays.js";
 import { ByteWriter } from "../../../bytes/byte-writer.js";
 import { type Extent, extentOf, flatten } from "../../../bytes/extents.js";
+import { lazy } from "../../../bytes/lazy.js";
 import { limitPassed } from "../../../bytes/limits.js";
 import { memorySource, readAll, type Source, sliceSource } from "../../../bytes/source.js";
 import { encodeText } from "../../../bytes/text.js";
-import { PN_XNUM } from "../../constants.js";
+import { PN_XNUM, SectionFlag } from "../../constants.js";
+import type { ElfSection } from "../../read/sections.js";
 import { IDENTITY_SIZE, type RecordFields, recordsFor } from "../../records.js";
 import { countFields, encodeFileHeader, encodeRecords, initialHeader, nullSection } from "../headers.js";
 import { type ModelState, refusal } from "../model/state.js";
@@ -16,7 +18,9 @@ import {
   type DraftSection,
   endOf,
   fill,
+  nothing,
   oldRangeOf,
+  oldRangesOf,
   overlapTest,
   type Preparations,
   patchedOrigin,
@@ -30,6 +34,8 @@ import { encodeTables, type Numbering, parseStaleSymbols } from "./tables.js";
 export interface Layout {
   readonly extents: readonly Extent[];
   readonly warnings: readonly string[];
+  /** Whether every loaded section has the bytes, address and index that it had, in the segments that there were. */
+  readonly keepsImage: boolean;
 }
 
 /** Lays a model out. */
@@ -50,7 +56,22 @@ export function layout(state: ModelState, preparations: Preparations): Layout {
   ];
   const extents = flatten(layers, trailer[0] ? endOf(trailer[0]) : outline.end);
   checkPadding(state, extents);
-  return { extents, warnings: draft.warnings };
+  return { extents, warnings: draft.warnings, keepsImage: keepsImage(draft) };
+}
+
+function keepsImage({ state, pinned, sections, segments, patches }: Draft): boolean {
+  const { origin, loader, mirror } = state;
+  if (!origin || !pinned || loader || segments.length === 0 || segments.length !== origin.segments().length)
+    return false;
+  if (patches.some(overlapTest(oldRangesOf(segments)))) return false;
+  const isLoaded = ({ flags }: { flags: number }) => (flags & SectionFlag.SHF_ALLOC) !== 0;
+  const loaded = origin.sections().filter(isLoaded);
+  const isAsItWas = ({ index, type, flags, address }: ElfSection) => {
+    const section = sections[index - 1];
+    if (!section || section.model !== mirror?.sections[index] || section.edited) return false;
+    return section.model.type === type && section.flags === flags && section.address === address;
+  };
+  return loaded.every(isAsItWas) && loaded.length === sections.filter(isLoaded).length;
 }
 
 /** A segment's alignment and sizes can call for any number of zeros, so a small file can be a bomb this way too. */
@@ -89,10 +110,12 @@ function encodeHeaders(draft: Draft, numbering: Numbering): Uint8Array {
   fill(segmentTable, encodeRecords(header, records.segment, segments));
   fill(sectionTable, encodeRecords(header, records.section, counts.sections > 0 ? [first, ...sections] : []));
 
-  const fields = { ...(origin?.header ?? initialHeader(header)), ...header };
-  if (!isSame) Object.assign(fields, countFields(header, counts), { segmentTableOffset: 0, sectionTableOffset: 0 });
-  if (counts.segments > 0) fields.segmentTableOffset = segmentTable.offset;
-  if (counts.sections > 0) fields.sectionTableOffset = sectionTable.offset;
+  const old = origin?.header ?? initialHeader(header);
+  const offsetOf = (table: Block, oldOffset: number) => (table.size > 0 ? table.offset : isSame ? oldOffset : 0);
+  const fields = Object.assign({}, old, header, isSame ? {} : countFields(header, counts), {
+    segmentTableOffset: offsetOf(segmentTable, old.segmentTableOffset),
+    sectionTableOffset: offsetOf(sectionTable, old.sectionTableOffset),
+  });
   const identity = origin?.source.read(0, IDENTITY_SIZE);
   return encodeFileHeader(fields, identity?.[EI_VERSION], identity?.subarray(EI_PAD));
 }
@@ -114,14 +137,16 @@ function sectionHeader(section: DraftSection, { indexOf }: Numbering): RecordFie
 
 /** What lies beneath the blocks: the part of the old file that stays, and the segments that went elsewhere. */
 function carriedBytes(draft: Draft, { keptSize }: Outline): Extent[] {
-  const patched = patchedOrigin(draft);
-  const layers = [extentOf(0, sliceSource(patched, 0, keptSize, "the image"))];
+  const patched = lazy(() => patchedOrigin(draft));
+  const isPatched = draft.patches.some(({ offset }) => offset < keptSize);
+  const kept = isPatched ? patched() : (draft.state.origin?.source ?? nothing);
+  const layers = [extentOf(0, sliceSource(kept, 0, keptSize, "the image"))];
   for (const { offset, placement } of draft.segments) {
     if (placement.kind === "built" && placement.content) layers.push(extentOf(offset, placement.content));
     if (placement.kind !== "carried" || placement.from.size === 0) continue;
     const { from } = placement;
     const isInPlace = offset === from.offset && endOf(from) <= keptSize;
-    if (!isInPlace) layers.push(extentOf(offset, sliceSource(patched, from.offset, from.size, "a segment")));
+    if (!isInPlace) layers.push(extentOf(offset, sliceSource(patched(), from.offset, from.size, "a segment")));
   }
   return layers;
 }

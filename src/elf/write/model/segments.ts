@@ -1,15 +1,15 @@
 // How the model follows a file: its headers with indices replaced by identities, which sections each segment holds,
 // and how a segment closes in when some of those go. No contents are read, other than notes.
-import { alignUp } from "../../../bytes/arrays.js";
+import { alignUp, viewOf } from "../../../bytes/arrays.js";
 import { extentOf } from "../../../bytes/extents.js";
 import { checkRange } from "../../../bytes/source.js";
-import { SectionFlag, SectionType, SegmentType } from "../../constants.js";
+import { ReservedIndex, SectionFlag, SectionType, SegmentType } from "../../constants.js";
 import type { ElfFile } from "../../read/file.js";
-import { readSectionHeaders } from "../../read/header.js";
 import type { ElfNote } from "../../read/notes.js";
 import { relocationKind } from "../../read/relocations.js";
 import type { ElfSection } from "../../read/sections.js";
 import type { ElfSegment } from "../../read/segments.js";
+import { recordsFor } from "../../records.js";
 import { type Body, isStored, type Mirror, type ModelState, refusal, Section, type Segment } from "./state.js";
 
 const PT_PAX_FLAGS = 0x65041580;
@@ -61,21 +61,32 @@ export function isLoaded(state: ModelState, { origin }: Section): boolean {
 
 /** Mirrors every section of a file. */
 export function mirrorSections(file: ElfFile): Mirror {
-  const { headers, namesIndex } = readSectionHeaders(file.source, file.header);
+  const { header, source } = file;
+  const sections = file.sections();
+  const layout = recordsFor(header).section;
+  const little = header.endian === "little";
+  const table = viewOf(source.read(sections.length && header.sectionTableOffset, sections.length * layout.size));
   const siblings: Section[] = [];
-  for (const section of file.sections()) {
+  for (const section of sections) {
     const body: Body = isStored(section) ? { kind: "original" } : { kind: "absent", size: section.size };
-    const origin = { file, section, nameOffset: headers[section.index]?.nameOffset ?? 0, siblings };
+    // `sh_name` is a header's first field, and the only one that the reader does not pass on.
+    const origin = { file, section, nameOffset: table.getUint32(section.index * layout.size, little), siblings };
     const { name, type, flags, address, align, entrySize } = section;
     siblings.push(new Section({ name, type, flags, address, align, entrySize }, body, origin));
   }
   const resolve = (index: number) => (index === 0 ? 0 : (siblings[index] ?? index));
-  for (const { index, type, flags, link, info } of file.sections()) {
+  for (const { index, type, flags, link, info } of sections) {
     const mirror = siblings[index] as Section;
     mirror.link = resolve(link);
     mirror.info = relocationKind(type) || flags & SectionFlag.SHF_INFO_LINK ? resolve(info) : info;
   }
-  return { sections: siblings, namesIndex, nullHeader: headers[0] };
+  const nullHeader = sections.length > 0 ? layout.read(table, 0, little) : undefined;
+  const isExtended = header.sectionNamesIndex === ReservedIndex.SHN_XINDEX;
+  return {
+    sections: siblings,
+    namesIndex: isExtended ? (nullHeader?.link ?? 0) : header.sectionNamesIndex,
+    nullHeader,
+  };
 }
 
 /** Mirrors the segments of a file that is to be edited, and so must not be cut short. */
