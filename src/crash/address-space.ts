@@ -80,6 +80,11 @@ export class LoadedModule {
     return this.#unwindSources().some((source) => source() !== undefined);
   }
 
+  /** Whether its unwind rules are in a file that is not at hand. */
+  lacksProgram(): boolean {
+    return !this.files.program && !this.hasRules();
+  }
+
   symbolAt(offset: number): BinarySymbol | undefined {
     return this.#ask((file) => symbolAt(file, this.imageBase + BigInt(offset), this.files));
   }

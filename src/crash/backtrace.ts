@@ -11,12 +11,13 @@ import { type Demangler, demangle } from "../demangle/index.js";
 import { processorOf } from "../machines/processors.js";
 import { bareFrame, type Frame } from "../symbolize/source.js";
 import { AddressSpace, type LoadedModule, type ModulePlace } from "./address-space.js";
+import type { CodeSite } from "./code-map.js";
 import type { CrashModule, CrashThread, DumpedCrash, LoggedFrame, LoggedStack } from "./crash.js";
 import { chooseFiles, type FileFinder, hasId, identityOf } from "./files.js";
 import { type CrashInput, toCrash } from "./open.js";
 import { readPerfMap } from "./perf-map.js";
 import type { Backtrace, BacktraceFrame, BacktraceModule, BacktraceStack, FrameVariable } from "./result.js";
-import { type CodeSite, Unwinder, type WalkedFrame } from "./unwind.js";
+import { Unwinder, type WalkedFrame } from "./unwind.js";
 import { VariableReader } from "./variables.js";
 
 /** Options for `backtrace`. */
@@ -259,6 +260,6 @@ function missingFrom(loaded: LoadedModule): BacktraceModule["missing"] {
   if (!loaded.described) return "files";
   // Nobody has the lines of the kernel's own library at hand.
   if (loaded.module.image) return undefined;
-  if (!loaded.files.program && !loaded.hasRules()) return "program";
+  if (loaded.lacksProgram()) return "program";
   return loaded.symbolizer()?.hasLines ? undefined : "lines";
 }

@@ -44,7 +44,7 @@ function openCoreCrash(source: Source, options: OpenOptions): DumpedCrash {
 
   const process = guard(core.process) ?? {};
   const files = (guard(core.mappedFiles) ?? []).toSorted(byAddress);
-  const memory = coreMemory(core, files);
+  const memory = coreMemory(core, files, process.entry);
   const cause = causeOf(core);
   return {
     kind: "core",
@@ -121,7 +121,7 @@ function signatureMaskOf(core: CoreFile): bigint | undefined {
   return integerFromBytes(note.data.subarray(8), endian === "little");
 }
 
-function coreMemory(core: CoreFile, files: readonly CoreMappedFile[]): CrashMemory {
+function coreMemory(core: CoreFile, files: readonly CoreMappedFile[], entry: bigint | undefined): CrashMemory {
   const mappings = core.mappings();
   const { guard } = damageLog(undefined);
   const pages = new Map<bigint, Uint8Array | undefined>();
@@ -134,6 +134,9 @@ function coreMemory(core: CoreFile, files: readonly CoreMappedFile[]): CrashMemo
     pages.set(address, page);
     return page;
   };
+  // gdb and Delve leave out the mappings of code that is as its file has it, and only gdb lists the files.
+  const listsCode = entry !== undefined && spanAt(mappings, entry) !== undefined;
+  const mayBeLeftOut = (address: bigint) => (files.length > 0 ? spanAt(files, address) !== undefined : !listsCode);
   return {
     read(address, length) {
       const within = Number(BigInt.asUintN(12, address));
@@ -142,7 +145,6 @@ function coreMemory(core: CoreFile, files: readonly CoreMappedFile[]): CrashMemo
       // The truncation of the file has been reported once already.
       return page ? page.subarray(within, within + length) : guard(() => core.read(address, length));
     },
-    // gdb leaves out the mappings of code that is as its file has it.
-    isExecutable: (address) => spanAt(mappings, address)?.executable ?? (spanAt(files, address) ? undefined : false),
+    isExecutable: (address) => spanAt(mappings, address)?.executable ?? (mayBeLeftOut(address) ? undefined : false),
   };
 }

@@ -1,9 +1,8 @@
 // The unwinder. It sees only registers, memory and modules, and would rather stop than give a wrong frame.
-import { matchesAt, viewOf } from "../bytes/arrays.js";
 import type { Guard } from "../bytes/damage.js";
 import { hex } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
-import { CALL_SIZE, type Processor, type SignalReturn } from "../machines/processor.js";
+import type { Processor } from "../machines/processor.js";
 import { registerNumber } from "../machines/processors.js";
 import {
   type Callee,
@@ -15,6 +14,7 @@ import {
   type UnwindRules,
 } from "../machines/unwind-rules.js";
 import type { AddressSpace, ModulePlace } from "./address-space.js";
+import { CodeMap, type CodeSite } from "./code-map.js";
 import type { CrashThread, DumpedCrash } from "./crash.js";
 import type { FrameMethod } from "./result.js";
 
@@ -36,15 +36,6 @@ export interface WalkedFrame extends StackFrame {
   readonly cfa: bigint | undefined;
 }
 
-/** What is known of a place in the code, whichever frame is at it. */
-export interface CodeSite {
-  /** The instruction that stands for the frame: `pc`, or the last byte of the call before it. */
-  readonly address: bigint;
-  /** Where `address` is. */
-  readonly place: ModulePlace | undefined;
-  readonly rules: UnwindRules | undefined;
-}
-
 /** The outcome of one step. With no `caller` the walk is over: early if there is a reason, and else at its true end. */
 interface Step {
   readonly caller?: StackFrame | undefined;
@@ -55,24 +46,19 @@ interface Step {
 /** As Breakpad does. The innermost function is given more room, since nothing else has vouched for its frame. */
 const SCAN_WORDS = 40;
 const FIRST_SCAN_WORDS = 160;
-/** The sizes that systems give to arm64's address space, in bits. A signature fills those above. */
-const ADDRESS_WIDTHS = [48, 47, 42, 39, 36];
-const USUAL_ADDRESS_WIDTH = 47;
 
 /** Walks the stacks of one process. */
 export class Unwinder {
   readonly #crash: DumpedCrash;
   readonly #processor: Processor;
   readonly #space: AddressSpace;
+  readonly #code: CodeMap;
   readonly #guard: Guard;
   readonly #wordSize: number;
   readonly #sp: number;
   readonly #framePointer: number;
   readonly #link: number | undefined;
   readonly #calleeSaved: readonly number[];
-  readonly #interruptedSites = new Map<bigint, CodeSite>();
-  readonly #callSites = new Map<bigint, CodeSite>();
-  readonly #followsCall = new Map<bigint, boolean | undefined>();
 
   /** The rules at a function's first instruction, which hold all through one that keeps nothing on the stack. */
   readonly #leafRules = lazy((): UnwindRules => {
@@ -87,6 +73,7 @@ export class Unwinder {
     this.#crash = crash;
     this.#processor = processor;
     this.#space = space;
+    this.#code = new CodeMap(crash, processor, space);
     this.#guard = guard;
     this.#wordSize = processor.bits / 8;
     this.#sp = numberOf(processor.sp);
@@ -101,7 +88,7 @@ export class Unwinder {
     if (!frame) return "the thread's registers were not kept";
     const loops = new LoopWatch();
     for (let count = 0; count < maxFrames; count++) {
-      const site = this.#siteOf(frame.pc, frame.isInterrupted);
+      const site = this.#code.siteOf(frame.pc, frame.isInterrupted);
       const { caller, cfa, stopped } = this.#step(frame, site);
       const { pc, method, isInterrupted, registers, stackFloor } = frame;
       visit({ pc, method, isInterrupted, registers, stackFloor, site, cfa });
@@ -120,51 +107,18 @@ export class Unwinder {
     return { pc: named[pc], method: "context", isInterrupted: true, registers, stackFloor: named[sp] ?? 0n };
   }
 
-  #siteOf(pc: bigint, isInterrupted: boolean): CodeSite {
-    const sites = isInterrupted ? this.#interruptedSites : this.#callSites;
-    const known = sites.get(pc);
-    if (known) return known;
-    // The code decides before any table: musl and qemu have no rules for it, and arm64's kernel has had wrong ones.
-    const signalReturn = this.#signalReturnAt(pc);
-    const isExact = isInterrupted || signalReturn !== undefined;
-    const address = isExact ? pc : pc - 1n;
-    const place = this.#space.placeOf(address);
-    const rules = signalReturn ? this.#signalRules(signalReturn) : place?.module.rulesAt(place.offset, !isExact);
-    const site = { address, place, rules };
-    sites.set(pc, site);
-    return site;
-  }
-
-  #signalReturnAt(pc: bigint): SignalReturn | undefined {
-    if (this.#crash.os !== "linux" && this.#crash.os !== "android") return undefined;
-    return this.#processor.signalReturns.find(({ code }) => {
-      const found = this.#space.read(pc, code.length);
-      return found !== undefined && matchesAt(found, 0, code);
-    });
-  }
-
-  #signalRules({ offset, saved }: SignalReturn): UnwindRules {
-    const slotOf = (name: string) => savedAt(inRegister(this.#sp), offset + saved.indexOf(name) * this.#wordSize);
-    const registers = new Map<number, Formula>();
-    for (const name of saved) {
-      const register = registerNumber(this.#processor, name);
-      if (register !== undefined) registers.set(register, slotOf(name));
-    }
-    const { sp, pc } = this.#processor;
-    return { cfa: slotOf(sp), returnAddress: slotOf(pc), registers, isSignalFrame: true };
-  }
-
   #step(frame: StackFrame, site: CodeSite): Step {
-    const byRules = site.rules && this.#byRules(frame, site.rules);
+    const { rules, place } = site;
+    const byRules = rules && this.#byRules(frame, rules);
     if (byRules && (byRules.caller || byRules.stopped === undefined)) return byRules;
     // Rules that can be worked out are right, and so it is the stack that is wrong. Only a guess goes on from there.
     if (byRules?.cfa !== undefined && !this.#crash.allowsScan) return byRules;
-    if (!site.rules && site.place?.module.isInEntry(site.place.offset)) return {};
-    const caller =
-      (site.rules ? undefined : this.#asLeaf(frame, site)) ?? this.#byFramePointer(frame) ?? this.#byScan(frame);
-    return caller
-      ? { caller, cfa: byRules?.cfa ?? cfaFrom(caller, this.#sp) }
-      : (byRules ?? this.#deadEnd(frame, site));
+    if (!rules && place?.module.isInEntry(place.offset)) return {};
+    const caller = (rules ? undefined : this.#asLeaf(frame, site)) ?? this.#byFramePointer(frame);
+    if (caller) return { caller, cfa: byRules?.cfa ?? caller.registers[this.#sp] };
+    if (!rules && this.#endsChain(frame, site)) return {};
+    const guess = this.#byScan(frame);
+    return guess ? { caller: guess } : (byRules ?? { stopped: this.#whyStuck(frame, site) });
   }
 
   #byRules(frame: StackFrame, rules: UnwindRules): Step {
@@ -175,13 +129,13 @@ export class Unwinder {
     const stored = this.#evaluate(rules.returnAddress, callee);
     if (stored === undefined) return { cfa, stopped: `the stack near ${hex(cfa)} was not kept` };
     const isInterrupted = rules.isSignalFrame === true;
-    const pc = isInterrupted ? stored : this.#plainAddress(stored);
+    const pc = isInterrupted ? stored : this.#code.plainAddress(stored);
     // A signal can come from a jump to anywhere, but a call is always made from code.
     if (!isInterrupted && pc === 0n) {
       // This is how Windows marks a thread's first function.
       return { cfa, stopped: this.#crash.os === "windows" ? undefined : "the return address is 0" };
     }
-    if (!isInterrupted && !this.#mayReturnTo(pc)) {
+    if (!isInterrupted && !this.#code.mayReturnTo(pc)) {
       return { cfa, stopped: `the return address ${hex(stored)} is not in code; the stack may be overwritten` };
     }
     const registers: (bigint | undefined)[] = [];
@@ -209,27 +163,32 @@ export class Unwinder {
   }
 
   /** Leaves a function that has no rules, and can be shown to have no frame either. */
-  #asLeaf(frame: StackFrame, site: CodeSite): StackFrame | undefined {
+  #asLeaf(frame: StackFrame, { place }: CodeSite): StackFrame | undefined {
     const { caller } = frame.isInterrupted ? this.#byRules(frame, this.#leafRules()) : {};
-    if (!caller || this.#isAfterCall(caller.pc) === false) return undefined;
-    const { place } = site;
-    const isWildJump = !place && this.#space.isCode(frame.pc) !== true && !this.#space.read(frame.pc, 1);
-    if (isWildJump || this.#space.isCode(frame.pc) === false)
-      return this.#isReturnAddress(caller.pc) ? caller : undefined;
-    if (!place) return undefined;
+    if (!caller || this.#code.followsCall(caller.pc) === false) return undefined;
+    const isCode = this.#space.isCode(frame.pc) ?? (place !== undefined || this.#space.read(frame.pc, 1) !== undefined);
+    // A call to what is not code faults before anything has run there.
+    if (!isCode) return this.#code.isReturnAddress(caller.pc) ? caller : undefined;
+    return place && this.#isLeaf(frame, place, caller) ? caller : undefined;
+  }
+
+  #isLeaf(frame: StackFrame, { module }: ModulePlace, caller: StackFrame): boolean {
     // Windows asks for rules for every function that touches the stack. 32-bit x86 has no such tables.
-    if (this.#crash.os === "windows" && this.#processor.bits === 64 && place.module.hasRules()) return caller;
-    const start = place.module.functionStart(place.offset);
-    if (start === undefined) return undefined;
-    if (start === place.offset) return caller;
-    const startAddress = frame.pc - BigInt(place.offset - start);
-    if (this.#link === undefined) return this.#callTarget(caller.pc) === startAddress ? caller : undefined;
-    // The link register leads out of this function until it makes a call, and the frame record is then its caller's.
-    const outside = this.#space.placeOf(caller.pc - 1n);
-    const leadsOut = outside?.module !== place.module || place.module.functionStart(outside.offset) !== start;
-    if (!leadsOut || !this.#isReturnAddress(caller.pc) || this.#byFramePointer(frame)?.pc === caller.pc)
-      return undefined;
-    return caller;
+    if (this.#crash.os === "windows" && this.#processor.bits === 64 && module.hasRules()) return true;
+    const start = this.#code.functionStart(frame.pc);
+    if (start === frame.pc) return true;
+    const site = this.#code.siteOf(caller.pc, false);
+    const isElsewhere = site.place?.module !== module;
+    if (!this.#code.isReturnAddress(caller.pc)) return false;
+    if (this.#link !== undefined) {
+      // The link register leads out of a function until that makes a call. By then it is in the frame record.
+      const leadsOut = isElsewhere || (start !== undefined && this.#code.functionStart(site.address) !== start);
+      return leadsOut && this.#byFramePointer(frame)?.pc !== caller.pc;
+    }
+    if (this.#code.callsFunctionOf(caller.pc, frame.pc)) return true;
+    // Nothing is known of the call into a library that is missing, but the call before it can vouch for the caller.
+    const next = !module.described && isElsewhere && site.rules ? this.#byRules(caller, site.rules).caller : undefined;
+    return next !== undefined && this.#code.callsFunctionOf(next.pc, site.address);
   }
 
   #byFramePointer({ registers, stackFloor }: StackFrame): StackFrame | undefined {
@@ -242,10 +201,10 @@ export class Unwinder {
     const next = this.#word(address);
     const stored = this.#word(base + BigInt(record.returnAddress));
     if (next === undefined || stored === undefined) return undefined;
-    const pc = this.#plainAddress(stored);
+    const pc = this.#code.plainAddress(stored);
     // Where the input does not tell what is code, a JIT compiler's frame is known only by leading on up the stack.
-    const isUnknown = !this.#space.isInModule(pc) && this.#space.isCode(pc) === undefined && this.#mayReturnTo(pc);
-    if (isUnknown ? next <= base || this.#word(next) === undefined : !this.#isReturnAddress(pc)) return undefined;
+    const isUnknown = !this.#space.isInModule(pc) && this.#space.isCode(pc) === undefined && this.#code.mayReturnTo(pc);
+    if (isUnknown ? next <= base || this.#word(next) === undefined : !this.#code.isReturnAddress(pc)) return undefined;
     const end = base + BigInt(record.end);
     const restored: (bigint | undefined)[] = [];
     restored[this.#framePointer] = next;
@@ -261,8 +220,12 @@ export class Unwinder {
     for (let address = stackFloor; address < end; address += size) {
       const stored = this.#word(address);
       if (stored === undefined) return undefined;
-      const pc = this.#plainAddress(stored);
-      if (!this.#space.isInModule(pc) || !this.#isReturnAddress(pc)) continue;
+      const pc = this.#code.plainAddress(stored);
+      const place = this.#space.placeOf(pc);
+      if (!place || !this.#code.isReturnAddress(pc)) continue;
+      // Without the code, symbols still tell the inside of a function from data, and from a pointer to a function.
+      const hasOnlySymbols = this.#code.followsCall(pc) === undefined && place.module.described !== undefined;
+      if (hasOnlySymbols && (this.#code.functionStart(pc) ?? pc) === pc) continue;
       // The caller's frame pointer was saved just below the return address, or else is still in its register.
       const saved = address > stackFloor ? this.#word(address - size) : undefined;
       const isUpStack = (pointer?: bigint) =>
@@ -275,61 +238,23 @@ export class Unwinder {
     return undefined;
   }
 
-  #deadEnd(frame: StackFrame, { place }: CodeSite): Step {
-    if (place && !place.module.files.program && !place.module.hasRules()) {
-      return { stopped: `the unwind rules of ${place.module.name} are needed, and its file was not found` };
+  /** A chain of frame pointers ends with a null one. Only on Apple's systems can no function leave a 0 there by chance. */
+  #endsChain({ method, registers }: StackFrame, { place }: CodeSite): boolean {
+    const framePointer = registers[this.#framePointer];
+    if (this.#crash.os === "macos" || this.#crash.os === "ios") {
+      const size = BigInt(this.#wordSize);
+      const isEmpty = (record: bigint) => this.#word(record) === 0n && this.#word(record + size) === 0n;
+      return method !== "context" && framePointer !== undefined && (framePointer === 0n || isEmpty(framePointer));
     }
-    // A chain of frame pointers ends with a null one.
-    if (frame.method === "frame-pointer" && frame.registers[this.#framePointer] === 0n) return {};
-    if (this.#space.isCode(frame.pc) === false) {
-      return { stopped: `${hex(frame.pc)} is not in code, and no call led there; the stack may be overwritten` };
-    }
-    const code = place ? `this part of ${place.module.name}` : hex(frame.pc);
-    return { stopped: `no unwind rules cover ${code}, and no frame pointer leads on` };
+    return method === "frame-pointer" && framePointer === 0n && !place?.module.lacksProgram();
   }
 
-  /** Whether nothing speaks against an address that the rules have given. */
-  #mayReturnTo(pc: bigint): boolean {
-    const isPossible = pc >= LOWEST_CODE && (this.#processor.bits === 32 || pc < HIGHEST_CODE);
-    // A call can be the last instruction of its mapping, and a signal's way back the first.
-    return (this.#space.isCode(pc - 1n) ?? isPossible) ? true : this.#space.isCode(pc) === true;
-  }
-
-  /** Whether something speaks for an address that was only guessed at. */
-  #isReturnAddress(pc: bigint): boolean {
-    if (!this.#mayReturnTo(pc)) return false;
-    // JIT compilers rewrite their return addresses.
-    if (!this.#space.isInModule(pc)) return this.#space.isCode(pc) === true;
-    return this.#isAfterCall(pc) !== false || this.#siteOf(pc, false).rules?.isSignalFrame === true;
-  }
-
-  /** `undefined` if the code is not at hand. */
-  #isAfterCall(pc: bigint): boolean | undefined {
-    if (!this.#followsCall.has(pc)) {
-      const code = this.#space.read(pc - BigInt(CALL_SIZE), CALL_SIZE);
-      this.#followsCall.set(pc, code && this.#processor.endsWithCall(viewOf(code)));
-    }
-    return this.#followsCall.get(pc);
-  }
-
-  /** Where the x86 call before a return address goes, if it is one that holds a distance. */
-  #callTarget(pc: bigint): bigint | undefined {
-    const distance = this.#space.read(pc - 4n, 4);
-    return distance && pc + BigInt(viewOf(distance).getInt32(0, true));
-  }
-
-  /** A return address without its signature, or the mark of its instruction set. */
-  #plainAddress(stored: bigint): bigint {
-    const { signsReturnAddresses, modeBits } = this.#processor;
-    if (!signsReturnAddresses) return modeBits ? stored & ~modeBits : stored;
-    const { signatureMask } = this.#crash;
-    if (signatureMask !== undefined) return stored & ~signatureMask;
-    for (const width of ADDRESS_WIDTHS) {
-      if (this.#space.top > 1n << BigInt(width)) break;
-      const address = BigInt.asUintN(width, stored);
-      if (this.#space.isInModule(address) || this.#space.isCode(address)) return address;
-    }
-    return BigInt.asUintN(USUAL_ADDRESS_WIDTH, stored);
+  #whyStuck({ pc }: StackFrame, { place }: CodeSite): string {
+    if (place?.module.lacksProgram())
+      return `the unwind rules of ${place.module.name} are needed, and its file was not found`;
+    if (this.#space.isCode(pc) === false)
+      return `${hex(pc)} is not in code, and no call led there; the stack may be overwritten`;
+    return `no unwind rules cover ${place ? `this part of ${place.module.name}` : hex(pc)}, and no frame pointer leads on`;
   }
 
   #calleeOf({ registers }: StackFrame, cfa: bigint | undefined): Callee {
@@ -348,15 +273,6 @@ export class Unwinder {
   #word(address: bigint): bigint | undefined {
     return this.#space.word(address, this.#wordSize);
   }
-}
-
-/** No system runs a process's code in its first page, or above 57 bits. */
-const LOWEST_CODE = 0x1000n;
-const HIGHEST_CODE = 1n << 57n;
-
-/** The CFA of a frame is its caller's stack pointer, unless that was only guessed at. */
-function cfaFrom(caller: StackFrame, sp: number): bigint | undefined {
-  return caller.method === "scan" ? undefined : caller.registers[sp];
 }
 
 /**

@@ -12,8 +12,9 @@ import { formatType } from "../dwarf/read/types/format.js";
 import { typeOf } from "../dwarf/read/types/read.js";
 import { type DwarfScope, frameBaseAt, scopesAt, valueAt } from "../dwarf/read/variables.js";
 import type { AddressSpace, LoadedModule } from "./address-space.js";
+import type { CodeSite } from "./code-map.js";
 import type { FrameVariable } from "./result.js";
-import type { CodeSite, WalkedFrame } from "./unwind.js";
+import type { WalkedFrame } from "./unwind.js";
 
 /** A real frame, as its module's debug information sees it. */
 interface Stopped {

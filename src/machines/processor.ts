@@ -47,6 +47,8 @@ export interface Processor {
   readonly signalReturns: readonly SignalReturn[];
   /** Whether `CALL_SIZE` bytes of code can end with a call, as those before a return address must. */
   endsWithCall(code: DataView): boolean;
+  /** How far from its end such code calls to, if the call says. It is needed only where there is no link register. */
+  callDistance?(code: DataView): number | undefined;
 }
 
 /** How many bytes `endsWithCall` looks at. */

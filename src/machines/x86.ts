@@ -35,6 +35,7 @@ export function x86(): Processor {
       },
     ],
     endsWithCall,
+    callDistance,
   };
 }
 
@@ -73,6 +74,7 @@ export function x86_64(): Processor {
       { code: [0xb8, 0x0f, 0, 0, 0, 0x0f, 0x05], offset: ucontextHead, saved: sigcontext },
     ],
     endsWithCall,
+    callDistance,
   };
 }
 
@@ -81,8 +83,13 @@ const CALL_RELATIVE_SIZE = 5;
 /** The opcode of several instructions with one operand. The middle field of the next byte is 2 for a call. */
 const GROUP_5 = 0xff;
 
+function callDistance(code: DataView): number | undefined {
+  const start = CALL_SIZE - CALL_RELATIVE_SIZE;
+  return code.getUint8(start) === CALL_RELATIVE ? code.getInt32(start + 1, true) : undefined;
+}
+
 function endsWithCall(code: DataView): boolean {
-  if (code.getUint8(CALL_SIZE - CALL_RELATIVE_SIZE) === CALL_RELATIVE) return true;
+  if (callDistance(code) !== undefined) return true;
   for (let start = 0; start < CALL_SIZE - 1; start++) {
     const modrm = code.getUint8(start + 1);
     if (code.getUint8(start) !== GROUP_5 || ((modrm >> 3) & 7) !== 2) continue;

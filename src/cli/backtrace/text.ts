@@ -144,5 +144,9 @@ export function printMissing(modules: readonly BacktraceModule[], stacks: readon
     const id = buildId ? `build id ${buildId}` : debugId ? `debug id ${debugId}` : "no id";
     print(`  ${printable(path ?? name)} ${styled("dim", `(${printable(id)})`)}: ${missing && lacks[missing]}\n`);
   }
+  const isUnsure = stacks.some(({ frames }) => frames.some(({ method }) => method === "frame-pointer"));
+  if (isUnsure && wanting.some(({ missing }) => missing !== "lines")) {
+    print("Without a module's unwind rules, the frame pointer can pass over some calls.\n");
+  }
   print(`${styled("dim", "Name the files or their folder after the input, or use --debug-dir or --sysroot.")}\n`);
 }

@@ -1,0 +1,138 @@
+// What the unwinder asks about a process's code: the rules at an address, and whether a word can be a return address.
+import { matchesAt, viewOf } from "../bytes/arrays.js";
+import { CALL_SIZE, type Processor, type SignalReturn } from "../machines/processor.js";
+import { registerNumber } from "../machines/processors.js";
+import { type Formula, inRegister, savedAt, type UnwindRules } from "../machines/unwind-rules.js";
+import type { AddressSpace, ModulePlace } from "./address-space.js";
+import type { DumpedCrash } from "./crash.js";
+
+/** What is known of a place in the code, whichever frame is at it. */
+export interface CodeSite {
+  /** The instruction that stands for the frame: its pc, or the last byte of the call before that. */
+  readonly address: bigint;
+  /** Where `address` is. */
+  readonly place: ModulePlace | undefined;
+  readonly rules: UnwindRules | undefined;
+}
+
+/** No system runs a process's code in its first page, or above 57 bits. */
+const LOWEST_CODE = 0x1000n;
+const HIGHEST_CODE = 1n << 57n;
+/** The sizes that systems give to arm64's address space, in bits. A signature fills those above. */
+const ADDRESS_WIDTHS = [48, 47, 42, 39, 36];
+const USUAL_ADDRESS_WIDTH = 47;
+
+/** The code of one process. It keeps its answers, since stacks come to the same places again and again. */
+export class CodeMap {
+  readonly #crash: DumpedCrash;
+  readonly #processor: Processor;
+  readonly #space: AddressSpace;
+  readonly #interruptedSites = new Map<bigint, CodeSite>();
+  readonly #callSites = new Map<bigint, CodeSite>();
+  readonly #followsCall = new Map<bigint, boolean | undefined>();
+
+  constructor(crash: DumpedCrash, processor: Processor, space: AddressSpace) {
+    this.#crash = crash;
+    this.#processor = processor;
+    this.#space = space;
+  }
+
+  /** `pc` is a return address, unless the code was interrupted there. */
+  siteOf(pc: bigint, isInterrupted: boolean): CodeSite {
+    const sites = isInterrupted ? this.#interruptedSites : this.#callSites;
+    const known = sites.get(pc);
+    if (known) return known;
+    // The code decides before any table: musl and qemu have no rules for it, and arm64's kernel has had wrong ones.
+    const signalReturn = this.#signalReturnAt(pc);
+    const isExact = isInterrupted || signalReturn !== undefined;
+    const address = isExact ? pc : pc - 1n;
+    const place = this.#space.placeOf(address);
+    const rules = signalReturn ? this.#signalRules(signalReturn) : place?.module.rulesAt(place.offset, !isExact);
+    const site = { address, place, rules };
+    sites.set(pc, site);
+    return site;
+  }
+
+  /** Where the function around an address starts, by the symbols. */
+  functionStart(address: bigint): bigint | undefined {
+    const place = this.#space.placeOf(address);
+    const start = place?.module.functionStart(place.offset);
+    return place && start !== undefined ? address - BigInt(place.offset - start) : undefined;
+  }
+
+  /** Whether nothing speaks against a return address that the rules have given. */
+  mayReturnTo(pc: bigint): boolean {
+    const isAfterCode = this.#space.isCode(pc - 1n) ?? (pc >= LOWEST_CODE && pc < HIGHEST_CODE);
+    // The way back from a signal can be the first thing in its mapping.
+    return isAfterCode || this.#space.isCode(pc) === true;
+  }
+
+  /** Whether something speaks for a return address that was only guessed at. */
+  isReturnAddress(pc: bigint): boolean {
+    if (!this.mayReturnTo(pc)) return false;
+    // JIT compilers rewrite their return addresses, so these need not follow a call.
+    if (!this.#space.isInModule(pc)) return this.#space.isCode(pc) === true;
+    return this.followsCall(pc) !== false || this.siteOf(pc, false).rules?.isSignalFrame === true;
+  }
+
+  /** `undefined` if the code is not at hand. */
+  followsCall(pc: bigint): boolean | undefined {
+    if (!this.#followsCall.has(pc)) {
+      const code = this.#codeBefore(pc);
+      this.#followsCall.set(pc, code && this.#processor.endsWithCall(code));
+    }
+    return this.#followsCall.get(pc);
+  }
+
+  /** Whether the call before a return address is known to go straight to the function around `address`. */
+  callsFunctionOf(pc: bigint, address: bigint): boolean {
+    const code = this.#codeBefore(pc);
+    const distance = code && this.#processor.callDistance?.(code);
+    return distance !== undefined && pc + BigInt(distance) === this.functionStart(address);
+  }
+
+  /** A return address without its signature, or the mark of its instruction set. */
+  plainAddress(stored: bigint): bigint {
+    const { signsReturnAddresses, modeBits } = this.#processor;
+    if (!signsReturnAddresses) return modeBits ? stored & ~modeBits : stored;
+    const { signatureMask } = this.#crash;
+    if (signatureMask !== undefined) return stored & ~signatureMask;
+    for (const width of ADDRESS_WIDTHS) {
+      if (this.#space.top > 1n << BigInt(width)) break;
+      const address = BigInt.asUintN(width, stored);
+      if (this.#space.isInModule(address) || this.#space.isCode(address)) return address;
+    }
+    return BigInt.asUintN(USUAL_ADDRESS_WIDTH, stored);
+  }
+
+  #codeBefore(pc: bigint): DataView | undefined {
+    const bytes = this.#space.read(pc - BigInt(CALL_SIZE), CALL_SIZE);
+    if (bytes) return viewOf(bytes);
+    // The call may be the first thing in its segment.
+    for (let length = CALL_SIZE - 1; length > 1; length--) {
+      const part = this.#space.read(pc - BigInt(length), length);
+      if (part) return viewOf(Uint8Array.of(...new Uint8Array(CALL_SIZE - length), ...part));
+    }
+    return undefined;
+  }
+
+  #signalReturnAt(pc: bigint): SignalReturn | undefined {
+    if (this.#crash.os !== "linux" && this.#crash.os !== "android") return undefined;
+    return this.#processor.signalReturns.find(({ code }) => {
+      const found = this.#space.read(pc, code.length);
+      return found !== undefined && matchesAt(found, 0, code);
+    });
+  }
+
+  #signalRules({ offset, saved }: SignalReturn): UnwindRules {
+    const { sp, pc, bits } = this.#processor;
+    const top = inRegister(registerNumber(this.#processor, sp) as number);
+    const slotOf = (name: string) => savedAt(top, offset + (saved.indexOf(name) * bits) / 8);
+    const registers = new Map<number, Formula>();
+    for (const name of saved) {
+      const register = registerNumber(this.#processor, name);
+      if (register !== undefined) registers.set(register, slotOf(name));
+    }
+    return { cfa: slotOf(sp), returnAddress: slotOf(pc), registers, isSignalFrame: true };
+  }
+}
