@@ -1,17 +1,5 @@
 // objsmith/dwarf: read and write DWARF debug information.
 export { Attribute, BaseTypeEncoding, Form, Language, Operation, Tag, UnitType } from "./constants.js";
-export type {
-  Block,
-  Effect,
-  Instruction,
-  LocationRange,
-  MachineFunction,
-  Place,
-  Variable,
-} from "./locations/machine.js";
-export { resolveLocations } from "./locations/resolve.js";
-export { type LocationLoss, traceLocations } from "./locations/trace.js";
-export { type LocationPlan, trackLocations } from "./locations/track.js";
 export {
   type DwarfDeclaration,
   type DwarfFunction,
@@ -46,6 +34,7 @@ export {
   type RegisterNamer,
 } from "./read/expressions/format.js";
 export { openDwarf } from "./read/file.js";
+export * from "./read/frames/index.js";
 export {
   type DwarfLocation,
   locationAt,
@@ -74,6 +63,17 @@ export type {
 } from "./read/types/type.js";
 export { formatValue, type ValueOptions } from "./read/types/values.js";
 export { type DwarfScope, frameBaseAt, scopesAt, valueAt } from "./read/variables.js";
+export type {
+  Block,
+  Effect,
+  Instruction,
+  LocationRange,
+  MachineFunction,
+  Place,
+  Variable,
+} from "./tracker/machine.js";
+export { type LocationLoss, traceLocations } from "./tracker/trace.js";
+export { type LocationPlan, resolveLocations, trackLocations } from "./tracker/track.js";
 export { createDwarf, type DwarfBuilder } from "./write/builder.js";
 export type { EntryAttributes, EntryBuilder, EntryValue } from "./write/entries.js";
 export type { CallFrame, FrameRule } from "./write/frames.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { constantName } from "objsmith";
+import { constantName, printable } from "objsmith";
 import {
   Attribute,
   BaseTypeEncoding,
@@ -13,7 +13,6 @@ import {
 } from "objsmith/dwarf";
 import { addExamples } from "../help.js";
 import { print } from "../terminal/output.js";
-import { printable } from "../terminal/printable.js";
 import { styled } from "../terminal/style.js";
 import { hex } from "../terminal/table.js";
 import { lookAtDwarf } from "./look.js";

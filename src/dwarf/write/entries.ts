@@ -1,7 +1,7 @@
 // The tree of entries. They refer to each other by identity, and get offsets only as they are written.
 import { invalidArgument } from "../../bytes/errors.js";
 import { Attribute } from "../constants.js";
-import type { LocationRange, Variable } from "../locations/machine.js";
+import type { LocationRange, Variable } from "../tracker/machine.js";
 import type { CodeRange, SymbolicAddress } from "./section.js";
 
 /**

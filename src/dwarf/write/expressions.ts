@@ -2,8 +2,8 @@
 import type { ByteWriter } from "../../bytes/byte-writer.js";
 import type { Endian } from "../../bytes/record.js";
 import { Operation } from "../constants.js";
-import type { Place, Variable } from "../locations/machine.js";
-import { type Piece, sortedPieces } from "../locations/pieces.js";
+import type { Place, Variable } from "../tracker/machine.js";
+import { type Piece, sortedPieces } from "../tracker/machine.js";
 
 /** Registers below this have an operation of their own. */
 const SHORT_REGISTERS = 32;

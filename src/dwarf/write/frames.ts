@@ -1,7 +1,7 @@
 // .debug_frame: how a debugger finds a function's caller, and the caller's registers (DWARF 5, section 6.4).
 import { invalidArgument } from "../../bytes/errors.js";
 import { CallFrameOpcode } from "../constants.js";
-import { isCount } from "../locations/pieces.js";
+import { isCount } from "../tracker/machine.js";
 import type { CodeRange, SectionWriter } from "./section.js";
 
 /**

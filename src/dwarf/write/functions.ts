@@ -2,8 +2,8 @@
 import { ByteWriter } from "../../bytes/byte-writer.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import { Attribute, Operation, Tag } from "../constants.js";
-import type { LocationRange, Variable } from "../locations/machine.js";
-import { isCount } from "../locations/pieces.js";
+import type { LocationRange, Variable } from "../tracker/machine.js";
+import { isCount } from "../tracker/machine.js";
 import { type EntryAttributes, type EntryBuilder, EntryNode } from "./entries.js";
 import { writeRegisterOffset } from "./expressions.js";
 import type { CallFrame } from "./frames.js";

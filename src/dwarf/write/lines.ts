@@ -1,7 +1,7 @@
 // .debug_line (DWARF 5, section 6.2).
 import { invalidArgument } from "../../bytes/errors.js";
 import { Form, LineContent, LineExtendedOpcode, LineOpcode } from "../constants.js";
-import { isCount } from "../locations/pieces.js";
+import { isCount } from "../tracker/machine.js";
 import type { CodeRange, SectionWriter } from "./section.js";
 
 /** The source of the code from `offset` in a function, up to the next mark. */

@@ -1,7 +1,7 @@
 // A compile unit, with shorthands for the entries that every compiler needs.
 import { invalidArgument } from "../../bytes/errors.js";
 import { Attribute, Tag } from "../constants.js";
-import { isCount } from "../locations/pieces.js";
+import { isCount } from "../tracker/machine.js";
 import { type EntryBuilder, EntryNode } from "./entries.js";
 import { checkFrame } from "./frames.js";
 import { declaredAt, type FunctionOptions, functionEntry, type ScopeBuilder } from "./functions.js";

@@ -1,4 +1,6 @@
-// What a compiler tells the generator about a function, and what it gets back.
+// What a compiler tells the tracker about a function, and what it gets back.
+import { toFields } from "../../bytes/arguments.js";
+import { invalidArgument } from "../../bytes/errors.js";
 
 /** A register by its DWARF number, or a stack slot by its offset from the frame base and its size in bytes. */
 export type Place = { register: number } | { stack: number; size: number };
@@ -54,4 +56,38 @@ export interface LocationRange {
   end: number;
   /** A place for each piece, in the order that the variable lists them; `undefined` for one that is missing. */
   pieces: (Place | undefined)[];
+}
+
+/** A piece of a variable, with its index in the variable's own list. */
+export interface Piece {
+  readonly index: number;
+  readonly offset: number;
+  readonly size: number;
+}
+
+/** Whether `value` can be an offset, size or index. */
+export function isCount(value: number): boolean {
+  return Number.isSafeInteger(value) && value >= 0;
+}
+
+/** A variable's pieces by ascending offset. Refuses pieces that overlap, or that do not lie inside it. */
+export function sortedPieces(variable: Variable): Piece[] {
+  const { name, size, pieces } = toFields(variable, "a variable");
+  const fault = (reason: string) => invalidArgument(`variable "${name}": ${reason}`);
+  if (!isCount(size)) throw fault(`${size} is not a size`);
+  if (!pieces) return [{ index: 0, offset: 0, size }];
+  if (!Array.isArray(pieces)) throw fault("its pieces must be a list");
+  const sorted = pieces.map((piece, index) => ({ index, offset: piece?.offset, size: piece?.size }));
+  sorted.sort((left, right) => left.offset - right.offset);
+  let previous: Piece | undefined;
+  for (const piece of sorted) {
+    if (!isCount(piece.offset) || !isCount(piece.size) || piece.size === 0 || piece.offset + piece.size > size) {
+      throw fault(`piece ${piece.index} (${piece.size} bytes at ${piece.offset}) is not a part of its ${size} bytes`);
+    }
+    if (previous && previous.offset + previous.size > piece.offset) {
+      throw fault(`pieces ${previous.index} and ${piece.index} overlap`);
+    }
+    previous = piece;
+  }
+  return sorted;
 }
