@@ -1,5 +1,5 @@
 // `node track-locations.mjs BLOCKS` makes a function of 20 instructions a block and 1,000 variables, as a register
-// allocator would leave it, then tracks and encodes it. With `--input-only` it stops once it has made the function.
+// allocator would leave it, then tracks and encodes it.
 import { createLocationEncoder, resolveLocations, trackLocations } from "objsmith/dwarf";
 
 const BLOCKS = Number(process.argv[2]);
@@ -59,7 +59,6 @@ const blocks = Array.from({ length: BLOCKS }, (_, block) => {
   return { successors, instructions };
 });
 const onEntry = pieces.map(({ variable, piece, slot }) => ({ kind: "bind", variable, piece, place: slot }));
-if (process.argv[3] === "--input-only") process.exit();
 
 const plan = trackLocations({ variables, onEntry, blocks });
 const lists = resolveLocations(plan, (block, index) => (block * BLOCK_LENGTH + index) * INSTRUCTION_SIZE);

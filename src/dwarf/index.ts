@@ -74,10 +74,30 @@ export type {
 } from "./tracker/machine.js";
 export { type LocationLoss, traceLocations } from "./tracker/trace.js";
 export { type LocationPlan, resolveLocations, trackLocations } from "./tracker/track.js";
-export { createDwarf, type DwarfBuilder } from "./write/builder.js";
-export type { EntryAttributes, EntryBuilder, EntryValue } from "./write/entries.js";
+export {
+  createDwarf,
+  type DwarfBuilder,
+  type GlobalOptions,
+  type MemberOptions,
+  type StructBuilder,
+  type UnitBuilder,
+  type UnitOptions,
+} from "./write/builder.js";
+export type {
+  CodeSpan,
+  EntryAttributes,
+  EntryBuilder,
+  EntryValue,
+  FunctionDeclaration,
+  FunctionOptions,
+  InlinedCallBuilder,
+  InlinedCallOptions,
+  InlineFunctionBuilder,
+  LocalDeclaration,
+  LocalOptions,
+  ScopeBuilder,
+} from "./write/entries.js";
 export type { CallFrame, FrameRule } from "./write/frames.js";
-export type { FunctionOptions, LocalOptions, ScopeBuilder } from "./write/functions.js";
 export type { LineMark } from "./write/lines.js";
 export {
   createLocationEncoder,
@@ -86,11 +106,10 @@ export {
   type LocationEncoder,
 } from "./write/location-lists.js";
 export type {
-  CodeRange,
   DwarfFormat,
   EncodedRelocation,
   EncodedSection,
   SymbolHandle,
   SymbolicAddress,
+  SymbolicAddressInput,
 } from "./write/section.js";
-export type { GlobalOptions, MemberOptions, StructBuilder, UnitBuilder, UnitOptions } from "./write/units.js";

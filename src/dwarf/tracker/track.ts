@@ -57,7 +57,7 @@ export function solveBoundaries(program: Program): Boundaries {
   const starts = blocks.map((): Snapshot | undefined => undefined);
   const ends = [...starts];
   const { order, ranks, edgesIn } = orderBlocks(blocks);
-  const pending = order.map((_, rank) => rank === 0);
+  const pending = new Uint8Array(order.length).fill(1, 0, 1);
   const state = new State(program);
   for (const step of program.onEntry) state.run(step);
   starts[0] = state.snapshot();
@@ -70,7 +70,7 @@ export function solveBoundaries(program: Program): Boundaries {
     for (const { steps } of instructions) for (const step of steps) state.run(step);
     const end = state.snapshot();
     ends[block] = end;
-    pending[rank] = false;
+    pending[rank] = 0;
     let next = rank + 1;
     for (const successor of successors) {
       const known = starts[successor];
@@ -78,13 +78,13 @@ export function solveBoundaries(program: Program): Boundaries {
       if (joined === known) continue;
       const target = ranks[successor] as number;
       starts[successor] = joined;
-      pending[target] = true;
+      pending[target] = 1;
       if (target < next && rank - target < SHORT_LOOP) next = target;
     }
     return next;
   };
-  for (let first = 0; first >= 0; first = pending.indexOf(true)) {
-    for (let rank = first; rank >= 0; ) rank = pending.indexOf(true, visit(rank));
+  for (let first = 0; first >= 0; first = pending.indexOf(1)) {
+    for (let rank = first; rank >= 0; ) rank = pending.indexOf(1, visit(rank));
   }
   return { starts, ends };
 }

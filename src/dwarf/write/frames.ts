@@ -1,4 +1,5 @@
 // .debug_frame: how a debugger finds a function's caller, and the caller's registers (DWARF 5, section 6.4).
+import { toFields } from "../../bytes/arguments.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import { CallFrameOpcode } from "../constants.js";
 import { isCount } from "../tracker/machine.js";
@@ -38,10 +39,14 @@ const DATA_ALIGNMENT = -1;
 /** Refuses a frame with no CFA, or with changes that are out of order or outside their function. */
 export function checkFrame(name: string, size: number, { onEntry, changes = [] }: CallFrame): void {
   const fault = (reason: string) => invalidArgument(`function "${name}": ${reason}`);
-  if (!onEntry.some(({ kind }) => kind === "cfa")) throw fault('its frame needs a "cfa" rule on entry');
-  changes.forEach(({ offset }, index) => {
-    if (isCount(offset) && offset >= (changes[index - 1]?.offset ?? 0) && offset <= size) return;
-    throw fault(`frame change ${index} (at ${offset}) is out of order, or outside the function's ${size} bytes`);
+  if (!Array.isArray(onEntry) || !Array.isArray(changes)) throw fault("its frame's onEntry and changes must be lists");
+  if (!onEntry.some((rule) => rule?.kind === "cfa")) throw fault('its frame needs a "cfa" rule on entry');
+  changes.forEach((change, index) => {
+    const { offset, rules } = toFields<{ offset: number; rules: unknown }>(change, "a frame change");
+    if (!(isCount(offset) && offset >= (changes[index - 1]?.offset ?? 0) && offset <= size)) {
+      throw fault(`frame change ${index} (at ${offset}) is out of order, or outside the function's ${size} bytes`);
+    }
+    if (!Array.isArray(rules)) throw fault(`frame change ${index} needs a list of rules`);
   });
 }
 

@@ -1,4 +1,5 @@
 // .debug_line (DWARF 5, section 6.2).
+import { toFields, toText } from "../../bytes/arguments.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import { Form, LineContent, LineExtendedOpcode, LineOpcode } from "../constants.js";
 import { isCount } from "../tracker/machine.js";
@@ -32,7 +33,9 @@ const OPCODE_BASE = 13;
 
 /** Refuses marks that are out of order or outside their function. */
 export function checkMarks(name: string, size: number, marks: readonly LineMark[]): void {
-  marks.forEach(({ offset, line, column = 0 }, index) => {
+  if (!Array.isArray(marks)) throw invalidArgument(`function "${name}": its lines must be a list`);
+  marks.forEach((mark: LineMark, index) => {
+    const { offset, line, column = 0 } = toFields(mark, "a line mark");
     const fault = (reason: string) => invalidArgument(`function "${name}": line mark ${index} ${reason}`);
     if (!isCount(line) || !isCount(column)) throw fault(`is for line ${line}, column ${column}, which cannot exist`);
     if (!isCount(offset) || offset < (marks[index - 1]?.offset ?? 0) || offset >= size) {
@@ -56,7 +59,7 @@ export class LineTableBuilder {
 
   /** The unit's own file comes first, which is 0 in version 5 and 1 before it. */
   fileIndex(path: string): number {
-    if (!path) throw invalidArgument("a source file needs a name");
+    if (!toText(path, "a source file's path")) throw invalidArgument("a source file needs a name");
     if (!this.#files.has(path)) this.#files.set(path, this.#firstIndex + this.#files.size);
     return this.#files.get(path) as number;
   }

@@ -1,10 +1,17 @@
-// .debug_loc and .debug_loclists (DWARF 5, section 2.6.2).
+// .debug_loc and .debug_loclists, and the expressions that say where the pieces of a variable are (DWARF 5, section 2.6).
+import { toCount, toFields } from "../../bytes/arguments.js";
 import { ByteWriter } from "../../bytes/byte-writer.js";
 import { invalidArgument } from "../../bytes/errors.js";
-import { LocationListOpcode } from "../constants.js";
-import type { LocationRange, Variable } from "../tracker/machine.js";
-import { isCount } from "../tracker/machine.js";
-import { VariableEncoder } from "./expressions.js";
+import type { Endian } from "../../bytes/record.js";
+import { LocationListOpcode, Operation } from "../constants.js";
+import {
+  isCount,
+  type LocationRange,
+  type Piece,
+  type Place,
+  sortedPieces,
+  type Variable,
+} from "../tracker/machine.js";
 import {
   advance,
   type CodeRange,
@@ -14,6 +21,8 @@ import {
   type EncodedSection,
   SectionWriter,
   type SymbolicAddress,
+  type SymbolicAddressInput,
+  toSymbolicAddress,
 } from "./section.js";
 
 /** What a variable's `DW_AT_location` should hold: a plain expression, or the offset of a list in the section. */
@@ -21,9 +30,11 @@ export type EncodedLocation =
   { readonly kind: "expression"; readonly bytes: Uint8Array } | { readonly kind: "list"; readonly offset: number };
 
 /** The function that a variable's ranges count from. */
-export interface LocatedFunction extends CodeRange {
+export interface LocatedFunction {
+  readonly address: SymbolicAddressInput;
+  readonly size: number;
   /** The `DW_AT_low_pc` of its unit, 0 by default. Only lists without a base entry depend on it. */
-  readonly unitBase?: SymbolicAddress | undefined;
+  readonly unitBase?: SymbolicAddressInput | undefined;
 }
 
 /** Builds `.debug_loc` or `.debug_loclists`, for a compiler that writes the rest of its DWARF by itself. */
@@ -49,8 +60,10 @@ export class LocationListWriter implements LocationEncoder {
     this.section = new SectionWriter(format.version === 5 ? ".debug_loclists" : ".debug_loc", format);
   }
 
-  add(variable: Variable, ranges: readonly LocationRange[], fn: LocatedFunction): EncodedLocation | undefined {
+  add(variable: Variable, ranges: readonly LocationRange[], located: LocatedFunction): EncodedLocation | undefined {
     const { section } = this;
+    const { address, size, unitBase = 0n } = toFields(located, "the function");
+    const fn = { address: toSymbolicAddress(address, "the function's address"), size: toCount(size, "its size") };
     const { version, endian, baseEntries = true } = section.format;
     const encoder = new VariableEncoder(variable, endian);
     const merged = mergeRanges(variable, ranges, fn, encoder);
@@ -61,7 +74,7 @@ export class LocationListWriter implements LocationEncoder {
       encoder.write(writer, first.pieces);
       return { kind: "expression", bytes: writer.toBytes() };
     }
-    const shift = baseEntries ? 0 : shiftFromUnit(fn, version);
+    const shift = baseEntries ? 0 : shiftFromUnit(fn.address, toSymbolicAddress(unitBase, "unitBase"), version);
     if (version === 5) this.#endTable ??= section.beginListTable();
     const { offset } = section;
     if (baseEntries) this.#baseEntry(fn.address);
@@ -129,7 +142,7 @@ export class LocationListWriter implements LocationEncoder {
 }
 
 /** How far a function lies past its unit's base, or `undefined` if its ranges must be written as whole addresses. */
-function shiftFromUnit({ address, unitBase = 0n }: LocatedFunction, version: number): number | undefined {
+function shiftFromUnit(address: SymbolicAddress, unitBase: SymbolicAddress, version: number): number | undefined {
   if (unitBase === 0n) return undefined;
   const shift = distance(unitBase, address);
   if (shift !== undefined && isCount(shift)) return shift;
@@ -144,11 +157,14 @@ function mergeRanges(
   { size }: CodeRange,
   encoder: VariableEncoder,
 ): LocationRange[] {
+  if (!Array.isArray(ranges)) throw invalidArgument(`variable "${name}": it needs a list of ranges`);
   const merged: LocationRange[] = [];
   let last: LocationRange | undefined;
   let reached = 0;
   for (let index = 0; index < ranges.length; index++) {
     const range = ranges[index] as LocationRange;
+    if (!Array.isArray(range?.pieces))
+      throw invalidArgument(`variable "${name}": range ${index} has no list of pieces`);
     const { start, end, pieces } = range;
     if (!(start >= reached && end >= start && end <= size) || pieces.length !== encoder.pieces.length) {
       const fault =
@@ -158,7 +174,7 @@ function mergeRanges(
       throw invalidArgument(`variable "${name}": range ${index} (${start} to ${end}) ${fault}`);
     }
     reached = end;
-    if (start === end || (!pieces[0] && !pieces.some(Boolean))) continue;
+    if (start === end || !pieces.some(Boolean)) continue;
     if (last?.end === start && encoder.same(last.pieces, pieces)) {
       merged.pop();
       last = { start: last.start, end, pieces };
@@ -168,4 +184,88 @@ function mergeRanges(
     merged.push(last);
   }
   return merged;
+}
+
+/** Registers below this have an operation of their own. */
+const SHORT_REGISTERS = 32;
+
+type Places = readonly (Place | undefined)[];
+
+/** Encodes the locations of one variable. */
+class VariableEncoder {
+  readonly pieces: readonly Piece[];
+  readonly #size: number;
+  readonly #bigEndian: boolean;
+
+  constructor(variable: Variable, endian: Endian) {
+    this.pieces = sortedPieces(variable);
+    this.#size = variable.size;
+    this.#bigEndian = endian === "big";
+  }
+
+  /** A debugger lays pieces end to end, so gaps and missing pieces are written too, as pieces with no place. */
+  write(writer: ByteWriter, places: Places): void {
+    let covered = 0;
+    for (let at = 0; at < this.pieces.length; at++) {
+      const piece = this.pieces[at] as Piece;
+      const place = places[piece.index];
+      if (!place) continue;
+      if (piece.offset > covered) writePiece(writer, piece.offset - covered);
+      this.#writePlace(writer, piece, place);
+      if (piece.size < this.#size) writePiece(writer, piece.size);
+      covered = piece.offset + piece.size;
+    }
+    if (covered < this.#size) writePiece(writer, this.#size - covered);
+  }
+
+  /** Whether two lists of places give the same expression, as slots that differ only in size can. */
+  same(left: Places, right: Places): boolean {
+    for (let at = 0; at < this.pieces.length; at++) {
+      const piece = this.pieces[at] as Piece;
+      const ours = left[piece.index];
+      const theirs = right[piece.index];
+      if (ours === theirs) continue;
+      if (!ours || !theirs) return false;
+      if ("register" in ours) {
+        if (!("register" in theirs) || ours.register !== theirs.register) return false;
+      } else if ("register" in theirs || this.#offsetIn(ours, piece) !== this.#offsetIn(theirs, piece)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  #writePlace(writer: ByteWriter, piece: Piece, place: Place): void {
+    if ("register" in place) {
+      writeRegister(writer, Operation.DW_OP_reg0, Operation.DW_OP_regx, place.register);
+    } else {
+      writer.u8(Operation.DW_OP_fbreg);
+      writer.sleb(this.#offsetIn(place, piece));
+    }
+  }
+
+  /** Like a register, a slot holds a smaller piece in its least significant bytes. */
+  #offsetIn(slot: { stack: number; size: number }, piece: Piece): number {
+    return this.#bigEndian && slot.size > piece.size ? slot.stack + slot.size - piece.size : slot.stack;
+  }
+}
+
+/** Writes the address that lies `offset` bytes from what a register holds. */
+export function writeRegisterOffset(writer: ByteWriter, register: number, offset: number): void {
+  writeRegister(writer, Operation.DW_OP_breg0, Operation.DW_OP_bregx, register);
+  writer.sleb(offset);
+}
+
+function writeRegister(writer: ByteWriter, short: number, long: number, register: number): void {
+  if (register >= 0 && register < SHORT_REGISTERS) {
+    writer.u8(short + register);
+  } else {
+    writer.u8(long);
+    writer.uleb(register);
+  }
+}
+
+function writePiece(writer: ByteWriter, size: number): void {
+  writer.u8(Operation.DW_OP_piece);
+  writer.uleb(size);
 }

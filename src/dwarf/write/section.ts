@@ -1,4 +1,5 @@
 // What every section's writer shares: the format, addresses that are not known yet, and relocations.
+import { type AddressInput, hasField, toAddress, toFields, wrongArgument } from "../../bytes/arguments.js";
 import { ByteWriter } from "../../bytes/byte-writer.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import type { Endian } from "../../bytes/record.js";
@@ -17,6 +18,17 @@ export type SymbolHandle = string | { readonly name: string };
 
 /** A symbol plus an addend, which becomes a relocation, or an address that is already known, as in a JIT. */
 export type SymbolicAddress = { readonly symbol: SymbolHandle; readonly addend?: number | undefined } | bigint;
+
+/** A `SymbolicAddress`, or a number where that is exact. */
+export type SymbolicAddressInput = SymbolicAddress | AddressInput;
+
+/** Takes a `SymbolicAddressInput`. */
+export function toSymbolicAddress(value: unknown, what: string): SymbolicAddress {
+  if (typeof value === "number" || typeof value === "bigint") return toAddress(value, what);
+  const { symbol, addend = 0 } = hasField(value, "symbol") ? (value as Exclude<SymbolicAddress, bigint>) : {};
+  if (symbol && Number.isSafeInteger(addend)) return { symbol, addend };
+  throw wrongArgument(what, "a bigint, a number or { symbol, addend }", value);
+}
 
 /** A run of machine code. */
 export interface CodeRange {
@@ -42,7 +54,8 @@ export interface EncodedSection {
 }
 
 /** Refuses a format that we cannot write. */
-export function checkFormat({ version, addressSize, endian }: DwarfFormat): void {
+export function checkFormat(format: DwarfFormat): void {
+  const { version, addressSize, endian } = toFields(format, "the format");
   if (version !== 4 && version !== 5) throw invalidArgument(`the DWARF version to write is 4 or 5, not ${version}`);
   if (addressSize !== 4 && addressSize !== 8) throw invalidArgument(`an address is 4 or 8 bytes, not ${addressSize}`);
   if (endian !== "little" && endian !== "big") throw invalidArgument(`the byte order is little or big, not ${endian}`);
@@ -78,9 +91,6 @@ export class SectionWriter extends ByteWriter {
     if (typeof address === "bigint") {
       this.uint(size, address);
       return;
-    }
-    if (!address?.symbol) {
-      throw invalidArgument(`an address is a bigint or { symbol, addend }, not ${JSON.stringify(address)}`);
     }
     const { symbol, addend = 0 } = address;
     this.#relocations.push({ offset: this.offset, size, symbol, addend });

@@ -129,9 +129,22 @@ describe("what makes no sense is refused", () => {
   const frame = { returnAddress: 16, onEntry: [{ kind: "cfa", register: 7, offset: 8 }] };
   const stranger = () => unitOf(createDwarf(format)).addPointerType();
   const foreign = createObject("x86_64").importSymbol("foreign");
+  const span = { start: 2, end: 4 };
+  const inline = (unit, options) =>
+    unit
+      .addFunction(fn)
+      .addInlinedCall({ origin: unit.addInlineFunction({ name: "g" }), code: [span], line: 1, ...options });
   test.each([
     ['function "f": 0 is not a size', (unit) => unit.addFunction({ ...fn, size: 0 })],
-    ["an address is a bigint or", (unit) => unit.addFunction({ ...fn, address: 4096 })],
+    ["must be a bigint, a number or { symbol, addend }", (unit) => unit.addFunction({ ...fn, address: "f" })],
+    ["must be a bigint or an exact whole number", (unit) => unit.addFunction({ ...fn, address: 2 ** 60 })],
+    ['must be an entry, such as addBaseType gives, not "int"', (unit) => unit.addFunction({ ...fn, returns: "int" })],
+    ["the options must be an object", (unit) => unit.addBaseType("int")],
+    ["what addInlineFunction gives", (unit) => inline(unit, { origin: unit.addFunction(fn) })],
+    ["from 4 to 9 is empty, out of order, or outside", (unit) => inline(unit, { code: [{ start: 4, end: 9 }] })],
+    ["from 2 to 4 is empty, out of order, or outside", (unit) => inline(unit, { code: [span, span] })],
+    ["a list of at least one", (unit) => inline(unit, { code: [] })],
+    ["variable of the call's origin", (unit) => inline(unit).setLocation(unit.addPointerType(), [])],
     ["foreign does not belong", (unit) => unit.addFunction({ ...fn, address: { symbol: foreign } })],
     ["line mark 0 (at 8) is out of order", (unit) => unit.addFunction({ ...fn, lines: [{ offset: 8, line: 1 }] })],
     ['needs a "cfa" rule', (unit) => unit.addFunction({ ...fn, frame: { ...frame, onEntry: [] } })],
