@@ -34,7 +34,13 @@ export function lookAtDwarf(command: Command, look: (subject: DwarfSubject) => R
       warnOf(error);
     };
     const dwarf = dwarfOf(binary, { ...found, onDamage });
-    if (!dwarf) throw new ObjsmithError("wrong-format", noDebugInformation(found), { file: binary.source.name });
+    if (!dwarf) {
+      const isPdb = (found.debugFile ?? binary).format === "pdb";
+      const reason = isPdb
+        ? "its debug information is a PDB, not DWARF; use addr2line or symbols"
+        : noDebugInformation(found);
+      throw new ObjsmithError("wrong-format", reason, { file: binary.source.name });
+    }
     const fromUnits = <Row>(rowsOf: (unit: DwarfUnit) => Iterable<Row>) => rowsOfUnits(dwarf, rowsOf, onDamage);
     return look({
       binary,

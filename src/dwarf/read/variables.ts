@@ -1,5 +1,5 @@
 // The functions and blocks around an address, the variables that they declare, and the values that those have.
-import { type AddressInput, toAddress, toFields } from "../../bytes/arguments.js";
+import { type AddressInput, toAddress } from "../../bytes/arguments.js";
 import { integerFromBytes } from "../../bytes/arrays.js";
 import { ObjsmithError } from "../../bytes/errors.js";
 import { encodeText } from "../../bytes/text.js";
@@ -7,12 +7,20 @@ import { Attribute, Tag } from "../constants.js";
 import { liveFunctionsIn } from "./declarations.js";
 import type { Dwarf, DwarfEntry, DwarfUnit } from "./dwarf.js";
 import { type EntryUnit, toEntry } from "./entry.js";
-import { type ExpressionTarget, evaluateExpression, type LocationPiece } from "./expressions/evaluate.js";
+import { type ExpressionTarget, evaluateExpression, type LocationPiece, toTarget } from "./expressions/evaluate.js";
 import { locationAt } from "./location-lists.js";
 import { childrenOf, eachUnit, type SearchOptions, toDwarf, toSearchOptions } from "./search.js";
 import { typeOf, underlyingType } from "./types/read.js";
 import type { DwarfType } from "./types/type.js";
-import { bytesOfInteger, formatStored, quoted, type StoredValue, storedIn, type ValueOptions } from "./types/values.js";
+import {
+  bytesOfInteger,
+  formatStored,
+  quoted,
+  type StoredValue,
+  storedIn,
+  toValueOptions,
+  type ValueOptions,
+} from "./types/values.js";
 
 /** A function, an inlined call or a block. */
 export interface DwarfScope {
@@ -99,7 +107,8 @@ function variablesOf(scope: DwarfEntry): DwarfEntry[] {
  * What a function's variables on the stack count from, at an address in it. `undefined` if the target lacks what that
  * takes, which is mostly `callFrameAddress` or a register. Inlined calls use that of the function that they are in.
  */
-export function frameBaseAt(fn: DwarfEntry, address: AddressInput, target: ExpressionTarget): bigint | undefined {
+export function frameBaseAt(fn: DwarfEntry, address: AddressInput, given: ExpressionTarget): bigint | undefined {
+  const target = toTarget(given);
   const expression = locationAt(fn, address, Attribute.DW_AT_frame_base);
   const [base] = expression ? piecesOf(expression, fn.unit, target) : [];
   if (base?.kind === "register") return target.register?.(base.register);
@@ -119,13 +128,12 @@ export function frameBaseAt(fn: DwarfEntry, address: AddressInput, target: Expre
 export function valueAt(
   variable: DwarfEntry,
   address: AddressInput,
-  target: ExpressionTarget = {},
+  given: ExpressionTarget = {},
   options: Omit<ValueOptions, "memory"> = {},
 ): string | undefined {
   toEntry(variable, "the variable");
-  toFields(target, "the target");
-  const memory = (start: bigint, size: number) => target.memory?.(start, size);
-  const withMemory = { ...toFields(options), memory };
+  const target = toTarget(given);
+  const withMemory = { ...toValueOptions(options), memory: target.memory };
   const type = typeOf(variable);
   // An inlined function's static variable has its location only in the abstract entry.
   const holder = variable.holderOf(Attribute.DW_AT_location) ?? variable;

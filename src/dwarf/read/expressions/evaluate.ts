@@ -1,5 +1,5 @@
 // The stack machine that runs expressions (DWARF 5, sections 2.5 and 2.6).
-import { type BytesInput, toAddress, toFields } from "../../../bytes/arguments.js";
+import { type BytesInput, toAddress, toCallback, toFields, toList } from "../../../bytes/arguments.js";
 import { integerFromBytes } from "../../../bytes/arrays.js";
 import type { Cursor } from "../../../bytes/cursor.js";
 import { hex, invalidArgument, unsupported } from "../../../bytes/errors.js";
@@ -70,8 +70,28 @@ export function evaluateExpression(
 ): LocationPiece[] {
   const bytes = toExpression(expression, context);
   const generic: ValueType = { kind: "generic", size: context.addressSize };
-  const stack = (toFields(target, "the target").stack ?? []).map((bits) => wrap(generic, toAddress(bits, "the stack")));
-  return new Evaluator(bytes, context, target, stack, { limits: limitsOf(context), steps: 0, depth: 0 }).pieces();
+  const checked = toTarget(target);
+  const stack = (checked.stack ?? []).map((bits) => wrap(generic, bits));
+  return new Evaluator(bytes, context, checked, stack, { limits: limitsOf(context), steps: 0, depth: 0 }).pieces();
+}
+
+/** Takes an `ExpressionTarget`, whose addresses and registers may be numbers. Its `onEntry` is checked when it is used. */
+export function toTarget(target: ExpressionTarget, what = "the target"): ExpressionTarget {
+  const { register, memory, threadLocal, parameter, stack, onEntry } = toFields(target, what);
+  for (const [name, method] of Object.entries({ register, memory, threadLocal, parameter })) toCallback(method, name);
+  const integer = (value: unknown, name: string) => (value === undefined ? undefined : toAddress(value, name));
+  return {
+    register: (number) => integer(target.register?.(number), "a register's value"),
+    memory: (address, size, space) => target.memory?.(address, size, space),
+    threadLocal: (offset) => integer(target.threadLocal?.(offset), "a thread-local address"),
+    parameter: (entry) => integer(target.parameter?.(entry), "a parameter's value"),
+    frameBase: integer(target.frameBase, "frameBase"),
+    callFrameAddress: integer(target.callFrameAddress, "callFrameAddress"),
+    objectAddress: integer(target.objectAddress, "objectAddress"),
+    loadBias: integer(target.loadBias, "loadBias"),
+    onEntry: onEntry === undefined ? undefined : toFields(onEntry, "onEntry"),
+    stack: stack === undefined ? undefined : toList(stack, "the stack", toAddress),
+  };
 }
 
 /** The size of a typed constant is stored in one byte. */
@@ -332,7 +352,7 @@ class Evaluator {
   }
 
   #entryValue(body: Uint8Array): bigint | Value {
-    const onEntry = required(this.#target.onEntry, "the values on entry to the function");
+    const onEntry = toTarget(required(this.#target.onEntry, "the values on entry to the function"), "onEntry");
     const stack: Value[] = [];
     try {
       const storage = this.#nested(body, this.#context, onEntry, stack);

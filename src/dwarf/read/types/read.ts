@@ -1,5 +1,6 @@
 // Types, from their entries and by their names.
 import { toText } from "../../../bytes/arguments.js";
+import { ifIntact } from "../../../bytes/errors.js";
 import { Attribute, Tag } from "../../constants.js";
 import type { Dwarf, DwarfEntry, DwarfUnit } from "../dwarf.js";
 import { toEntry } from "../entry.js";
@@ -84,38 +85,30 @@ function* namedTypesIn(unit: DwarfUnit): Generator<{ entry: DwarfEntry; name: st
 }
 
 const MAX_SUGGESTIONS = 5;
+/** A template can have a great many instances. The shortest names are chosen from the first few. */
+const MAX_CANDIDATES = 200;
 
 /**
  * Up to five names that `findTypes` finds, for one that it does not: the same in another namespace or case, with
- * template arguments, or misspelled. The nearest comes first.
+ * template arguments, or else misspelled.
  */
 export function similarTypeNames(dwarf: Dwarf, name: string, options: SearchOptions = {}): string[] {
   const wanted = toText(name, "the name").trim().replace(keywordAndName, "$2");
   const checked = toSearchOptions(options);
   const stem = stemOf(wanted);
   const distances = new Map<string, number>();
-  const best = new Map<string, number>();
-  const rank = (text: string) => best.get(text) as number;
-  const ranked = () => [...best.keys()].sort((left, right) => rank(left) - rank(right) || left.length - right.length);
-  let worst = Number.POSITIVE_INFINITY;
-  function* search(unit: DwarfUnit): Generator<[string, number]> {
-    for (const { entry, name: found } of namedTypesIn(unit)) {
-      const candidate = stemOf(found);
-      const distance = distances.get(candidate) ?? distanceBetween(stem, candidate);
-      distances.set(candidate, distance);
-      if (distance > worst || distance === Number.POSITIVE_INFINITY) continue;
-      yield [qualifiedNameOf(entry) ?? found, distance];
-    }
+  let least = Number.MAX_VALUE;
+  const nearest = new Set<string>();
+  for (const { entry, name: found } of eachUnit(unitsOfProgram(toDwarf(dwarf), checked), namedTypesIn, checked)) {
+    const candidate = stemOf(found);
+    const distance = distances.get(candidate) ?? distanceBetween(stem, candidate);
+    distances.set(candidate, distance);
+    if (distance < least) nearest.clear();
+    least = Math.min(least, distance);
+    if (distance === least && nearest.size < MAX_CANDIDATES)
+      nearest.add(ifIntact(() => qualifiedNameOf(entry)) ?? found);
   }
-  for (const [full, distance] of eachUnit(unitsOfProgram(toDwarf(dwarf), checked), search, checked)) {
-    if (best.has(full)) continue;
-    best.set(full, distance);
-    const dropped = ranked()[MAX_SUGGESTIONS];
-    if (dropped === undefined) continue;
-    worst = rank(dropped);
-    best.delete(dropped);
-  }
-  return ranked();
+  return [...nearest].sort((left, right) => left.length - right.length).slice(0, MAX_SUGGESTIONS);
 }
 
 /** A name without its case, its template arguments, and its namespaces or Go package. */

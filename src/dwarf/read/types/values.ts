@@ -35,7 +35,7 @@ export interface ValueOptions {
  * console.log(formatValue(type, bytesAt(program, address, type.size())));
  */
 export function formatValue(type: DwarfType, bytes: BytesInput, options: ValueOptions = {}): string | undefined {
-  return formatStored(toType(type), storedIn(toBytes(bytes, "the value")), options);
+  return formatStored(toType(type), storedIn(toBytes(bytes, "the value")), toValueOptions(options));
 }
 
 /** Reads a few of a value's bytes, if they are all known. */
@@ -47,16 +47,22 @@ export function storedIn(bytes: Uint8Array): StoredValue {
     offset >= 0 && offset + size <= bytes.length ? bytes.subarray(offset, offset + size) : undefined;
 }
 
-/** `formatValue`, for a value that is read as it is needed. */
-export function formatStored(type: DwarfType, stored: StoredValue, options: ValueOptions): string | undefined {
-  const { memory, arch, depth = 4, length = 16 } = toFields(options);
-  const printer = new ValuePrinter({
+/** Takes `ValueOptions`. */
+export function toValueOptions(options: ValueOptions): ValueOptions {
+  const { memory, arch, depth, length } = toFields(options);
+  return {
     memory: toCallback(memory, "memory"),
     arch: arch === undefined ? undefined : toText(arch, "arch"),
-    length: toCount(length, "length"),
-    littleEndian: type.entry?.unit.dwarf.endian !== "big",
-  });
-  return printer.text(type, stored, toCount(depth, "depth"));
+    depth: depth === undefined ? undefined : toCount(depth, "depth"),
+    length: length === undefined ? undefined : toCount(length, "length"),
+  };
+}
+
+/** `formatValue`, for a value that is read as it is needed. */
+export function formatStored(type: DwarfType, stored: StoredValue, options: ValueOptions): string | undefined {
+  const { memory, arch, depth = 4, length = 16 } = options;
+  const littleEndian = type.entry?.unit.dwarf.endian !== "big";
+  return new ValuePrinter({ memory, arch, length, littleEndian }).text(type, stored, depth);
 }
 
 /** The low `size` bytes of an integer, in two's complement. */
@@ -74,13 +80,16 @@ const MAX_PARTS = 500;
 /** No number is wider than this many bytes. */
 const MAX_SCALAR = 256;
 
-const escapes: Readonly<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
+const escapes: Readonly<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t", "\\": "\\\\" };
 
 /** Text in quotation marks, safe for a terminal. */
 export function quoted(bytes: Uint8Array, mark = '"'): string {
-  const text = decodeText(bytes.subarray(0, MAX_STRING)).replaceAll("\\", "\\\\").replaceAll(mark, `\\${mark}`);
-  const escaped = printable(text.replace(/[\n\r\t]/g, (control) => escapes[control] as string));
-  return mark + escaped + mark + (bytes.length > MAX_STRING ? ELIDED : "");
+  const characters = Array.from(decodeText(bytes.subarray(0, MAX_STRING)), (character) => {
+    const shown = character === mark ? `\\${mark}` : (escapes[character] ?? printable(character));
+    // In C, a digit that follows a hexadecimal escape would be a part of it.
+    return shown.startsWith("\\x") ? `\\${Number.parseInt(shown.slice(2), 16).toString(8).padStart(3, "0")}` : shown;
+  });
+  return mark + characters.join("") + mark + (bytes.length > MAX_STRING ? ELIDED : "");
 }
 
 interface Settings extends Pick<ValueOptions, "memory" | "arch"> {
