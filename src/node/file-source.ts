@@ -56,6 +56,18 @@ export function fileSource(input: PathInput): Source & Closeable {
   }
 }
 
+/** Opens a file for `use`, and closes it once that has returned, or once the promise that it returns has settled. */
+export function withFile<Result>(path: string, use: (source: Source) => Result): Result {
+  const source = fileSource(path);
+  let result: Result | undefined;
+  try {
+    result = use(source);
+    return result instanceof Promise ? (result.finally(source.close) as Result) : result;
+  } finally {
+    if (!(result instanceof Promise)) source.close();
+  }
+}
+
 function bundleSource(path: string, isFolder: boolean): Source & Closeable {
   const inner = isFolder ? dsymContents(path) : undefined;
   if (inner !== undefined) return fileSource(inner);

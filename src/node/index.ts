@@ -12,4 +12,5 @@ export { type ReplaceOptions, replaceFile } from "./replace-file.js";
 export { saveFile } from "./save-file.js";
 export { type SplitFileOptions, type SplitResult, type SplitSettings, splitFile } from "./split-file.js";
 export { type LeftAlone, type SplitFilesOptions, type SplitReport, splitFiles } from "./split-files.js";
+export * from "./stores/index.js";
 export type { PathInput } from "./system-errors.js";

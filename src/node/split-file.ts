@@ -1,6 +1,5 @@
 // The main job, from a path to two files on the disk.
-import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { existsSync, statSync } from "node:fs";
 import { membersOf, openBinary } from "../binary/open.js";
 import { toCallback, toChoice, toFields, toText } from "../bytes/arguments.js";
 import { matchesAt } from "../bytes/arrays.js";
@@ -9,15 +8,15 @@ import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
 import type { Output } from "../bytes/output.js";
 import type { Source } from "../bytes/source.js";
 import type { Spool } from "../bytes/spool.js";
-import { builtin } from "../compression/node-builtin.js";
 import { ELF_MAGIC, FileType } from "../elf/constants.js";
 import { type SplitOptions, splitDebugInfo } from "../elf/edit/debug-file.js";
 import { openElf } from "../elf/read/open.js";
 import { isWasm, openWasm, type SplitWasmOptions, splitWasm } from "../wasm/index.js";
-import { type Destination, destinationOf } from "./destination.js";
+import { makeFolderFor, nearestFolder, placeAt, placeInStore } from "./debug-place.js";
 import { fileSource } from "./file-source.js";
-import { stageFile, syncFolder } from "./replace-file.js";
-import { attempt, ignoringSystemErrors, type PathInput, toPath } from "./system-errors.js";
+import { type StagedFile, stageFile } from "./replace-file.js";
+import { addNames } from "./stores/store.js";
+import { attempt, type PathInput, toPath } from "./system-errors.js";
 import { fileSpool } from "./temporary-file.js";
 
 /** How to split, for one file or many. Each format takes the options that mean something to it. */
@@ -25,6 +24,8 @@ export interface SplitSettings
   extends OpenOptions,
     Pick<SplitOptions, "compression" | "trailingBytes">,
     Pick<SplitWasmOptions, "keepNames"> {
+  /** A folder in which debug files are filed by build id, as `storeFile` does, and not beside their programs. */
+  readonly store?: PathInput | undefined;
   /** Also indexes the debug file, as `indexFile` does. So it does for a file that was split before. */
   readonly index?: boolean | undefined;
   /** Told how many bytes have been read of how many, and of which file. To give up, throw from it. */
@@ -56,6 +57,8 @@ type Compression = NonNullable<SplitOptions["compression"]>;
 /** A format that can be split. */
 export interface SplitFormat {
   readonly name: string;
+  /** Whether splitting gives a file a build id if it has none. */
+  readonly addsBuildId: boolean;
   matches(source: Source): boolean;
   /** Whether the file is one to run or load, as opposed to an object or a core. It may say why not by throwing. */
   isProgram(source: Source): boolean;
@@ -70,6 +73,7 @@ export interface SplitFormat {
 const splitFormats: readonly SplitFormat[] = [
   {
     name: "ELF",
+    addsBuildId: false,
     matches: (source) => matchesAt(source.read(0, Math.min(source.size, ELF_MAGIC.length)), 0, ELF_MAGIC),
     isProgram(source) {
       const file = openElf(source);
@@ -85,6 +89,7 @@ const splitFormats: readonly SplitFormat[] = [
   },
   {
     name: "WebAssembly",
+    addsBuildId: true,
     matches: isWasm,
     // Opening refuses objects and components.
     isProgram: (source) => openWasm(source) !== undefined,
@@ -95,8 +100,6 @@ const splitFormats: readonly SplitFormat[] = [
   },
 ];
 
-/** What the default name of a debug file ends in. */
-export const DEBUG_SUFFIX = ".debug";
 /** How every format's refusal of a file without debug data begins. */
 const NOTHING_TO_SPLIT = "nothing to split off: ";
 const READ_WRITE_BITS = 0o666;
@@ -124,39 +127,53 @@ export async function splitGuarded(
   const settings = toSplitSettings(options);
   const debugUrl = options.debugUrl === undefined ? undefined : toText(options.debugUrl, "the debug file's URL");
   const programPath = toPath(options.output ?? inputPath, "the output");
+  const debugFile = options.debugFile === undefined ? undefined : toPath(options.debugFile, "the debug file");
+  if (debugFile !== undefined && settings.store !== undefined) {
+    throw invalidArgument("a debug file goes into a store or to a path of its own, not both");
+  }
   const file = fileSource(inputPath);
   const temporaries: { discard(): void }[] = [];
   try {
     const format = splitFormatOf(file);
     if (!format) throw cannotSplit(file);
-    const debugPath = debugPathFor(inputPath, programPath, options);
-    const { spool, discard } = fileSpool(() => nearestFolder(debugPath), debugPath);
+    const { store, index = false } = settings;
+    const place =
+      store === undefined
+        ? placeAt(inputPath, programPath, debugFile, index)
+        : placeInStore(toPath(store), file, programPath, format.addsBuildId);
+    const { spool, discard } = fileSpool(() => nearestFolder(place.near), place.near);
     temporaries.push({ discard });
     const source = settings.onProgress ? watched(file, inputPath, settings.onProgress) : file;
-    const debugName = basename(debugPath);
-    const parts = await format.split(source, { ...settings, debugUrl, debugName, spool }).catch(async (error) => {
-      const wasSplit = nothingToSplit(error) !== undefined && format.linkedName(file) === debugName;
-      if (wasSplit && existsSync(debugPath)) await indexIfAsked(debugPath, settings);
+    const formatOptions = { ...settings, debugUrl, debugName: place.name, spool };
+    const parts = await format.split(source, formatOptions).catch(async (error) => {
+      const wasSplit = nothingToSplit(error) !== undefined && format.linkedName(file) === place.name;
+      if (wasSplit && existsSync(place.pathsOf(file)[0])) await indexIfAsked(place.pathsOf(file)[0], settings);
       throw error;
     });
+    const debugPaths = place.pathsOf(parts.debug);
+    const [debugPath] = debugPaths;
+    place.check(parts.debug);
     guard(debugPath);
 
-    const warnings = new Set([...parts.program.warnings, ...parts.debug.warnings]);
-    const { mode } = attempt("read", inputPath, () => statSync(inputPath));
-    const write = async (output: Output, target: string, mode: number) => {
+    const warnings = new Set([...parts.program.warnings, ...parts.debug.warnings, ...place.warnings]);
+    const stage = (target: string, mode: number) => {
       makeFolderFor(target);
       const onWarning = (text: string) => warnings.add(target === inputPath ? text : `${target}: ${text}`);
       const staged = stageFile(target, { mode, onWarning });
       temporaries.push(staged);
-      await output.writeTo(staged.sink);
       return staged;
     };
-    const program = await write(parts.program, programPath, mode);
-    const debug = await write(parts.debug, debugPath, mode & READ_WRITE_BITS);
+    const { mode } = attempt("read", inputPath, () => statSync(inputPath));
+    const debug = stage(debugPath, mode & READ_WRITE_BITS);
+    const program = stage(programPath, mode);
+    await fill([
+      [program, parts.program],
+      [debug, parts.debug],
+    ]);
     // On Windows, only a closed file can be replaced in one step.
     file.close();
-    await settled([program.seal(), debug.seal()]);
     await debug.commit({ isReliedOn: true });
+    await addNames(debugPaths);
     await program.commit();
     return {
       input: { path: inputPath, size: file.size },
@@ -189,12 +206,13 @@ export function nothingToSplit(error: unknown): string | undefined {
 
 /** Checks a caller's `SplitSettings`. */
 export function toSplitSettings(options: SplitSettings): SplitSettings {
-  const { compression, trailingBytes, keepNames, index, onProgress } = toFields(options);
+  const { compression, trailingBytes, keepNames, store, index, onProgress } = toFields(options);
   return {
     limits: resolveLimits(options),
     compression: toChoice(compression ?? "zlib", "the compression", ["zlib", "zlib-gnu", "zstd", "none"]),
     trailingBytes: toChoice(trailingBytes ?? "refuse", "trailingBytes", ["refuse", "keep", "drop"]),
     keepNames: toChoice(keepNames ?? false, "keepNames", [true, false]),
+    store: store === undefined ? undefined : toPath(store, "the store"),
     index: toChoice(index ?? false, "index", [true, false]),
     onProgress: toCallback(onProgress, "onProgress"),
   };
@@ -212,57 +230,18 @@ export function cannotSplit(source: Source): ObjsmithError {
   return unsupported(`it is ${kind}, and only ${names} files can be split`, { file: source.name });
 }
 
-/** Decides where the debug file goes. */
-function debugPathFor(input: string, program: string, { debugFile, index }: SplitFileOptions): string {
-  const programDestination = destinationOf(program);
-  if (debugFile === undefined && programDestination.kind !== "file") {
-    throw invalidArgument(`the debug file cannot go beside ${program}; name a path for it`);
+/** Writes and seals files, each while the one before is on its way to the disk. Nothing still runs when it fails. */
+async function fill(files: readonly (readonly [StagedFile, Output])[]): Promise<void> {
+  const sealing: Promise<PromiseSettledResult<void>[]>[] = [];
+  try {
+    for (const [file, output] of files) {
+      await output.writeTo(file.sink);
+      sealing.push(Promise.allSettled([file.seal()]));
+    }
+  } finally {
+    await Promise.all(sealing);
   }
-  const path = toPath(debugFile ?? program + DEBUG_SUFFIX, "the debug file");
-  const destination = destinationOf(path);
-  if (index && destination.kind !== "file") throw invalidArgument(`an index cannot go beside ${path}`);
-  const inputDestination: Destination = { kind: "file", target: input, replaced: statSync(input) };
-  if ([programDestination, inputDestination].map(identityOf).includes(identityOf(destination))) {
-    throw invalidArgument(`the debug file needs a path of its own, and ${path} is the program's`);
-  }
-  return path;
-}
-
-/** Equal for two ways to one file, whether or not it exists yet. */
-function identityOf(destination: Destination): string {
-  if (destination.kind !== "file") return JSON.stringify(destination);
-  const { target, replaced } = destination;
-  // Only bigints hold the inode numbers of Windows and of overlays exactly. Some file systems have none.
-  const status = replaced && attempt("read", target, () => statSync(target, { bigint: true }));
-  if (status?.ino) return `${status.dev}:${status.ino}`;
-  const folder = ignoringSystemErrors(() => realpathSync.native(dirname(target))) ?? resolve(dirname(target));
-  return join(folder, basename(target));
-}
-
-/** The folder that exists already and is closest to `path`, so that a refusal leaves no new one behind. */
-function nearestFolder(path: string): string {
-  const destination = destinationOf(path);
-  if (destination.kind !== "file") return builtin("node:os").tmpdir();
-  let folder = dirname(destination.target);
-  while (!existsSync(folder) && folder !== dirname(folder)) folder = dirname(folder);
-  return folder;
-}
-
-function makeFolderFor(path: string): void {
-  const missing: string[] = [];
-  for (let folder = dirname(path); !existsSync(folder) && folder !== dirname(folder); folder = dirname(folder)) {
-    missing.push(folder);
-  }
-  if (missing.length === 0 || destinationOf(path).kind !== "file") return;
-  attempt("write", path, () => mkdirSync(dirname(path), { recursive: true }));
-  // A file is not safe on the disk until the way to it is.
-  for (const folder of missing) syncFolder(dirname(folder));
-}
-
-/** Like `Promise.all`, but nothing is still running when it fails. */
-async function settled(steps: readonly Promise<void>[]): Promise<void> {
-  await Promise.allSettled(steps);
-  await Promise.all(steps);
+  for (const outcome of (await Promise.all(sealing)).flat()) if (outcome.status === "rejected") throw outcome.reason;
 }
 
 /** A source that reports how much of it has been read. */

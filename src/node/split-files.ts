@@ -1,5 +1,5 @@
 // A release step: every program in some files and folders is split in place.
-import { type Dirent, readdirSync, statSync } from "node:fs";
+import { type Dirent, readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, resolve, sep } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { formatOf } from "../binary/open.js";
@@ -8,10 +8,10 @@ import { ifIntact, invalidArgument, ObjsmithError, refused } from "../bytes/erro
 import type { Source } from "../bytes/source.js";
 import { SectionFlag, SectionType } from "../elf/constants.js";
 import { openElf } from "../elf/read/open.js";
-import { fileSource } from "./file-source.js";
+import { DEBUG_SUFFIX } from "./debug-place.js";
+import { withFile } from "./file-source.js";
 import {
   cannotSplit,
-  DEBUG_SUFFIX,
   nothingToSplit,
   type SplitResult,
   type SplitSettings,
@@ -74,7 +74,7 @@ export async function splitFiles(
   if (hasField(options, "output") || hasField(options, "debugFile")) {
     throw invalidArgument("splitFiles works in place; to name the outputs, use splitFile");
   }
-  const survey = new Survey(toCallback(options.onError, "onError"));
+  const survey = new Survey(settings.store, toCallback(options.onError, "onError"));
   for (const root of roots) await survey.add(root);
   const candidates = survey.candidates();
   const total = candidates.reduce((sum, { size }) => sum + size, 0);
@@ -107,8 +107,11 @@ class Survey {
   /** What the programs link to. A debug file can be a whole program, and changing it would break the link. */
   readonly #linked = new Set<string>();
   readonly #onError: SplitFilesOptions["onError"];
+  /** A store can lie inside a folder that is split, and can hold programs. */
+  readonly #store: string | undefined;
 
-  constructor(onError: SplitFilesOptions["onError"]) {
+  constructor(store: PathInput | undefined, onError: SplitFilesOptions["onError"]) {
+    this.#store = store === undefined ? undefined : realPathOf(store);
     this.#onError = onError;
   }
 
@@ -144,7 +147,8 @@ class Survey {
     for (const entry of entries.sort((left, right) => (left.name < right.name ? -1 : 1))) {
       // Not `join`, which would resolve `..` as text, wrongly after a linked folder.
       const path = folder.endsWith(sep) || folder.endsWith("/") ? folder + entry.name : folder + sep + entry.name;
-      if (entry.isDirectory()) await this.#addFolder(path);
+      const isStore = entry.isDirectory() && this.#store !== undefined && realPathOf(path) === this.#store;
+      if (entry.isDirectory() && !isStore) await this.#addFolder(path);
       else if (entry.isFile() && !entry.name.startsWith(TEMPORARY_PREFIX)) this.#addFile({ path, isNamed: false });
       else this.passedOver.push(path);
     }
@@ -157,7 +161,7 @@ class Survey {
     if (this.#seen.has(resolve(path))) return;
     this.#seen.add(resolve(path));
     try {
-      withSource(path, (source) => this.#classify(entry, source));
+      withFile(path, (source) => this.#classify(entry, source));
     } catch (error) {
       const isOtherKind = !isNamed && error instanceof ObjsmithError && error.code === "unsupported";
       if (isOtherKind) this.leftAlone.push({ path, reason: error.reason });
@@ -187,22 +191,18 @@ class Survey {
 
 /** Nobody has named the debug file's path, so what is there could be another build, as in `app` and `app.debug`. */
 function refuseToOverwriteProgram(path: string, debugPath: string): void {
-  if (!ignoringSystemErrors(() => statSync(debugPath))?.isFile() || !withSource(debugPath, holdsCode)) return;
-  if (withSource(path, (source) => splitFormatOf(source)?.linkedName(source)) === basename(debugPath)) return;
+  if (debugPath !== path + DEBUG_SUFFIX) return;
+  if (!ignoringSystemErrors(() => statSync(debugPath))?.isFile() || !withFile(debugPath, holdsCode)) return;
+  if (withFile(path, (source) => splitFormatOf(source)?.linkedName(source)) === basename(debugPath)) return;
   throw refused(`${debugPath} is a program, and the debug file would replace it; rename one of them`, { file: path });
+}
+
+function realPathOf(path: PathInput): string | undefined {
+  return ignoringSystemErrors(() => realpathSync.native(path));
 }
 
 function holdsCode(source: Source): boolean {
   const sections = formatOf(source) === "elf" ? ifIntact(() => openElf(source).sections()) : undefined;
   const code = sections?.filter(({ flags, size }) => flags & SectionFlag.SHF_EXECINSTR && size > 0) ?? [];
   return code.length > 0 && code.every(({ type }) => type !== SectionType.SHT_NOBITS);
-}
-
-function withSource<Result>(path: string, read: (source: Source) => Result): Result {
-  const source = fileSource(path);
-  try {
-    return read(source);
-  } finally {
-    source.close();
-  }
 }

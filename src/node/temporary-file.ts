@@ -1,12 +1,12 @@
 // Files that nobody else knows of yet: making them, filling them, and spooling streams through them.
 import { closeSync, ftruncateSync, openSync, unlinkSync, writeSync } from "node:fs";
 import { toBytes, toCount } from "../bytes/arguments.js";
-import { ByteWriter } from "../bytes/byte-writer.js";
 import { ObjsmithError } from "../bytes/errors.js";
+import { type Extent, extentOf, extentSource } from "../bytes/extents.js";
 import { lazy } from "../bytes/lazy.js";
 import type { Sink } from "../bytes/sink.js";
 import { SinkWriter } from "../bytes/sink-writer.js";
-import { CHUNK_SIZE, memorySource, type Source, sliceSource } from "../bytes/source.js";
+import { CHUNK_SIZE, memorySource, readAll, type Source, sliceSource } from "../bytes/source.js";
 import type { Spool } from "../bytes/spool.js";
 import { descriptorSource, MAX_TRANSFER } from "./file-source.js";
 import { attempt, ignoringSystemErrors } from "./system-errors.js";
@@ -19,6 +19,8 @@ const OWNER_ONLY = 0o600;
 const BUFFER_SIZE = 1 << 16;
 /** How much may wait in memory, over all of one output's streams. */
 const MEMORY_BUDGET = 1 << 24;
+/** About what a piece of a stream costs beyond its bytes. */
+const PIECE_OVERHEAD = 512;
 
 /** A chunk of zeros, never to be changed. A file that is given this very memory makes a hole without looking at it. */
 export const zeros = /* @__PURE__ */ lazy(() => Buffer.alloc(CHUNK_SIZE));
@@ -176,14 +178,18 @@ export function fileSpool(folder: () => string, purpose: string): FileSpool {
     return { file, start: file.size };
   };
   const spool: Spool = async (stream) => {
-    const memory = new ByteWriter();
+    // Piece by piece, since one growing buffer would be copied over and over.
+    const pieces: Extent[] = [];
     let overflow: ReturnType<typeof takeFile> | undefined;
     const writer = new SinkWriter({
       write(offset, bytes) {
-        if (!overflow && offset + bytes.length <= budget) return memory.write(offset, bytes);
+        if (!overflow && offset + bytes.length + pieces.length * PIECE_OVERHEAD <= budget) {
+          pieces.push(extentOf(offset, memorySource(bytes.slice())));
+          return;
+        }
         if (!overflow) {
           overflow = takeFile();
-          overflow.file.write(overflow.start, memory.toBytes());
+          overflow.file.write(overflow.start, readAll(extentSource(pieces.splice(0), purpose)));
         }
         overflow.file.write(overflow.start + offset, bytes);
       },
@@ -191,7 +197,7 @@ export function fileSpool(folder: () => string, purpose: string): FileSpool {
     await writer.writeStream(stream);
     if (!overflow) {
       budget -= writer.position;
-      return memorySource(memory.toBytes(), purpose);
+      return extentSource(pieces, purpose);
     }
     idle.push(overflow.file);
     return sliceSource(overflow.file.source(), overflow.start, writer.position, "a stream");

@@ -14,6 +14,7 @@ interface Flags {
   readonly output?: string;
   readonly debugFile?: string;
   readonly debugUrl?: string;
+  readonly store?: string;
   readonly index?: true;
   readonly keepNames?: true;
   readonly compress: "zlib" | "zstd" | "none";
@@ -36,6 +37,7 @@ export function configure(command: Command): void {
         .choices(["zlib", "zstd", "none"])
         .default("zlib"),
     )
+    .option("--store <folder>", "file the debug files there, by build id, and not beside the programs")
     .option("--index", "also index each debug file, so that addresses are looked up at once")
     .option("--debug-url <url>", "where a WebAssembly module's debug file will be served from (default: beside it)")
     .option("--keep-names", "leave the names of functions in a WebAssembly module");
@@ -43,11 +45,11 @@ export function configure(command: Command): void {
   addExamples(
     command,
     "split server",
-    "split prebuilds/",
+    "split prebuilds/ --store symbols",
     "split server -o dist/server --debug-file symbols/server.debug",
   );
   command.action(async (paths: [string, ...string[]], flags: Flags) => {
-    const { output, debugFile, debugUrl, keepNames, index, compress: compression, trailingBytes } = flags;
+    const { output, debugFile, debugUrl, keepNames, store, index, compress: compression, trailingBytes } = flags;
     const isOneFile = paths.length === 1 && !statusOf(paths[0])?.isDirectory();
     if (!isOneFile && (output ?? debugFile ?? debugUrl) !== undefined) {
       command.error("error: -o, --debug-file and --debug-url take one input file; several are split in place");
@@ -58,6 +60,7 @@ export function configure(command: Command): void {
       compression,
       trailingBytes,
       keepNames,
+      store,
       index,
       limits: limitsFromEnvironment(),
       onProgress: bar.update,

@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
-import { membersOf, ObjsmithError, openBinary, type Source } from "objsmith";
+import { membersOf, memorySource, ObjsmithError, openBinary, type Source } from "objsmith";
 import { type ElfFile, openElf } from "objsmith/elf";
 import { fileSource } from "objsmith/node";
 import { limitsFromEnvironment } from "../limits.js";
-import { progress } from "../terminal/progress.js";
+import { type Progress, progress } from "../terminal/progress.js";
 import { exitOnSignals } from "../terminal/signals.js";
 import { statusOf } from "./same-file.js";
 
@@ -17,6 +17,9 @@ export interface Input {
   close(): void;
 }
 
+/** Such a file has no progress to show, and in memory its parts can be read without a copy of each. */
+const SMALL_FILE = 1 << 17;
+
 /** Opens a file for `work`, and shows how much of it has been read as that work's progress. */
 export async function withInput<Result>(path: string, work: (input: Input) => Promise<Result>): Promise<Result> {
   exitOnSignals();
@@ -24,12 +27,23 @@ export async function withInput<Result>(path: string, work: (input: Input) => Pr
   const earlier = statusOf(path);
   const file = fileSource(path);
   const bar = progress(path);
+  try {
+    const { mode, atimeNs, mtimeNs } = earlier ?? statSync(path, { bigint: true });
+    const source = file.size <= SMALL_FILE ? memorySource(file.read(0, file.size), file.name) : watched(file, bar);
+    return await work({ source, mode: Number(mode), times: { atime: atimeNs, mtime: mtimeNs }, close: file.close });
+  } finally {
+    bar.finish();
+    file.close();
+  }
+}
+
+function watched(file: Source, bar: Progress): Source {
   let done = 0;
   const advance = (length: number) => {
     done += length;
     bar.update(done, file.size);
   };
-  const source: Source = {
+  return {
     name: file.name,
     size: file.size,
     read(offset, length) {
@@ -41,13 +55,6 @@ export async function withInput<Result>(path: string, work: (input: Input) => Pr
       file.readInto?.(offset, target);
     },
   };
-  try {
-    const { mode, atimeNs, mtimeNs } = earlier ?? statSync(path, { bigint: true });
-    return await work({ source, mode: Number(mode), times: { atime: atimeNs, mtime: mtimeNs }, close: file.close });
-  } finally {
-    bar.finish();
-    file.close();
-  }
 }
 
 /** Whether a file starts as ELF files do. */

@@ -2,8 +2,8 @@ import * as fs from "node:fs";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import { crc32 } from "node:zlib";
-import { openElf } from "objsmith/elf";
-import { splitFile, splitFiles } from "objsmith/node";
+import { editElf, openElf, renderElf, strip } from "objsmith/elf";
+import { findDebugFiles, openFile, splitFile, splitFiles } from "objsmith/node";
 import { openWasm } from "objsmith/wasm";
 import { describe, expect, test } from "vitest";
 import { fixture, scratch } from "../../support/files.js";
@@ -143,6 +143,35 @@ describe("a release step", () => {
     const { split } = await splitFiles(cwd, { index: true });
     expect(split.map(({ indexPath }) => indexPath)).toEqual([at("b.debug.index")]);
     expect(list()).toEqual(["a", "a.debug", "a.debug.index", "b", "b.debug", "b.debug.index"]);
+  });
+
+  test("files debug data in a store, which may lie in the folder, by id or else by name", async () => {
+    const anonymous = editElf(program);
+    anonymous.removeSections(({ name }) => name === ".note.gnu.build-id");
+    const files = { a: program, b: (await renderElf(anonymous)).toBytes(), "c.wasm": fixture("wasm/clang.wasm") };
+    const { at, cwd } = tree({ ...files, "symbols/kept": program });
+    const { split } = await splitFiles(cwd, { store: at("symbols") });
+    expect(split.map(({ warnings }) => warnings.length)).toEqual([0, 1, 0]);
+    const id = openElf(program).buildId();
+    expect(split[0].debug.path).toBe(at(`symbols/.build-id/${id.slice(0, 2)}/${id.slice(2)}.debug`));
+    expect(fs.readFileSync(at(`symbols/buildid/${id}/debuginfo`))).toEqual(fs.readFileSync(split[0].debug.path));
+    for (const { program, debug } of split) {
+      const binary = openFile(program.path);
+      const found = findDebugFiles(binary, { debugDirectories: [at("symbols")] });
+      expect(found.debugFile?.source.name).toBe(debug.path);
+      found.close();
+      binary.close();
+    }
+  });
+
+  test("never lets symbols alone replace the same build's lines in a store", async () => {
+    const symbolsOnly = editElf(program);
+    strip(symbolsOnly, { level: "debug" });
+    const { at, contents } = tree({ a: program, b: (await renderElf(symbolsOnly)).toBytes() });
+    await splitFile(at("a"), { store: at("symbols") });
+    const before = contents();
+    await expect(splitFile(at("b"), { store: at("symbols") })).rejects.toThrow("only symbols");
+    expect(contents()).toEqual(before);
   });
 
   test("reports progress over all the files", async () => {
