@@ -35,6 +35,7 @@ function info(binary: Binary): Report {
     hasSymbols: details.hasSymbols,
     debugFile: details.debugFile,
     goVersion: details.goVersion,
+    goBuildId: details.goBuildId,
     header: details.header,
   };
   const folders = (path: readonly string[]) => path.map((folder) => folder || "(the current folder)");
@@ -48,6 +49,7 @@ function info(binary: Binary): Report {
         Entry: facts.entry === undefined ? undefined : hex(facts.entry),
         "Build id": facts.buildId,
         Go: facts.goVersion,
+        "Go build id": facts.goBuildId,
         Interpreter: facts.interpreter,
         Soname: facts.soname,
         Needs: facts.needed,

@@ -24,18 +24,19 @@ export function isTerminal(descriptor: 1 | 2): boolean {
 }
 
 function probe(descriptor: 1 | 2): boolean {
-  // Node's streams take milliseconds to load, so files, pipes and the null device are ruled out without them.
-  const status = fstatSync(descriptor);
-  if (!status.isCharacterDevice() || environmentVariable("TERM") === "dumb") return false;
-  return !isNullDevice(status.rdev) && (descriptor === 1 ? process.stdout : process.stderr).isTTY === true;
-}
-
-function isNullDevice(device: number): boolean {
   try {
-    return device === statSync("/dev/null").rdev;
+    // Node's streams take milliseconds to load, so files, pipes and the null device are ruled out without them.
+    if (process.platform !== "win32" && !isDevice(descriptor)) return false;
+    return environmentVariable("TERM") !== "dumb" && (descriptor === 1 ? process.stdout : process.stderr).isTTY === true;
   } catch {
+    // A sandbox may forbid the question, and Windows cannot answer it for every kind of handle.
     return false;
   }
+}
+
+function isDevice(descriptor: number): boolean {
+  const status = fstatSync(descriptor);
+  return status.isCharacterDevice() && status.rdev !== statSync("/dev/null", { throwIfNoEntry: false })?.rdev;
 }
 
 /** How many columns standard output has, if it is a terminal. */
