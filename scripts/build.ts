@@ -83,6 +83,14 @@ const separateCommands: Plugin = {
   },
 };
 
+/** Leaves zstd's encoder, a quarter of the size of `strip`, in a file that only its users read. */
+const separateEncoder: Plugin = {
+  name: "separate-encoder",
+  setup(bundler) {
+    bundler.onResolve({ filter: /\/encoder-code\.js$/ }, () => ({ path: "../encoder-code.cjs", external: true }));
+  },
+};
+
 /** Commander loads this module to run commands that are other programs. We have none, and it takes 4 ms. */
 const withoutChildProcess: Plugin = {
   name: "without-child-process",
@@ -101,7 +109,6 @@ async function bundleCommandLine(): Promise<void> {
     define: { OBJSMITH_VERSION: JSON.stringify(manifest.version), "import.meta.url": "__filename" },
     outExtension: { ".js": ".cjs" },
     minify: true,
-    lineLimit: 200,
   };
   await build({
     ...options,
@@ -117,7 +124,11 @@ async function bundleCommandLine(): Promise<void> {
     ...options,
     entryPoints: readdirSync("src/cli/commands").map((file) => `src/cli/commands/${file}`),
     outdir: "dist/cli/commands",
+    // Commands use only commander's errors, which it knows by their codes. All of it would be loaded a second time.
+    alias: { commander: "./node_modules/commander/lib/error.js" },
+    plugins: [separateEncoder],
   });
+  await build({ ...options, entryPoints: ["src/compression/libzstd/encoder-code.ts"], outdir: "dist/cli" });
   // A tool is known by the name that it was run under. Windows and pnpm hide a link's name, so each gets a file.
   for (const [name, path] of Object.entries(manifest.bin)) {
     if (name !== "objsmith") writeFileSync(path, '#!/usr/bin/env node\nrequire("./objsmith.cjs");\n');

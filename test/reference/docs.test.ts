@@ -1,4 +1,4 @@
-// Runs the examples of the README and the docs, each in a new folder that holds `server` and `hello-go`.
+// Runs the examples of the README and the docs, each in a new folder that holds `server` and some fixtures.
 import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
@@ -10,6 +10,16 @@ const pages = [
   "README.md",
   ...readdirSync(`${root}docs`).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
 ];
+/** The fixtures, by the names that the examples use. */
+const fixtures = {
+  "hello-go": "go/go1.19-lld-pie-linux-amd64",
+  "app.wasm": "wasm/clang.wasm",
+  "addon.node": "pdb/x86_64.dll",
+  "addon.pdb": "pdb/x86_64.pdb",
+  core: "crashes/plain.core",
+  crashes: "crashes/crashes",
+  "crashes.c": "crashes/crashes.c",
+};
 const textOf = (path) => readFileSync(path, "utf8");
 
 const examples = pages.flatMap((page) =>
@@ -30,7 +40,7 @@ test.each(examples)("$name runs", ({ name, language, code }) => {
   const cwd = at(name.replace(/\W+/g, "-"));
   mkdirSync(cwd);
   copyFileSync(`${root}examples/sample/hello`, join(cwd, "server"));
-  writeFileSync(join(cwd, "hello-go"), fixture("go/go1.19-lld-pie-linux-amd64"), { mode: 0o755 });
+  for (const [file, path] of Object.entries(fixtures)) writeFileSync(join(cwd, file), fixture(path), { mode: 0o755 });
   const commands = [...code.matchAll(/^\$ (.*)$/gm)].map(([, command]) => command);
   const { status, stderr } =
     language === "js"

@@ -27,7 +27,9 @@ function probe(descriptor: 1 | 2): boolean {
   try {
     // Node's streams take milliseconds to load, so files, pipes and the null device are ruled out without them.
     if (process.platform !== "win32" && !isDevice(descriptor)) return false;
-    return environmentVariable("TERM") !== "dumb" && (descriptor === 1 ? process.stdout : process.stderr).isTTY === true;
+    return (
+      environmentVariable("TERM") !== "dumb" && (descriptor === 1 ? process.stdout : process.stderr).isTTY === true
+    );
   } catch {
     // A sandbox may forbid the question, and Windows cannot answer it for every kind of handle.
     return false;
