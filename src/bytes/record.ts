@@ -1,4 +1,5 @@
 // A record is declared once, as field names and types in file order, and serves both reading and writing.
+import { toChoice, toFields } from "./arguments.js";
 import { type ErrorPlace, hex, invalidArgument, malformed } from "./errors.js";
 
 /** Byte order. */
@@ -6,6 +7,8 @@ export type Endian = "little" | "big";
 
 /** How one field is stored. Types that start with `big` give a `bigint`, the others an exact `number`. */
 export type FieldType = "u8" | "u16" | "u32" | "u64" | "i16" | "i32" | "bigU32" | "bigU64" | "bigI32" | "bigI64";
+
+const fieldTypes = ["u8", "u16", "u32", "u64", "i16", "i32", "bigU32", "bigU64", "bigI32", "bigI64"] as const;
 
 /** The value that a field type reads as. */
 export type FieldValue<Type extends FieldType> = Type extends `big${string}` ? bigint : number;
@@ -28,10 +31,12 @@ export function defineRecord<const Types extends Record<string, FieldType>>(
 ): RecordLayout<{ -readonly [Name in keyof Types]: FieldValue<Types[Name]> }> {
   type Fields = { -readonly [Name in keyof Types]: FieldValue<Types[Name]> };
   let size = 0;
-  const slots = Object.entries(types).map(([name, type]) => {
+  const slots = Object.entries(toFields(types, "the fields")).map(([name, given]) => {
+    const type: FieldType = toChoice(given, `the type of ${name}`, fieldTypes);
     const bits = type === "u8" ? 8 : Number(type.slice(-2));
-    const signed = type[0] === "i" || type[3] === "I";
-    const slot = { name, type, bits, at: size, min: signed ? -(2 ** (bits - 1)) : 0, limit: 2 ** (bits - +signed) };
+    const signed = type.startsWith("i") || type.startsWith("bigI");
+    const limit = 2 ** (signed ? bits - 1 : bits);
+    const slot = { name, type, bits, at: size, min: signed ? -limit : 0, limit };
     size += bits / 8;
     return slot;
   });

@@ -19,6 +19,12 @@ import { attempt, type PathInput, systemErrorCode, toPath } from "./system-error
 /** As many links as Linux follows in one path. */
 const MAX_LINKS = 40;
 
+/** A probe over real files. */
+export interface FileProbe extends LibraryProbe {
+  /** What `$ORIGIN` stands for in the file at `path`, as this probe sees it. `undefined` outside its root. */
+  originOf(path: PathInput): string | undefined;
+}
+
 /** Options for `shrinkRpathFile`. */
 export interface ShrinkFileOptions extends Pick<ShrinkOptions, "keep" | "allowedPrefixes"> {
   /** A staging folder to look for libraries in, as if it were `/`. */
@@ -40,8 +46,7 @@ export async function shrinkRpathFile(path: PathInput, options: ShrinkFileOption
     const file = openElf(source);
     if (!file.dynamic()) return [];
     const model = editElf(file);
-    const origin = originOf(toPath(path), root === undefined ? "/" : toPath(root));
-    const fates = shrinkRpath(model, { probe, keep, allowedPrefixes, origin });
+    const fates = shrinkRpath(model, { probe, keep, allowedPrefixes, origin: probe.originOf(path) });
     if (fates.some(({ kept }) => !kept)) await saveFile(model, path);
     return fates;
   } finally {
@@ -60,12 +65,12 @@ function originOf(path: string, root: string): string | undefined {
  * The probe that `shrinkRpath` needs, over real files. With `root`, paths and absolute symbolic links are taken
  * inside that folder. A folder that cannot be searched is an error, since it might hold a needed library.
  */
-export function fileProbe(options: { root?: PathInput | undefined } = {}): LibraryProbe {
+export function fileProbe(options: { root?: PathInput | undefined } = {}): FileProbe {
   const root = toFields(options).root === undefined ? undefined : toPath(options.root);
   if (root !== undefined && !attempt("read", root, () => statSync(root)).isDirectory()) {
     throw new ObjsmithError("io", "cannot be the root: it is not a folder", { file: root });
   }
-  return (path) => {
+  const probe: LibraryProbe = (path) => {
     const found = attempt("read", path, () => findFile(root ?? "", path));
     if (found === undefined) return undefined;
     const source = fileSource(found);
@@ -81,6 +86,7 @@ export function fileProbe(options: { root?: PathInput | undefined } = {}): Libra
       source.close();
     }
   };
+  return Object.assign(probe, { originOf: (path: PathInput) => originOf(toPath(path), root ?? "/") });
 }
 
 /** Resolves a path as a process whose root is `root` would, to a regular file. */
