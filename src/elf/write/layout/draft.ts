@@ -124,7 +124,7 @@ export interface Draft {
   readonly state: ModelState;
   /** Whether the image, which is the carried segments, keeps its offsets. If not, the whole file is packed anew. */
   readonly pinned: boolean;
-  readonly sections: DraftSection[];
+  sections: DraftSection[];
   segments: DraftSegment[];
   /** The program header table. Its content comes last of all. */
   readonly segmentTable: Block;

@@ -2,8 +2,8 @@
 // where the table is, then a segment that an earlier edit added, then padding, then a new segment. The whole plan is
 // made first, from a draft that it does not change, and then carried out.
 import { alignUp, viewOf } from "../../../bytes/arrays.js";
-import { fits, readAll } from "../../../bytes/source.js";
-import { DynamicTag, FileType, SectionType, SegmentFlag, SegmentType } from "../../constants.js";
+import { fits, readAll, sliceSource } from "../../../bytes/source.js";
+import { DynamicTag, FileType, SectionFlag, SectionType, SegmentFlag, SegmentType } from "../../constants.js";
 import type { ElfFile } from "../../read/file.js";
 import { recordsFor } from "../../records.js";
 import { isLoad } from "../model/segments.js";
@@ -83,6 +83,7 @@ export function placeLoaderTables(draft: Draft): void {
   if (isLinkersOwn && plan.toSegment.includes(dynamic)) leaveCopy(draft, dynamic);
   resizeDescribers(draft, tables, entries);
   carryOut(draft, file, tables, plan, earlier);
+  if (plan.headers?.site) for (const segment of draft.segments) coverStrayNotes(draft, segment);
   if (!dynamic) return;
   fill(dynamic, encodeDynamic(file, tables, entries, dynamic));
   const copy = [...draft.sections, ...draft.bareBlocks].findLast(({ label }) => label === OLD_DYNAMIC);
@@ -230,6 +231,33 @@ function makeHeaderRoom(draft: Draft, { spare, site, slid, evicted }: HeaderRoom
     draft.patches.push(...oldRangesOf([sectionTable]));
     sectionTable.placement = { kind: "appended" };
   }
+}
+
+/**
+ * LIEF, and so postject, gives the notes that it adds headers with no name, no address and the wrong size. Strip tools
+ * that go by sections then lose those notes, so one true header takes their place.
+ */
+function coverStrayNotes(draft: Draft, run: DraftSegment): void {
+  if (run.type !== SegmentType.PT_NOTE || run.placement.kind !== "anchored") return;
+  const { load, from } = run.placement;
+  const isInRun = overlapTest([from]);
+  const strays = draft.sections.filter(
+    ({ name, address, model, placement }) =>
+      name === "" &&
+      address === 0n &&
+      model.type === SectionType.SHT_NOTE &&
+      placement.kind === "anchored" &&
+      isInRun(placement.from),
+  );
+  const offset = oldRangesOf(run.sections).reduce((end, range) => Math.max(end, endOf(range)), from.offset);
+  if (strays.length === 0 || offset >= endOf(from)) return;
+  const address = run.address + BigInt(offset - from.offset);
+  const header = { name: ".note", type: SectionType.SHT_NOTE, flags: SectionFlag.SHF_ALLOC, address, align: run.align };
+  const cover = draftSection(new Section(header, { kind: "derived" }));
+  cover.size = endOf(from) - offset;
+  cover.content = sliceSource(patchedOrigin(draft), offset, cover.size, "the notes");
+  cover.placement = { kind: "anchored", load, from: { offset, size: cover.size } };
+  draft.sections = [...draft.sections.filter((section) => !strays.includes(section)), cover];
 }
 
 /** Empties an earlier edit's segment, to be filled again at the same address. */
