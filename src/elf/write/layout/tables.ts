@@ -1,6 +1,6 @@
 // Numbers the sections, and encodes everything that holds an index or a name: the string tables, the symbols, and
 // what refers to symbols by number.
-import { matchesAt, viewOf } from "../../../bytes/arrays.js";
+import { concatBytes, viewOf } from "../../../bytes/arrays.js";
 import { ByteWriter } from "../../../bytes/byte-writer.js";
 import { invalidArgument } from "../../../bytes/errors.js";
 import { readAll } from "../../../bytes/source.js";
@@ -247,6 +247,8 @@ function retargetSymbols(draft: Draft, table: DraftSection, origin: SectionOrigi
   if (changed) fill(table, changed);
 }
 
+const NAMES_PER_BATCH = 1024;
+
 /** A finished string table. */
 interface PackedStrings {
   readonly bytes: Uint8Array;
@@ -256,21 +258,30 @@ interface PackedStrings {
 /** Builds an ELF string table in which a string that ends another takes no room, as `.text` ends `.rela.text`. */
 function packStrings(strings: Iterable<string>): PackedStrings {
   const offsets = new Map([["", 0]]);
-  const writer = new ByteWriter();
-  writer.u8(0);
-  let previous: Uint8Array = new Uint8Array(0);
+  const stored = [""];
+  let size = 1;
   for (const text of [...new Set(strings)].sort(longestTailFirst)) {
     if (text === "") continue;
     if (text.includes("\0")) throw invalidArgument(`the name ${JSON.stringify(text)} holds a NUL`);
-    const bytes = encodeText(text);
-    if (!matchesAt(previous, previous.length - bytes.length, bytes)) {
-      writer.bytes(bytes);
-      writer.u8(0);
-      previous = bytes;
+    // Only in ASCII is the end of a string sure to be the end of its bytes.
+    const isAscii = !/[^ -~]/.test(text);
+    const length = isAscii ? text.length : encodeText(text).length;
+    if (!isAscii || !stored.at(-1)?.endsWith(text)) {
+      stored.push(text);
+      size += length + 1;
     }
-    offsets.set(text, writer.offset - 1 - bytes.length);
+    offsets.set(text, size - 1 - length);
   }
-  return { bytes: writer.toBytes(), offsets };
+  return { bytes: encodeBatches(stored), offsets };
+}
+
+/** A call of the encoder for each name is slow, and one for all of them could pass the longest string there can be. */
+function encodeBatches(strings: readonly string[]): Uint8Array {
+  const batches: Uint8Array[] = [];
+  for (let start = 0; start < strings.length; start += NAMES_PER_BATCH) {
+    batches.push(encodeText(`${strings.slice(start, start + NAMES_PER_BATCH).join("\0")}\0`));
+  }
+  return concatBytes(batches);
 }
 
 /** Compares from the end, so that a string comes right after those that end with it. */
