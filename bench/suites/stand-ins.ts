@@ -27,5 +27,8 @@ export const suite: Suite = function* () {
     command: [...tool, "-O", "ihex", "/usr/bin/python3.11d", image],
     prepare: () => rmSync(image, { force: true }),
   });
-  yield timeRatio("`-O ihex` of python3.11d, against GNU objcopy", ...measure([job(...objsmith("objcopy")), job("objcopy")]));
+  yield timeRatio(
+    "`-O ihex` of python3.11d, against GNU objcopy",
+    ...measure([job(...objsmith("objcopy")), job("objcopy")]),
+  );
 };

@@ -1,12 +1,11 @@
 import { basename } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import type { Source, Spool } from "objsmith";
+import type { Source } from "objsmith";
 import {
   type CompressionFormat,
   compressDebugSections,
   type FirmwareFormat,
   firmwareFormatOf,
-  Machine,
   objectOfBytes,
   objectOfFirmware,
   readFirmware,
@@ -29,7 +28,7 @@ import {
 } from "../edit/section-flags.js";
 import { addStrippingFlags, announce, sharedAliases, sharedRefusals, strippingOf } from "../edit/stripping.js";
 import { addSymbolFlags, editSymbols, renameSymbols, type SymbolFlags } from "../edit/symbol-flags.js";
-import { checkTargets, machineNamed } from "../edit/targets.js";
+import { checkTargets, objectHeader } from "../edit/targets.js";
 import { addExamples } from "../help.js";
 
 interface Flags extends SectionFlags, SymbolFlags {
@@ -143,8 +142,15 @@ function conversionOf(command: Command, input: string, flags: Flags): Conversion
   return async (source, spool) => {
     const inputFormat = inputTarget ?? firmwareFormatOf(source);
     const outputFormat = outputTarget ?? inputFormat;
-    const isRaw = typeof inputFormat === "string";
-    const elf = isRaw ? await objectOf(source, input, inputFormat, flags, spool) : source;
+    let elf = source;
+    if (typeof inputFormat === "string") {
+      const header = objectHeader(command, outputTarget, flags.binaryArchitecture);
+      const object =
+        inputFormat === "binary"
+          ? objectOfBytes(source, input, header)
+          : objectOfFirmware(readFirmware(source), header);
+      elf = { ...(await renderElf(object, { spool })), name: source.name };
+    }
     if (typeof outputFormat === "string") {
       if (flags.removal?.startsWith("all-but")) command.error(`error: ${outputFormat} cannot hold debug data`);
       return toFirmware(elf, outputFormat, flags.output ?? input, flags);
@@ -154,15 +160,6 @@ function conversionOf(command: Command, input: string, flags: Flags): Conversion
     }
     return editingFileOrArchive(editOf(flags), flags)(elf, spool);
   };
-}
-
-async function objectOf(source: Source, path: string, format: FirmwareFormat, flags: Flags, spool: Spool) {
-  const { outputTarget, binaryArchitecture = "" } = flags;
-  const { bits = 64, endian = "little", machine } = typeof outputTarget === "object" ? outputTarget : {};
-  const target = { bits, endian, machine: machine ?? machineNamed(binaryArchitecture, bits) ?? Machine.EM_NONE };
-  const model =
-    format === "binary" ? objectOfBytes(source, path, target) : objectOfFirmware(readFirmware(source), target);
-  return { ...(await renderElf(model, { spool })), name: source.name };
 }
 
 function toFirmware(elf: Source, format: FirmwareFormat, name: string, flags: Flags) {

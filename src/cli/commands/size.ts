@@ -57,7 +57,11 @@ export function configure(command: Command): void {
     )
     .option("-C, --demangle", "with --by symbol, show C++ and Rust names as they are in the source")
     .version(`objsmith size ${version()}, compatible with GNU size`, "-V, --version", "print the version");
-  speak(command, { isGnu: true, refusals: { "a file's format is told by its content": ["--target"] } });
+  speak(command, {
+    isGnu: true,
+    aliases: { "-v": "-V", "-H": "-h", "-?": "-h" },
+    refusals: { "a file's format is told by its content": ["--target"] },
+  });
   addExamples(command, "size firmware.elf", "size --by symbol -C server");
 
   const table = new SumsTable(() => command.opts<Flags>());

@@ -34,7 +34,10 @@ function respell(command: Command, dialect: Dialect, words: readonly string[]): 
     if (word === "--") return respelled.concat(words.slice(next - 1));
     const { spelling, takesNext } = word.startsWith("--")
       ? longFlag(command, dialect, word)
-      : { spelling: word, takesNext: word.startsWith("-") && shortFlagsTakeNext(command, dialect, word) };
+      : {
+          spelling: aliasOf(dialect, word),
+          takesNext: word.startsWith("-") && shortFlagsTakeNext(command, dialect, word),
+        };
     respelled.push(spelling);
     if (takesNext && next < words.length) respelled.push(words[next++] as string);
     const paired = dialect.pairs?.find((flag) => spelling === flag || spelling.startsWith(`${flag}=`));
@@ -43,6 +46,10 @@ function respell(command: Command, dialect: Dialect, words: readonly string[]): 
     respelled.push(paired, words[next++] as string);
   }
   return respelled;
+}
+
+function aliasOf({ aliases = {} }: Dialect, word: string): string {
+  return (Object.hasOwn(aliases, word) && aliases[word]) || word;
 }
 
 function longFlag(command: Command, dialect: Dialect, word: string): { spelling: string; takesNext: boolean } {
@@ -92,17 +99,30 @@ function expandResponseFiles(command: Command, given: readonly string[]): string
       continue;
     }
     if (++expanded > MAX_RESPONSE_FILES) command.error(`error: ${word} names itself, or too many other files`);
-    words = [...words.slice(0, index), ...wordsOf(text), ...words.slice(index + 1)];
+    words = [...words.slice(0, index), ...wordsOf(checkDecoded(text, word)), ...words.slice(index + 1)];
   }
   return words;
 }
 
 function textIfReadable(path: string): string | undefined {
   try {
-    return readFileSync(path, "utf8");
+    return decodeFile(readFileSync(path));
   } catch {
     return undefined;
   }
+}
+
+/** Windows' editors and PowerShell start a file with a byte-order mark, and may save it as UTF-16. */
+function decodeFile(bytes: Buffer): string {
+  const mark = bytes.toString("hex", 0, 2);
+  const littleEndian = mark === "feff" && bytes.length % 2 === 0 ? bytes.swap16() : bytes;
+  return littleEndian.toString(mark === "fffe" || mark === "feff" ? "utf16le" : "utf8").replace(/^\uFEFF/, "");
+}
+
+/** A name in another encoding would match nothing, or be written wrongly, and nobody would notice. */
+function checkDecoded(text: string, path: string): string {
+  if (!text.includes("\0") && !text.includes("\uFFFD")) return text;
+  throw new ObjsmithError("unsupported", "it is not text in UTF-8; save it in that encoding", { file: path });
 }
 
 /** Blanks part words, except in quotes of either kind. A backslash protects the next character, in quotes too. */
@@ -126,8 +146,12 @@ function wordsOf(text: string): string[] {
 
 /** The text of a file that a flag names. It may be a pipe, as `<(...)` gives. */
 export function textOfFile(path: string): string {
+  return checkDecoded(readText(path), path);
+}
+
+function readText(path: string): string {
   try {
-    return readFileSync(path, "utf8");
+    return decodeFile(readFileSync(path));
   } catch (cause) {
     const { code } = cause as NodeJS.ErrnoException;
     const reason = { ENOENT: "no such file or folder", EISDIR: "it is a folder, not a file" }[code ?? ""] ?? code;
@@ -137,8 +161,8 @@ export function textOfFile(path: string): string {
 
 /** The words on each line of a file that has any. `#` starts a comment. */
 export function rowsOfFile(path: string): string[][] {
-  const lines = textOfFile(path).split(/\r\n?|\n/);
-  return lines.map((line) => line.replace(/^\uFEFF|#.*/gs, "").match(/[^ \t]+/g) ?? []).filter((row) => row.length > 0);
+  const lines = checkDecoded(readText(path).replace(/#[^\r\n]*/g, ""), path).split(/[\r\n]+/);
+  return lines.map((line) => line.match(/\S+/g) ?? []).filter((row) => row.length > 0);
 }
 
 /** Takes a line of a file of old and new names. */

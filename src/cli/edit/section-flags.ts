@@ -1,6 +1,6 @@
 // objcopy's flags for sections and addresses, and what they mean for an ELF file and for firmware. Whichever is
 // written, they know a section by the name that it has in the input.
-import { readFileSync, statSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError } from "commander";
 import { memorySource, ObjsmithError, type Sink, type Source } from "objsmith";
 import {
@@ -21,6 +21,7 @@ import {
 import { fileSource, replaceFile } from "objsmith/node";
 import { addAlternatives, integer, matchesGlobs, namedValues, repeatable } from "./flags.js";
 import { warnOf } from "./rewrite.js";
+import { statusOf } from "./same-file.js";
 import { isRemovedBy, type StrippingFlags } from "./stripping.js";
 
 /** Those flags, as the parser gives them. */
@@ -89,7 +90,7 @@ export function addSectionFlags(command: Command): void {
 
 /** A file to put into a section. It stays open until the command ends. Pipes and `/dev/null` work too. */
 export function contentOf(path: string): Source {
-  const status = statSync(path, { throwIfNoEntry: false });
+  const status = statusOf(path);
   return status?.isFIFO() || path === "/dev/null" ? memorySource(readFileSync(path), path) : fileSource(path);
 }
 

@@ -7,7 +7,8 @@ import { type ElfFile, type FirmwareFormat, Machine } from "objsmith/elf";
 export interface ElfTarget {
   readonly name: string;
   readonly bits: 32 | 64;
-  readonly endian: "little" | "big";
+  /** `undefined` if the name does not say, and is of a machine that is not listed here. */
+  readonly endian: "little" | "big" | undefined;
   readonly machine: number | undefined;
 }
 
@@ -65,16 +66,27 @@ function parseTarget(name: string): Target {
     throw new InvalidArgumentError("The formats are binary, ihex, srec, and ELF under names such as elf64-x86-64.");
   }
   const bits = width === "32" ? 32 : 64;
-  const [, , usualOrder = "little"] = machines.find(([names]) => names.test(rest)) ?? [];
+  const [, , usualOrder] = machines.find(([names]) => names.test(rest)) ?? [];
   const suffixOrder = /(le|el|-little)(-freebsd)?$/.test(rest) ? "little" : /(be|-big)$/.test(rest) ? "big" : undefined;
   const endian = order === "little" || order === "big" ? order : (suffixOrder ?? usualOrder);
   return { name, bits, endian, machine: machineNamed(rest, bits) };
 }
 
 /** The machine that the end of a format's name, or the value of `-B`, stands for. */
-export function machineNamed(name: string, bits: 32 | 64): number | undefined {
+function machineNamed(name: string, bits: 32 | 64): number | undefined {
   const [, machine] = machines.find(([names]) => names.test(name)) ?? [];
   return machine !== undefined && bits === 64 ? (wideMachines[machine] ?? machine) : machine;
+}
+
+/** The header of an object that is made from other bytes. On its way to firmware, any that has room will do. */
+export function objectHeader(command: Command, target: Target | undefined, architecture: string | undefined) {
+  if (typeof target !== "object") return { bits: 64, endian: "little", machine: Machine.EM_NONE } as const;
+  const { name, bits, endian } = target;
+  const isGeneric = /^elf\d+-(little|big)$/.test(name);
+  const chosen = architecture === undefined ? Machine.EM_NONE : machineNamed(architecture, bits);
+  const machine = isGeneric ? chosen : target.machine;
+  if (endian !== undefined && machine !== undefined) return { bits, endian, machine };
+  return command.error(`error: objsmith does not know the machine of ${isGeneric ? architecture : name}`);
 }
 
 /** Throws unless an ELF file is what the flags say that it is, and is to be. */
@@ -82,7 +94,7 @@ export function checkTargets({ header, source }: ElfFile, { inputTarget, outputT
   const place = { file: source.name };
   const misfit = (target: Target | undefined) => {
     if (typeof target !== "object") return undefined;
-    const { bits, endian, machine = header.machine } = target;
+    const { bits, endian = header.endian, machine = header.machine } = target;
     const ownMachine = header.machine === Machine.EM_SPARC32PLUS ? Machine.EM_SPARC : header.machine;
     const fits = bits === header.bits && endian === header.endian && [header.machine, ownMachine].includes(machine);
     return fits ? undefined : target.name;

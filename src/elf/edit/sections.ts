@@ -89,8 +89,9 @@ export interface SectionChanges {
  */
 export function changeSection(model: ElfModel, which: ModelSection | string, changes: SectionChanges): void {
   const state = stateOf(model);
-  const section = state.sections.find((candidate) => candidate === which || candidate.name === which);
-  if (!section) throw wrongArgument("the section", "one of the model's, or the name of one", which);
+  const section = (typeof which === "string" ? model.section(which) : which) as Section;
+  if (!state.sections.includes(section))
+    throw wrongArgument("the section", "one of the model's, or the name of one", which);
   const { flags, align = section.align, address = section.address } = toFields(changes, "the changes");
   const words = flags && toList(flags, "the flags", (word, what) => toChoice(word, what, sectionFlagWords));
   const header = {

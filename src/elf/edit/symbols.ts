@@ -4,7 +4,7 @@ import { invalidArgument } from "../../bytes/errors.js";
 import { ReservedIndex, SymbolBinding, SymbolType } from "../constants.js";
 import { stateOf } from "../write/model/model.js";
 import { type ModelState, refusal, type Section, type TableSymbol } from "../write/model/state.js";
-import { createSymbolTable, fullSymbolTable } from "../write/model/symbols.js";
+import { checkRenumbering, createSymbolTable, fullSymbolTable } from "../write/model/symbols.js";
 import type { ElfModel, ModelSection, ModelSymbol } from "../write/model/types.js";
 
 /** Old names, each with its new one. */
@@ -48,6 +48,9 @@ export function changeSymbols(model: ElfModel, changesOf: (symbol: ModelSymbol) 
     if (binding !== symbol.binding) checkBinding(state, symbol, toField(binding, "a binding", 4));
     return { symbol, name: name === symbol.name ? name : toName(name), binding };
   });
+  // Local symbols come first in the table.
+  const isLocal = ({ binding }: { binding: number }) => binding === SymbolBinding.STB_LOCAL;
+  if (planned.some((change) => isLocal(change) !== isLocal(change.symbol))) checkRenumbering(state, state.sections);
   for (const { symbol, name, binding } of planned) {
     // A symbol with no origin has its name written anew.
     Object.assign(symbol, { name, binding, origin: name === symbol.name ? symbol.origin : undefined });
@@ -79,7 +82,9 @@ export function addSymbol(model: ElfModel, init: SymbolInit): ModelSymbol {
     section: section as Section | number,
   };
   checkBinding(state, symbol, binding);
-  (fullSymbolTable(state) ?? createSymbolTable(state)).symbols.push(symbol);
+  const table = fullSymbolTable(state);
+  if (table && binding === SymbolBinding.STB_LOCAL) checkRenumbering(state, state.sections);
+  (table ?? createSymbolTable(state)).symbols.push(symbol);
   return symbol;
 }
 

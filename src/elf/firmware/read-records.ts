@@ -14,11 +14,15 @@ interface Line {
   fail(reason: string): never;
 }
 
-/** What a file's lines say, in their order. Every file has a last line, which tells that it was not cut short. */
-type Statement = { address: number; data: Uint8Array } | { entry: number } | "new base" | "end";
+/**
+ * What a file's lines say. One that was not cut short closes with `end`, or with a `count` of its S-records if it has
+ * no entry point.
+ */
+type Statement = { address: number; data: Uint8Array } | { entry: number } | "new base" | "count" | "end";
 
 /** A count of one byte allows no longer line. */
 const MAX_LINE_LENGTH = 600;
+const DOS_END_OF_FILE = "\x1a";
 const SNIFFED_LENGTH = 32;
 /** The count, the address and the type. */
 const HEX_HEAD_SIZE = 4;
@@ -43,18 +47,14 @@ export function readFirmware(input: SourceInput): Firmware {
   const runs: { address: number; data: ByteWriter }[] = [];
   let entry = 0;
   let current: (typeof runs)[number] | undefined;
+  let last: Statement | undefined;
   for (const statement of (format === "ihex" ? hexStatements : sRecordStatements)(linesOf(source, format))) {
-    if (statement === "end") {
-      const parts = runs.map(({ address, data }, index) => ({
-        name: `.sec${index + 1}`,
-        address: BigInt(address),
-        content: memorySource(data.toBytes(), source.name),
-      }));
-      return { entry: BigInt(entry), parts };
-    }
-    if (statement === "new base") {
-      current = undefined;
-    } else if ("entry" in statement) {
+    // Other tools stop reading here, and so lose all but the first of several files that were joined.
+    if (last === "end") throw malformed("records follow its closing one; it may be several files joined", place);
+    last = statement;
+    if (statement === "new base") current = undefined;
+    if (typeof statement === "string") continue;
+    if ("entry" in statement) {
       entry = statement.entry;
     } else if (statement.data.length > 0) {
       if (!current || current.address + current.data.size !== statement.address) {
@@ -64,7 +64,13 @@ export function readFirmware(input: SourceInput): Firmware {
       current.data.bytes(statement.data);
     }
   }
-  throw malformed("it has no closing record; the file is truncated", place);
+  if (last !== "end" && last !== "count") throw malformed("it has no closing record; the file is truncated", place);
+  const parts = runs.map(({ address, data }, index) => ({
+    name: `.sec${index + 1}`,
+    address: BigInt(address),
+    content: memorySource(data.toBytes(), source.name),
+  }));
+  return { entry: BigInt(entry), parts };
 }
 
 function* hexStatements(lines: Iterable<Line>): Generator<Statement> {
@@ -111,7 +117,7 @@ function* sRecordStatements(lines: Iterable<Line>): Generator<Statement> {
     const width = dataWidths[mark] ?? entryWidths[mark];
     if (count !== bytes.length || count <= (width ?? 0)) fail("is not as long as it says");
     if (mark === "S4") fail("has the unknown type S4");
-    // The header and the counts of records say nothing of memory.
+    if (mark === "S5" || mark === "S6") yield "count";
     if (width === undefined) continue;
     const address = numberOf(bytes.subarray(1, 1 + width));
     if (mark in dataWidths) yield { address, data: bytes.subarray(1 + width) };
@@ -128,7 +134,7 @@ function* linesOf(source: Source, format: "ihex" | "srec"): Generator<Line> {
   let count = 0;
   for (const text of textLinesOf(source)) {
     const number = ++count;
-    if (text === "") continue;
+    if (text === "" || text === DOS_END_OF_FILE) continue;
     const fail = (reason: string): never => {
       throw malformed(`line ${number} ${reason}`, { file: source.name });
     };

@@ -135,12 +135,21 @@ export function checkSymbolRemoval(state: ModelState, doomed: Set<TableSymbol>, 
     const subject = typeof section === "number" || survivors.includes(section) ? symbolLabel(symbol) : section.name;
     throw refusal(state, `cannot remove ${subject}: ${referrer.name} refers to the symbol ${symbolLabel(symbol)}`);
   }
+  checkRenumbering(state, survivors);
+}
+
+/** Throws if one of these sections could not follow the symbols to new numbers. */
+export function checkRenumbering(state: ModelState, sections: readonly Section[]): void {
   const table = symbolSection(state);
-  const opaque = survivors.find(
+  const opaque = sections.find(
     ({ link, type, body }) =>
       link === table && type !== SHT_LLVM_CALL_GRAPH_PROFILE && ["original", "source", "stream"].includes(body.kind),
   );
-  if (opaque) throw refusal(state, `cannot remove symbols: ${opaque.name} may hold their numbers, in an unknown form`);
+  if (opaque)
+    throw refusal(
+      state,
+      `cannot remove or renumber symbols: ${opaque.name} may hold their numbers, in an unknown form`,
+    );
 }
 
 /** Takes symbols out, once `checkSymbolRemoval` has passed them. */
