@@ -1,4 +1,5 @@
 // Joins the DWARF writer, which knows no container, to the object builder.
+import { hasField, wrongArgument } from "../bytes/arguments.js";
 import { invalidArgument } from "../bytes/errors.js";
 import type { DwarfBuilder } from "../dwarf/write/builder.js";
 import type { EncodedRelocation } from "../dwarf/write/section.js";
@@ -19,6 +20,8 @@ const absoluteTypes: Readonly<Record<ObjectArch, { readonly 4: string; readonly 
  * An address may be given by one of the object's symbols or sections, or by the name of a global symbol.
  */
 export function addDwarf(object: ObjectBuilder, dwarf: DwarfBuilder): void {
+  if (!hasField(object, "addRelocation")) throw wrongArgument("the object", "what createObject gives", object);
+  if (!hasField(dwarf, "finish")) throw wrongArgument("the debug information", "what createDwarf gives", dwarf);
   const { addressSize, endian } = dwarf.format;
   if (addressSize * 8 !== object.bits || endian !== "little") {
     throw invalidArgument(`DWARF for ${object.arch} must be little-endian, with addresses of ${object.bits / 8} bytes`);

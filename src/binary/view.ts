@@ -1,4 +1,5 @@
 // What every format offers, in terms that hold for all. Whatever differs by format is in that format's view.
+import { toText } from "../bytes/arguments.js";
 import type { Limits, OpenOptions } from "../bytes/limits.js";
 import type { Endian } from "../bytes/record.js";
 import type { Source } from "../bytes/source.js";
@@ -174,6 +175,12 @@ const plainTraits: ViewTraits = { details: () => ({ hasSymbols: false }) };
 /** The traits of a view's format. */
 export function traitsOf(view: BinaryView): ViewTraits {
   return (view as Partial<FormatView<string, unknown>>)[TRAITS] ?? plainTraits;
+}
+
+/** The names that a debug section may have in a format: its own, and GNU's older one for when it is compressed. */
+export function debugSectionNames(name: string, prefix = "."): string[] {
+  const stem = toText(name, "a section's name").slice(1);
+  return [prefix + stem, `${prefix}z${stem}`];
 }
 
 /** The segments of a format whose loader maps each section by itself. */

@@ -43,6 +43,17 @@ export function toAddress(value: unknown, what = "the address"): bigint {
   throw wrongArgument(what, "a bigint or an exact whole number", value);
 }
 
+/** Takes any whole number, and leaves it a number or a bigint. */
+export function toInteger<Value extends number | bigint>(value: Value, what: string): Value {
+  if (typeof value === "bigint" || Number.isInteger(value)) return value;
+  throw wrongArgument(what, "a whole number", value);
+}
+
+/** Takes a byte order. */
+export function toEndian(value: unknown): "little" | "big" {
+  return toChoice(value, "the byte order", ["little", "big"]);
+}
+
 /** Takes an offset, size, count or index: a whole number that is not negative, as a number or a bigint. */
 export function toCount(value: unknown, what: string): number {
   const count = typeof value === "bigint" ? Number(value) : value;

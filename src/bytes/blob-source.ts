@@ -1,6 +1,6 @@
 import { hasField, wrongArgument } from "./arguments.js";
 import { ObjsmithError, unsupported } from "./errors.js";
-import { checkRange, type Source } from "./source.js";
+import { checkRange, type Source, toSourceName } from "./source.js";
 
 /** The part of a `Blob` or `File` that is needed, so that the library's types do not depend on the DOM's. */
 export interface BlobLike {
@@ -17,6 +17,7 @@ const BLOCK_SIZE = 1 << 16;
 /** A source over a `Blob` or `File` that reads only what is asked of it. Browsers allow that only in a worker. */
 export function blobSource(blob: BlobLike, name = blob?.name): Source {
   if (!hasField(blob, "slice") || !hasField(blob, "size")) throw wrongArgument("the input", "a Blob", blob);
+  toSourceName(name);
   if (typeof FileReaderSync === "undefined") {
     throw unsupported("a Blob can be read in parts only in a web worker; elsewhere, pass its bytes", { file: name });
   }

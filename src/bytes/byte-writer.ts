@@ -1,3 +1,4 @@
+import { toBytes, toEndian } from "./arguments.js";
 import { alignUp, viewOf } from "./arrays.js";
 import { hex, invalidArgument, ObjsmithError } from "./errors.js";
 import type { Endian, RecordLayout } from "./record.js";
@@ -17,7 +18,7 @@ export class ByteWriter implements Sink {
   #size = 0;
 
   constructor(endian: Endian = "little") {
-    this.#littleEndian = endian === "little";
+    this.#littleEndian = toEndian(endian) === "little";
   }
 
   /** One past the last byte written. */
@@ -31,14 +32,15 @@ export class ByteWriter implements Sink {
   }
 
   /** Writes at `offset`, leaving the writer's own offset where it is. */
-  write(offset: number, bytes: Uint8Array): void {
+  write(offset: number, content: Uint8Array): void {
+    const bytes = content instanceof Uint8Array ? content : toBytes(content, "what is written");
     this.#reserve(offset, bytes.length);
     this.#data.set(bytes, offset);
   }
 
   bytes(bytes: Uint8Array): void {
     this.write(this.offset, bytes);
-    this.offset += bytes.length;
+    this.offset += bytes.byteLength;
   }
 
   /** Writes zeros up to the next multiple of `alignment`. */

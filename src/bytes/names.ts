@@ -1,3 +1,4 @@
+import { toFields, toInteger } from "./arguments.js";
 import { hex } from "./errors.js";
 
 /** A family of constants, keyed by their names in the specification. */
@@ -21,14 +22,14 @@ export function findConstantName(constants: Constants, value: number): string | 
 
 /** The name that a family of constants has for `value`. An unknown value comes back in hexadecimal. */
 export function constantName(constants: Constants, value: number): string {
-  return findConstantName(constants, value) ?? hex(value);
+  return findConstantName(toFields(constants, "the constants"), value) ?? hex(toInteger(value, "the value"));
 }
 
 /** The names of the flags set in `value`. Unknown bits come last, together, in hexadecimal. */
 export function flagNames(constants: Constants, value: number | bigint): string[] {
   const names: string[] = [];
-  let rest = BigInt(value);
-  for (const [name, flag] of Object.entries(constants)) {
+  let rest = BigInt(toInteger(value, "the value"));
+  for (const [name, flag] of Object.entries(toFields(constants, "the constants"))) {
     const bits = BigInt(flag);
     if (bits === 0n || (rest & bits) !== bits) continue;
     names.push(name);

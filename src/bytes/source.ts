@@ -1,4 +1,4 @@
-import { asBytes, type BytesInput, hasField, toBytes, wrongArgument } from "./arguments.js";
+import { asBytes, type BytesInput, hasField, toBytes, toText, wrongArgument } from "./arguments.js";
 import { type ErrorPlace, hex, malformed, ObjsmithError } from "./errors.js";
 
 /** Bytes that can be read at any offset: memory, a file, a `Blob`, or a part of another source. */
@@ -19,7 +19,7 @@ export const CHUNK_SIZE = 0x100000;
 export function memorySource(bytes: BytesInput, name?: string): Source {
   const plain = toBytes(bytes, "the content");
   const source: Source = {
-    name,
+    name: toSourceName(name),
     size: plain.length,
     read(offset, length) {
       checkRange(source, offset, length, "a read");
@@ -27,6 +27,11 @@ export function memorySource(bytes: BytesInput, name?: string): Source {
     },
   };
   return source;
+}
+
+/** Takes what errors are to call a source. */
+export function toSourceName(name: unknown): string | undefined {
+  return name === undefined ? undefined : toText(name, "the name");
 }
 
 /** A file in any form: bytes, a source, an output, or anything that was opened from one. */
@@ -58,7 +63,8 @@ export function fits(size: number, offset: number, length: number): boolean {
 
 /** Throws unless the range lies inside the source. `what` names the range in the error. */
 export function checkRange(source: Source, offset: number, length: number, what: string, place?: ErrorPlace): void {
-  if (fits(source.size, offset, length)) return;
+  if (typeof offset === "number" && typeof length === "number" && fits(source.size, offset, length)) return;
+  for (const value of [offset, length]) if (typeof value !== "number") throw wrongArgument("an offset or length", "a number", value);
   throw malformed(
     `${what} (${length} bytes at ${hex(offset)}) runs past the end (${source.size} bytes); the file is truncated or damaged`,
     place ?? { file: source.name },

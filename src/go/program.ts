@@ -1,5 +1,5 @@
 // What this folder needs to know of a program, whatever file holds it, and ways to read and search its memory.
-import { toFields, toList } from "../bytes/arguments.js";
+import { toCallback, toEndian, toFields, toList } from "../bytes/arguments.js";
 import { matchesAt } from "../bytes/arrays.js";
 import { Cursor } from "../bytes/cursor.js";
 import { hex, malformed } from "../bytes/errors.js";
@@ -134,5 +134,8 @@ export function toGoProgram(program: GoProgram): GoProgram {
   toList(toFields(program, "the program").ranges, "the program's ranges", (range, what) =>
     toFields(range as GoRange, what),
   );
+  toEndian(program.endian);
+  toCallback(program.symbol, "symbol");
+  toCallback(program.relocate, "relocate");
   return program;
 }

@@ -1,3 +1,4 @@
+import type { AddressInput } from "../bytes/arguments.js";
 import type { Limits } from "../bytes/limits.js";
 import type { Source } from "../bytes/source.js";
 import type { Table } from "../bytes/table.js";
@@ -23,13 +24,13 @@ export interface MachOFile {
   /** The section with an index, which counts from 1, or the first with a name such as `__text` or `__DATA,__const`. */
   section(nameOrIndex: string | number): MachOSection | undefined;
   /** Where in the file the byte loaded at `address` is. `undefined` if it is not loaded from the file. */
-  addressToOffset(address: bigint): number | undefined;
+  addressToOffset(address: AddressInput): number | undefined;
   /**
    * The pointer at `address` once the file is loaded where it was linked for, with chained fixups decoded.
    * `undefined` if the address is not in the file, or if a chained fixup binds it to a symbol. In a file without
    * chained fixups, a bound pointer reads as whatever the linker left there.
    */
-  pointerAt(address: bigint): bigint | undefined;
+  pointerAt(address: AddressInput): bigint | undefined;
   symbols(): Table<MachOSymbol>;
   /** Where each kind of symbol is in `symbols()`, if the file has them sorted. */
   symbolRanges(): MachOSymbolRanges | undefined;

@@ -1,3 +1,4 @@
+import { toAddress } from "../bytes/arguments.js";
 import { lazy } from "../bytes/lazy.js";
 import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
 import { type SourceInput, toSource } from "../bytes/source.js";
@@ -20,12 +21,13 @@ export interface SliceOptions extends OpenOptions {
 /** Opens a Mach-O file or a slice of a fat one, reading only its header. */
 export function openMachO(input: SourceInput, options: SliceOptions = {}): MachOFile {
   const whole = toSource(input);
+  const limits = resolveLimits(options);
   const slices = fatSlices(whole);
   const source = slices ? chooseSlice(slices, options.arch, whole.name).raw() : whole;
   const pointers = lazy(() => pointerReader(file));
   const file: MachOFile = {
     source,
-    limits: resolveLimits(options),
+    limits,
     header: readHeader(source),
     loadCommands: lazy(() => readLoadCommands(file)),
     segments: lazy(() => readSegments(file)),
@@ -35,8 +37,8 @@ export function openMachO(input: SourceInput, options: SliceOptions = {}): MachO
       typeof key === "number"
         ? file.sections()[key - 1]
         : file.sections().find(({ name, segment }) => key === name || key === `${segment},${name}`),
-    addressToOffset: (address) => addressToOffset(file, address),
-    pointerAt: (address) => pointers()(address),
+    addressToOffset: (address) => addressToOffset(file, toAddress(address)),
+    pointerAt: (address) => pointers()(toAddress(address)),
     symbols: lazy(() => readSymbols(file)),
     symbolRanges: () => readSymbolRanges(file),
     functionStarts: lazy(() => readFunctionStarts(file)),

@@ -1,3 +1,4 @@
+import { toInteger } from "../bytes/arguments.js";
 import { type Constants, constantName } from "../bytes/names.js";
 import { CpuType } from "./constants.js";
 
@@ -81,5 +82,5 @@ export function relocationTypeName(cpuType: number, type: number): string {
     [CpuType.CPU_TYPE_POWERPC]: powerpc,
     [CpuType.CPU_TYPE_POWERPC64]: powerpc,
   };
-  return constantName(families[cpuType] ?? {}, type);
+  return constantName(families[toInteger(cpuType, "the processor")] ?? {}, type);
 }

@@ -1,3 +1,4 @@
+import type { AddressInput } from "../bytes/arguments.js";
 import type { Limits } from "../bytes/limits.js";
 import type { Source } from "../bytes/source.js";
 import type { PeCodeView } from "./code-view.js";
@@ -22,7 +23,7 @@ export interface PeFile {
   /** The section with an index, which counts from 1, or the first with a name. */
   section(nameOrIndex: string | number): PeSection | undefined;
   /** Where in the file the byte loaded at `address` is. `undefined` if it is not loaded from the file. */
-  addressToOffset(address: bigint): number | undefined;
+  addressToOffset(address: AddressInput): number | undefined;
   symbols(): PeSymbolTable;
   libraries(): readonly PeLibrary[];
   imports(): readonly PeImport[];

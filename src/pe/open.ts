@@ -1,3 +1,4 @@
+import { toAddress } from "../bytes/arguments.js";
 import { lazy } from "../bytes/lazy.js";
 import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
 import { type SourceInput, toSource } from "../bytes/source.js";
@@ -23,7 +24,7 @@ export function openPe(input: SourceInput, options?: OpenOptions): PeFile {
     sections: lazy(() => readSections(file)),
     section: (key) =>
       typeof key === "number" ? file.sections()[key - 1] : file.sections().find(({ name }) => name === key),
-    addressToOffset: (address) => image().locate(image().rva(address))?.offset,
+    addressToOffset: (address) => image().locate(image().rva(toAddress(address)))?.offset,
     symbols: lazy(() => readSymbols(file)),
     libraries: walk(readLibraries),
     imports: walk(readImports),

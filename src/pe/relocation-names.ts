@@ -1,3 +1,4 @@
+import { toInteger } from "../bytes/arguments.js";
 import { type Constants, constantName } from "../bytes/names.js";
 import { Machine } from "./constants.js";
 
@@ -86,5 +87,5 @@ export function relocationTypeName(machine: number, type: number): string {
     [Machine.IMAGE_FILE_MACHINE_ARM64EC]: arm64,
     [Machine.IMAGE_FILE_MACHINE_ARM64X]: arm64,
   };
-  return constantName(families[machine] ?? {}, type);
+  return constantName(families[toInteger(machine, "the machine")] ?? {}, type);
 }

@@ -28,6 +28,7 @@ import {
   type BinarySegment,
   type BinarySymbol,
   type BinaryView,
+  debugSectionNames,
   type Format,
   type FormatDetails,
   type FormatView,
@@ -68,7 +69,7 @@ function elfView(file: ElfFile): FormatView<"elf", ElfFile> {
     imageBase: () => imageBase(segments()),
     sections,
     section,
-    debugSection: (name) => [name, `.z${name.slice(1)}`].map(section).find((found) => found?.fileSize),
+    debugSection: (name) => debugSectionNames(name).map(section).find((found) => found?.fileSize),
     segments,
     symbols: lazy(() => {
       const table = file.symbols().length > 0 ? file.symbols() : file.dynamicSymbols();

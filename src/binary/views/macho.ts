@@ -23,6 +23,7 @@ import {
   type BinarySegment,
   type BinarySymbol,
   type BinaryView,
+  debugSectionNames,
   type Format,
   type FormatDetails,
   type FormatView,
@@ -59,8 +60,8 @@ function machOView(file: MachOFile): FormatView<"macho", MachOFile> {
     sections,
     section,
     debugSection: (name) =>
-      ["__", "__z"]
-        .map((prefix) => section((prefix + name.slice(1)).slice(0, NAME_SIZE)))
+      debugSectionNames(name, "__")
+        .map((spelled) => section(spelled.slice(0, NAME_SIZE)))
         .find((found) => found?.fileSize),
     segments: lazy(() =>
       header.type === FileType.MH_OBJECT

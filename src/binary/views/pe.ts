@@ -23,6 +23,7 @@ import type { PeSymbol } from "../../pe/symbols.js";
 import {
   type BinarySection,
   type BinarySymbol,
+  debugSectionNames,
   type Format,
   type FormatDetails,
   type FormatView,
@@ -69,7 +70,7 @@ function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
     imageBase: () => optionalHeader?.imageBase ?? 0n,
     sections,
     section,
-    debugSection: (name) => [name, `.z${name.slice(1)}`].map(section).find((found) => found?.fileSize),
+    debugSection: (name) => debugSectionNames(name).map(section).find((found) => found?.fileSize),
     segments: lazy(() => (optionalHeader ? segmentsFromSections(sections()) : [])),
     symbols,
     libraries: () => [...new Set(file.libraries().map(({ name }) => name))],

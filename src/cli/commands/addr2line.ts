@@ -4,22 +4,24 @@ import {
   type Binary,
   type BinarySection,
   demangle,
+  detailsOf,
   type Frame,
   ObjsmithError,
   prepareDebugFiles,
   symbolizer,
 } from "objsmith";
-import { openFile } from "objsmith/node";
+import { type FoundDebugFiles, fetchDebugFiles, openFile } from "objsmith/node";
 import { AddressList } from "../addr2line/address-list.js";
 import { type AnswerFlags, AnswerPrinter, type LookUp } from "../addr2line/answers.js";
 import { hurryCompiler } from "../addr2line/warm-up.js";
 import { parseAddress } from "../dwarf/address.js";
-import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles } from "../dwarf/debug-search.js";
+import { addDebugDirectories, addSymbolServers, symbolServerOptions, damageWarner, noDebugInformation, searchDebugFiles } from "../dwarf/debug-search.js";
 import { addExamples } from "../help.js";
 import { limitsFromEnvironment } from "../limits.js";
 import { inputBlocks } from "../terminal/input.js";
 import { toJson } from "../terminal/json.js";
 import { warn } from "../terminal/messages.js";
+import { progress } from "../terminal/progress.js";
 import { print } from "../terminal/output.js";
 
 interface Flags extends AnswerFlags {
@@ -49,7 +51,7 @@ export function configure(command: Command): void {
     .option("--load-address <address>", "where the start of the file was in the process that the addresses are from")
     .option("--no-index", "ignore an index beside the debug file")
     .action((addresses: string[], flags: Flags) => run(command, addresses, flags));
-  addDebugDirectories(command);
+  addSymbolServers(addDebugDirectories(command));
   addExamples(command, "addr2line -e ./server -fiCp 0x401136", "addr2line -e ./server -afi < addresses.txt");
 }
 
@@ -98,7 +100,7 @@ function loadAddressOf(command: Command, { loadAddress, section }: Flags): bigin
 
 async function openLookUp(command: Command, binary: Binary, flags: Flags, loadAddress?: bigint): Promise<LookUp> {
   const section = flags.section === undefined ? undefined : sectionNamed(binary, flags.section);
-  const found = searchDebugFiles(command, binary);
+  const found = await findOrFetch(command, binary);
   const files = await prepareDebugFiles(binary, { ...found, onDamage: damageWarner(found) });
   const { forEach, hasLines } = symbolizer(binary, { ...files, demangle: flags.demangle && demangle });
   if (!hasLines) warn(`${flags.exe}: ${noDebugInformation(found)}`);
@@ -113,6 +115,17 @@ async function openLookUp(command: Command, binary: Binary, flags: Flags, loadAd
     };
     forEach(linked, answer, section);
   };
+}
+
+async function findOrFetch(command: Command, binary: Binary): Promise<FoundDebugFiles> {
+  const found = searchDebugFiles(command, binary);
+  const bar = progress("fetching");
+  const options = symbolServerOptions(command, bar);
+  if (!options.symbolServers || found.debugFile || detailsOf(binary).hasDebugInfo) return found;
+  const cache = await fetchDebugFiles(binary, { ...options, onDamage: ({ message }) => warn(message) });
+  bar.finish();
+  found.close();
+  return searchDebugFiles(command, binary, cache);
 }
 
 /** Says so if an address looks like one from a process, in which the file had been moved. */

@@ -4,12 +4,14 @@ import { backtraceFile } from "objsmith/node";
 import { printBacktraceJson } from "../backtrace/json.js";
 import { printLog } from "../backtrace/log.js";
 import { printBacktrace } from "../backtrace/text.js";
-import { addDebugDirectories } from "../dwarf/debug-search.js";
+import { addDebugDirectories, addSymbolServers, symbolServerOptions } from "../dwarf/debug-search.js";
 import { addExamples } from "../help.js";
 import { limitsFromEnvironment } from "../limits.js";
 import { openInput } from "../look/standard-input.js";
 import { printJsonLine } from "../terminal/json.js";
 import { warn } from "../terminal/messages.js";
+import { progress } from "../terminal/progress.js";
+import { exitOnSignals } from "../terminal/signals.js";
 
 interface Flags {
   readonly debugDir?: string[];
@@ -30,26 +32,27 @@ export function configure(command: Command): void {
     )
     .argument("<input>", "a core, a minidump or a log; - for standard input")
     .argument("[file...]", "programs, libraries, debug files, or folders of them");
-  addDebugDirectories(command)
+  addSymbolServers(addDebugDirectories(command))
     .option("--sysroot <folder>", "where the files of the machine that crashed are")
     .option("--all-threads", "show every thread, not only the one that crashed")
     .option("--variables", "show the arguments and locals of each frame")
     .option("--perf-map <file>", "names for JIT code, as node --perf-basic-prof writes them")
     .option("--no-index", "ignore an index beside a debug file")
     .option("--json", "print one line of JSON, with every thread")
-    .action(run);
+    .action((path: string, files: string[], flags: Flags) => run(command, path, files, flags));
   addExamples(command, "backtrace core.1234", "backtrace --variables core.1234 ./server server.debug");
 }
 
-async function run(path: string, files: string[], flags: Flags): Promise<void> {
+async function run(command: Command, path: string, files: string[], flags: Flags): Promise<void> {
   const { debugDir: debugDirectories, sysroot, variables, perfMap, index: useIndex } = flags;
   const limits = limitsFromEnvironment();
   const read = async () => {
     const crash = openCrash(openInput(path), { limits });
-    return {
-      crash,
-      trace: await backtraceFile(crash, { files, debugDirectories, sysroot, variables, perfMap, useIndex, limits }),
-    };
+    const bar = progress("fetching");
+    const servers = symbolServerOptions(command, bar);
+    if (servers.symbolServers) exitOnSignals();
+    const options = { ...servers, files, debugDirectories, sysroot, variables, perfMap, useIndex, limits };
+    return { crash, trace: await backtraceFile(crash, options).finally(bar.finish) };
   };
   const { crash, trace } = await read().catch((error: unknown) => {
     const fail = () => {

@@ -1,7 +1,8 @@
 // What the commands that read debug information share: `--debug-dir`, and saying where nothing was found.
 import type { Command } from "commander";
 import type { Binary, ObjsmithError } from "objsmith";
-import { type FoundDebugFiles, findDebugFiles } from "objsmith/node";
+import { type FoundDebugFiles, findDebugFiles, type SymbolServerOptions } from "objsmith/node";
+import type { Progress } from "../terminal/progress.js";
 import { warn } from "../terminal/messages.js";
 
 /** Gives a command `--debug-dir`. */
@@ -13,10 +14,34 @@ export function addDebugDirectories(command: Command): Command {
   );
 }
 
-/** Looks for a file's debug files where the command's flags say. */
-export function searchDebugFiles(command: Command, binary: Binary): FoundDebugFiles {
-  const { debugDir, index } = command.opts<{ debugDir?: string[]; index?: boolean }>();
-  return findDebugFiles(binary, { debugDirectories: debugDir, useIndex: index });
+/** Gives a command `--symbol-server`. */
+export function addSymbolServers(command: Command): Command {
+  const toUrls = (text: string, earlier: string[] = []) => {
+    if (!/^https?:\/\//i.test(text) || !URL.canParse(text)) {
+      command.error("error: --symbol-server takes an http or https URL; for a folder, use --debug-dir");
+    }
+    return [...earlier, text];
+  };
+  const toMilliseconds = (text: string) => {
+    if (!(Number(text) > 0 && Number(text) <= 86_400)) command.error("error: --server-timeout takes a number of seconds");
+    return Math.ceil(Number(text) * 1000);
+  };
+  return command
+    .option("--symbol-server <url>", "fetch missing debug files from here, into a cache (may be repeated)", toUrls)
+    .option("--server-timeout <seconds>", "how long a symbol server may stay silent (default: 8)", toMilliseconds);
+}
+
+/** What the flags of `addSymbolServers` say. Downloads show on `bar`. */
+export function symbolServerOptions(command: Command, bar: Progress): SymbolServerOptions {
+  const { symbolServer, serverTimeout } = command.opts<{ symbolServer?: string[]; serverTimeout?: number }>();
+  const onDownload = (done: number, total: number, name: string) => bar.update(done, total, `fetching for ${name}`);
+  return { symbolServers: symbolServer, serverTimeout, onDownload };
+}
+
+/** Looks for a file's debug files where the command's flags say, and in any `other` folders. */
+export function searchDebugFiles(command: Command, binary: Binary, other: readonly string[] = []): FoundDebugFiles {
+  const { debugDir = [], index } = command.opts<{ debugDir?: string[]; index?: boolean }>();
+  return findDebugFiles(binary, { debugDirectories: [...debugDir, ...other], useIndex: index });
 }
 
 /** The sentence for a file that has no debug information. */

@@ -1,4 +1,5 @@
 // What the notes of the common owners mean.
+import { toBytes, toEndian, toFields, toText } from "../../bytes/arguments.js";
 import { alignUp } from "../../bytes/arrays.js";
 import { Cursor } from "../../bytes/cursor.js";
 import { hex } from "../../bytes/errors.js";
@@ -43,9 +44,11 @@ export function decodeNote(
   note: ElfNoteContent,
   header: Pick<ElfHeader, "bits" | "endian" | "machine">,
 ): ElfDecodedNote | undefined {
-  const { owner, type, data } = note;
+  const { type } = toFields(note, "the note");
+  const owner = toText(note.owner, "the note's owner");
+  const data = toBytes(note.data, "the note's data");
   const types = constantsOf(noteTypesOf(owner, false));
-  const cursor = new Cursor(data, header.endian, { section: `a ${owner} note` });
+  const cursor = new Cursor(data, toEndian(toFields(header, "the header").endian), { section: `a ${owner} note` });
   switch (type) {
     case types.NT_GNU_BUILD_ID:
       return { kind: "build-id", id: hexDigits(data) };

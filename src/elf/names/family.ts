@@ -1,3 +1,4 @@
+import { toInteger } from "../../bytes/arguments.js";
 import { hex } from "../../bytes/errors.js";
 import type { Constants } from "../../bytes/names.js";
 
@@ -46,6 +47,6 @@ export function namer(
   };
   return (value) => {
     names ??= collect();
-    return names.get(value) ?? hex(value);
+    return names.get(value) ?? hex(toInteger(value, "the value"));
   };
 }

@@ -1,4 +1,4 @@
-import { toCount, toFields } from "../../bytes/arguments.js";
+import { toCount, toFields, toText } from "../../bytes/arguments.js";
 import { lazy } from "../../bytes/lazy.js";
 import { type Constants, constantName, flagNames } from "../../bytes/names.js";
 import {
@@ -84,8 +84,10 @@ export function elfNames(header: { readonly machine: number; readonly type?: num
       return tag === DynamicTag.DT_FLAGS_1 ? flagNames(constantsOf(generic.dynamicFlags1), value) : undefined;
     },
     versionFlags: (flags) => flagNames(constantsOf(generic.versionFlags), flags),
-    noteType: ({ owner, type }) =>
-      constantName(constantsOf(noteTypesOf(owner, header.type === FileType.ET_CORE)), type),
+    noteType: (note) => {
+      const owner = toText(toFields(note, "the note").owner, "the note's owner");
+      return constantName(constantsOf(noteTypesOf(owner, header.type === FileType.ET_CORE)), note.type);
+    },
     relocationType: namer(relocationTypes),
     relocationNumber(name) {
       const types = relocationTypes();

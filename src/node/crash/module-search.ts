@@ -4,11 +4,12 @@ import { basename, dirname, join } from "node:path";
 import type { Binary } from "../../binary/binary.js";
 import { formatOf, membersOf, openBinary } from "../../binary/open.js";
 import { hasDebugInfo } from "../../binary/program.js";
+import { traitsOf } from "../../binary/view.js";
 import { toFields, toList } from "../../bytes/arguments.js";
 import { type DamageLog, damageLog } from "../../bytes/damage.js";
 import { ObjsmithError } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
-import type { OpenOptions } from "../../bytes/limits.js";
+import { type OpenOptions, resolveLimits } from "../../bytes/limits.js";
 import type { Crash, CrashModule } from "../../crash/crash.js";
 import {
   chooseFiles,
@@ -26,10 +27,13 @@ import { prepareDebugFiles } from "../../symbolize/prepare.js";
 import { findDebugFiles } from "../debug-files.js";
 import { findFile } from "../file-probe.js";
 import { type Closeable, closeable, fileSource } from "../file-source.js";
+import { outOfCabinet } from "../stores/cabinet.js";
+import { type Role, storedPaths } from "../stores/layouts.js";
+import { openServers, type SymbolServerOptions, type SymbolServers } from "../stores/servers.js";
 import { attempt, ignoringSystemErrors, type PathInput, toPath } from "../system-errors.js";
 
 /** Where to look for a crash's files. */
-export interface ModuleSearchOptions extends OpenOptions {
+export interface ModuleSearchOptions extends SymbolServerOptions {
   /** Programs, libraries, debug files, and folders of them. They are tried before the paths that the input names. */
   readonly files?: Iterable<PathInput> | undefined;
   /** Folders of debug files, to be searched before `/usr/lib/debug`. */
@@ -69,6 +73,7 @@ export class ModuleSearch {
   readonly #crash: Crash;
   readonly #options: ModuleSearchOptions;
   readonly #givenDirectories: readonly string[];
+  readonly #servers: SymbolServers | undefined;
   /** The files that were named, as against those in folders that were. */
   readonly #named: string[] = [];
   readonly #folders: string[] = [];
@@ -83,6 +88,7 @@ export class ModuleSearch {
     this.sysroot = sysroot === undefined ? undefined : toPath(sysroot, "the sysroot");
     this.#crash = crash;
     this.#options = options;
+    this.#servers = openServers(options);
     this.#givenDirectories = toList(debugDirectories, "the debug directories", toPath);
     const isFolder = (path: string) => attempt("read", path, () => statSync(path)).isDirectory();
     for (const path of toList(files, "the files", toPath)) (isFolder(path) ? this.#folders : this.#named).push(path);
@@ -101,17 +107,36 @@ export class ModuleSearch {
 
   /** Does what must be waited for, for the modules that have been asked about. Tells whether any has better files now. */
   async improve(): Promise<boolean> {
-    const fresh = [...this.#found.values()].filter(({ isImproved }) => !isImproved);
-    const improve = async (found: Found) => {
+    const fresh = [...this.#found].filter(([, { isImproved }]) => !isImproved);
+    const improve = async ([module, found]: [CrashModule, Found]) => {
       found.isImproved = true;
+      const isFetched = await this.#fetch(module, found);
       const { files, damage } = found;
       const { program } = files;
-      if (!program || files.debugFile || damage.guard(() => hasDebugInfo(program))) return false;
+      if (!program || files.debugFile || damage.guard(() => hasDebugInfo(program))) return isFetched;
       const { debugFile } = await prepareDebugFiles(program, { onDamage: damage.report });
       found.files = { ...files, debugFile };
-      return debugFile !== undefined;
+      return isFetched || debugFile !== undefined;
     };
     return (await Promise.all(fresh.map(improve))).includes(true);
+  }
+
+  /** Asks the symbol servers for what a module lacks. Tells whether any had something. */
+  async #fetch(module: CrashModule, found: Found): Promise<boolean> {
+    const servers = this.#servers;
+    if (!servers || !hasId(module) || module.image) return false;
+    const { damage } = found;
+    const fetch = async (role: Role) => {
+      const path = await servers.fetch(module, role, damage.report);
+      if (path !== undefined) found.files = this.#search(module, damage).files;
+      return path !== undefined;
+    };
+    const hasLines = [found.files.program, found.files.debugFile].some((file) => file && damage.guard(() => hasDebugInfo(file)));
+    const hasNewLines = !hasLines && (await fetch("debug"));
+    // A log's stacks have been walked already, and a `.sym` file has the rules to walk by.
+    const { program, debugFile } = found.files;
+    const canWalk = this.#crash.kind === "log" || program || (debugFile && traitsOf(debugFile).storeLayout === "breakpad");
+    return (!canWalk && (await fetch("program"))) || hasNewLines;
   }
 
   /** A warning for each named file that belongs to no module, since whoever named it thinks that it is used. */
@@ -142,8 +167,7 @@ export class ModuleSearch {
     for (const file of [...this.#opened.values(), ...this.#closeables]) file.close();
   }
 
-  #search(module: CrashModule): Found {
-    const damage = damageLog(undefined);
+  #search(module: CrashModule, damage = damageLog(undefined)): Found {
     const { program, debugFile } = chooseFiles(module, this.#candidates(module), damage.report);
     const holder = debugFile && (!program || damage.guard(() => hasDebugInfo(debugFile))) ? debugFile : program;
     if (!holder) return { files: {}, damage, isImproved: false };
@@ -165,15 +189,13 @@ export class ModuleSearch {
   }
 
   /** Where the module was, and the places that its name and id lead to. */
-  *#usualPaths({ path, name, buildId }: CrashModule): Generator<string> {
+  *#usualPaths(module: CrashModule): Generator<string> {
+    const { path, name } = module;
     const { sysroot } = this;
     const stated = path !== undefined && sysroot !== undefined ? quietly(() => findFile(sysroot, path)) : path;
     if (stated !== undefined) yield stated;
     const folders = [...this.#debugDirectories(), SYSTEM_DEBUG_FOLDER];
-    if (buildId !== undefined && /^[\da-f]{4,}$/.test(buildId)) {
-      const stem = join(".build-id", buildId.slice(0, 2), buildId.slice(2));
-      for (const folder of folders) yield* [join(folder, stem), join(folder, `${stem}.debug`)];
-    }
+    for (const role of ["program", "debug"] as const) yield* storedPaths(folders, module, role);
     if (!/^[^/\\:]+$/.test(name)) return;
     const beside = this.#crash.path === undefined ? [] : [dirname(this.#crash.path)];
     const homes = [...this.#givenDirectories, ...beside];
@@ -185,7 +207,8 @@ export class ModuleSearch {
 
   #debugDirectories(): string[] {
     const { sysroot } = this;
-    return [...this.#givenDirectories, ...(sysroot === undefined ? [] : [join(sysroot, SYSTEM_DEBUG_FOLDER)])];
+    const inSysroot = sysroot === undefined ? [] : [join(sysroot, SYSTEM_DEBUG_FOLDER)];
+    return [...this.#givenDirectories, ...inSysroot, ...(this.#servers ? [this.#servers.cache] : [])];
   }
 
   /** Only files with the module's id or name stay open, as there can be more than a process may hold. */
@@ -220,7 +243,7 @@ function openAll(path: string, { limits }: OpenOptions): Opened {
   const source = fileSource(path);
   try {
     const slices = formatOf(source) === "macho" ? membersOf(source) : undefined;
-    const binaries = (slices ?? [{ source }]).map((slice) => openBinary(slice.source, { limits }));
+    const binaries = (slices ?? [{ source }]).map((slice) => openBinary(outOfCabinet(slice.source, resolveLimits({ limits })), { limits }));
     return closeable({ binaries }, source.close);
   } catch (error) {
     source.close();
