@@ -82,10 +82,15 @@ export function toChoice<const Choice>(value: unknown, what: string, choices: re
   throw wrongArgument(what, `one of ${choices.map((choice) => JSON.stringify(choice)).join(", ")}`, value);
 }
 
+/** Takes a function. */
+export function toFunction<Callback>(value: Callback, what: string): Callback {
+  if (typeof value === "function") return value;
+  throw wrongArgument(what, "a function", value);
+}
+
 /** Takes a function, or `undefined` where its type allows that. */
 export function toCallback<Callback>(value: Callback, what: string): Callback {
-  if (value === undefined || typeof value === "function") return value;
-  throw wrongArgument(what, "a function", value);
+  return value === undefined ? value : toFunction(value, what);
 }
 
 /** Takes an object of named fields, such as options. */

@@ -6,7 +6,7 @@ import type { MemoryWindow } from "../binary/memory.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
 import { placeAddress } from "../binary/program.js";
 import type { BinarySection } from "../binary/view.js";
-import { type AddressInput, toAddress, toCallback, toFields, toList, wrongArgument } from "../bytes/arguments.js";
+import { type AddressInput, toAddress, toCallback, toFields, toFunction, toList } from "../bytes/arguments.js";
 import { invalidArgument, type ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import type { Demangler } from "../demangle/index.js";
@@ -94,7 +94,7 @@ export function symbolizer(input: BinaryInput, options: SymbolizerOptions = {}):
     forEach(given, visit, givenSection) {
       const addresses = given instanceof BigUint64Array ? given : toList(given, "the addresses", toAddress);
       const section = toSection(givenSection);
-      if (typeof visit !== "function") throw wrongArgument("visit", "a function", visit);
+      toFunction(visit, "visit");
       const order = lookupOrder(addresses instanceof BigUint64Array ? addresses : BigUint64Array.from(addresses));
       for (let turn = 0; turn < order.length; turn++) {
         const index = order[turn] as number;
