@@ -7,8 +7,10 @@ import { dwarf, symbolizing } from "./targets/dwarf.js";
 import { edits } from "./targets/edits.js";
 import { elf } from "./targets/elf.js";
 import { expressions } from "./targets/expressions.js";
-import { indexes } from "./targets/indexes.js";
 import { goLayouts, goPrograms } from "./targets/go.js";
+import { indexes } from "./targets/indexes.js";
+import { pdb, peUnwinding } from "./targets/pdb.js";
+import { wasm } from "./targets/wasm.js";
 
 /** Everything that is fuzzed. */
 export const targets: readonly Target[] = [
@@ -28,6 +30,9 @@ export const targets: readonly Target[] = [
   goLayouts,
   goPrograms,
   demangling,
+  wasm,
+  pdb,
+  peUnwinding,
 ];
 
 /** The target with this name, which must exist. */
