@@ -14,14 +14,14 @@ import { SinkWriter } from "../../bytes/sink-writer.js";
 import { checkRange, type Source } from "../../bytes/source.js";
 import { builtin } from "../../compression/node-builtin.js";
 import { hasCode, hasIdOf, identityOf } from "../../crash/files.js";
-import { fileSource } from "../file-source.js";
+import { makeFolderFor } from "../debug-place.js";
+import { withFile } from "../file-source.js";
 import { indexFile } from "../index-file.js";
 import { type StagedFile, stageFile } from "../replace-file.js";
 import { ignoringSystemErrors, type PathInput, toPath } from "../system-errors.js";
 import { cabinetContents, isCabinet } from "./cabinet.js";
 import { type DownloadLimits, download, ServerDown, shown } from "./download.js";
 import { entriesOf, keyOf, type Role, type StoreEntry, type StoreKey, storedPaths } from "./layouts.js";
-import { makeFolder } from "./store.js";
 
 /** Where to fetch missing files from. A request tells the server a module's name and id. */
 export interface SymbolServerOptions extends OpenOptions {
@@ -151,7 +151,7 @@ export class SymbolServers {
     const target = this.#cachePath(entry);
     const staged: StagedFile[] = [];
     const stage = () => {
-      makeFolder(target);
+      makeFolderFor(target);
       staged.unshift(stageFile(target, {}));
       return (staged[0] as StagedFile).sink;
     };
@@ -238,17 +238,8 @@ function checkDownload(source: Source, key: StoreKey, role: Role, limits: Limits
 }
 
 function rememberMiss(path: string): void {
-  damageLog(undefined).guard(() => makeFolder(path));
+  damageLog(undefined).guard(() => makeFolderFor(path));
   ignoringSystemErrors(() => writeFileSync(path, ""));
-}
-
-function withFile<Result>(path: string, use: (source: Source) => Result): Result {
-  const source = fileSource(path);
-  try {
-    return use(source);
-  } finally {
-    source.close();
-  }
 }
 
 function toServerUrl(value: unknown, what: string): URL {

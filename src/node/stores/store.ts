@@ -1,21 +1,21 @@
 // Files programs and debug data in a folder, by id. Every file takes its name in one step, so that any number of builds
 // can fill one store at once, and a reader never sees half a file.
-import { linkSync, mkdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { linkSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Binary } from "../../binary/binary.js";
 import { formatOf, membersOf, openBinary } from "../../binary/open.js";
 import { hasDebugInfo } from "../../binary/program.js";
 import { traitsOf } from "../../binary/view.js";
-import { damageLog } from "../../bytes/damage.js";
 import { refused } from "../../bytes/errors.js";
 import { type OpenOptions, resolveLimits } from "../../bytes/limits.js";
 import { SinkWriter } from "../../bytes/sink-writer.js";
 import type { Source } from "../../bytes/source.js";
 import { hasCode } from "../../crash/files.js";
 import { indexPathOf } from "../debug-files.js";
-import { fileSource } from "../file-source.js";
+import { makeFolderFor, placeInStore } from "../debug-place.js";
+import { fileSource, withFile } from "../file-source.js";
 import { writeStaged } from "../replace-file.js";
-import { attempt, ignoringSystemErrors, type PathInput, toPath } from "../system-errors.js";
+import { ignoringSystemErrors, type PathInput, toPath } from "../system-errors.js";
 import { temporaryPath } from "../temporary-file.js";
 import { breakpadEntry, buildIdEntries, keyOf, pdbEntries, programEntry, type StoreEntry } from "./layouts.js";
 
@@ -61,7 +61,7 @@ export async function storeFile(folder: PathInput, path: PathInput, options: Ope
 export async function addNames([first, ...others]: readonly string[]): Promise<void> {
   if (first === undefined) return;
   for (const path of others) {
-    makeFolder(path);
+    makeFolderFor(path);
     const temporary = temporaryPath(dirname(path));
     const isLinked = ignoringSystemErrors(() => {
       linkSync(first, temporary);
@@ -84,9 +84,8 @@ function placesOf(store: string, file: Binary): string[] {
   else if (storeLayout === "microsoft") paths.push(...pathsOf([pdbEntries(name, debugId)[0]]));
   else {
     const isProgram = hasCode(file);
-    const debugPaths = pathsOf(buildIdEntries(buildId, "debug"));
-    if (hasDebugInfo(file)) paths.push(...debugPaths);
-    else if (!isProgram) paths.push(...unlessBetter(debugPaths, file));
+    if (hasDebugInfo(file) || !isProgram) paths.push(...pathsOf(buildIdEntries(buildId, "debug")));
+    if (paths.length > 0) placeInStore(store, file.source, name, false).check(file.source);
     if (isProgram) paths.push(...pathsOf(codeId ? [programEntry(name, codeId)] : buildIdEntries(buildId, "program")));
   }
   if (paths.length > 0) return paths;
@@ -95,19 +94,6 @@ function placesOf(store: string, file: Binary): string[] {
       ? "it has no build id to be filed under; link it with --build-id"
       : `a store cannot hold it under the name ${name}; give it the name that its program knows it by`;
   throw refused(reason, { file: file.source.name });
-}
-
-/** A debug file that has only symbols must not take the place of one that has lines. */
-function unlessBetter(paths: readonly string[], file: Binary): readonly string[] {
-  for (const path of paths) {
-    const { guard } = damageLog(undefined);
-    const source = guard(() => fileSource(path));
-    const isBetter = source && guard(() => hasDebugInfo(openBinary(source)));
-    source?.close();
-    if (isBetter)
-      throw refused(`it has only symbols, and ${path} has the same build's lines`, { file: file.source.name });
-  }
-  return paths;
 }
 
 async function put(source: Source, paths: readonly string[]): Promise<void> {
@@ -124,7 +110,7 @@ async function putIndex(file: Binary, storedPath: string): Promise<void> {
 }
 
 function copy(source: Source, path: string): Promise<void> {
-  makeFolder(path);
+  makeFolderFor(path);
   return writeStaged(
     path,
     (sink) => {
@@ -134,18 +120,4 @@ function copy(source: Source, path: string): Promise<void> {
     },
     {},
   );
-}
-
-/** Makes the folders that lead to a path. */
-export function makeFolder(path: string): void {
-  attempt("write", path, () => mkdirSync(dirname(path), { recursive: true }));
-}
-
-async function withFile(path: string, use: (source: Source) => Promise<void>): Promise<void> {
-  const source = fileSource(path);
-  try {
-    await use(source);
-  } finally {
-    source.close();
-  }
 }

@@ -49,7 +49,13 @@ describe("a store", () => {
     await indexFile(debugFile);
     objsmith(["store", store, debugFile, save(at("in/stripped"), built("stripped"))]);
     const stem = `.build-id/${id.slice(0, 2)}/${id.slice(2)}`;
-    expect(filesIn(store)).toEqual([stem, `${stem}.debug`, `${stem}.debug.index`, `buildid/${id}/debuginfo`, `buildid/${id}/executable`]);
+    expect(filesIn(store)).toEqual([
+      stem,
+      `${stem}.debug`,
+      `${stem}.debug.index`,
+      `buildid/${id}/debuginfo`,
+      `buildid/${id}/executable`,
+    ]);
     expect(readFileSync(join(store, `buildid/${id}/debuginfo`))).toEqual(Buffer.from(debugBytes));
     expect(debugFileIn(program(), [store])).toBe(join(store, `${stem}.debug`));
   });
@@ -58,12 +64,16 @@ describe("a store", () => {
     const store = fresh();
     const debugFile = save(at("many/stripped.debug"), debugBytes);
     await Promise.all(Array.from({ length: 8 }, () => storeFile(store, debugFile)));
-    expect(filesIn(store).map((path) => statSync(join(store, path)).size)).toEqual([debugBytes.length, debugBytes.length]);
+    expect(filesIn(store).map((path) => statSync(join(store, path)).size)).toEqual([
+      debugBytes.length,
+      debugBytes.length,
+    ]);
   });
 
   test("files a PDB and its DLL as Microsoft does", async () => {
     const store = fresh();
-    for (const name of ["x86_64.pdb", "x86_64.dll"]) await storeFile(store, save(at("in", name), fixture(`pdb/${name}`)));
+    for (const name of ["x86_64.pdb", "x86_64.dll"])
+      await storeFile(store, save(at("in", name), fixture(`pdb/${name}`)));
     const pdb = `x86_64.pdb/${dll().debugId()}/x86_64.pdb`;
     expect(filesIn(store)).toEqual([expect.stringMatching(/^x86_64\.dll\/[\dA-F]{8}[\da-f]{4}\/x86_64\.dll$/), pdb]);
     expect(debugFileIn(dll(), [store])).toBe(join(store, pdb));
@@ -81,7 +91,9 @@ describe("a store", () => {
   });
 
   test("refuses a file with no id", async () => {
-    await expect(storeFile(fresh(), save(at("in/a.o"), built("gcc-x86_64.o")))).rejects.toThrow(failure("refused", /no build id/));
+    await expect(storeFile(fresh(), save(at("in/a.o"), built("gcc-x86_64.o")))).rejects.toThrow(
+      failure("refused", /no build id/),
+    );
   });
 
   test("is read in debuginfod's layout, and out of a cabinet", () => {
@@ -111,15 +123,19 @@ describe("a module's places", () => {
     [{ name: "Slack Helper (Renderer)" }, "Electron Helper (Renderer)/ID/Electron Helper (Renderer).sym"],
   ])("include Electron's for %o", (key, path) => expect(paths(key)).toContain(path.replace("ID", debugId)));
 
-  test.each(["..", ".", "", "a/..", "..\\..", "c:x", "NUL.pdb", "x\0y", "x\ud800"])("never come from the name %j", (name) => {
-    expect(paths({ name })).toEqual([]);
-    expect(entriesOf({ name: "x", buildId: name, debugId: name, codeId: name }, "program")).toEqual([]);
-  });
+  test.each(["..", ".", "", "a/..", "..\\..", "c:x", "NUL.pdb", "x\0y", "x\ud800"])(
+    "never come from the name %j",
+    (name) => {
+      expect(paths({ name })).toEqual([]);
+      expect(entriesOf({ name: "x", buildId: name, debugId: name, codeId: name }, "program")).toEqual([]);
+    },
+  );
 });
 
 describe("a symbol server", () => {
   const path = `buildid/${id}/debuginfo`;
-  const onlyFor = (handle) => (request, reply) => (request.url.endsWith(path) ? handle(reply) : reply.writeHead(404).end());
+  const onlyFor = (handle) => (request, reply) =>
+    request.url.endsWith(path) ? handle(reply) : reply.writeHead(404).end();
 
   test("is asked once for a file, which is then in the cache", async () => {
     const [store, cache] = [fresh(), fresh()];
@@ -137,7 +153,9 @@ describe("a symbol server", () => {
   ])("may reply in %s, after a redirect", async (_, handle) => {
     const cache = fresh();
     const far = await serve(onlyFor(handle));
-    const near = await serve((request, reply) => reply.writeHead(302, { location: `${far.url}/moved${request.url}` }).end());
+    const near = await serve((request, reply) =>
+      reply.writeHead(302, { location: `${far.url}/moved${request.url}` }).end(),
+    );
     expect(await fetchInto(cache, program(), [`${near.url}/prefix/`])).toEqual([]);
     expect(readFileSync(join(cache, path))).toEqual(Buffer.from(debugBytes));
   });
@@ -148,7 +166,11 @@ describe("a symbol server", () => {
     ["sends another build", (reply) => reply.end(built("clang-v5")), /another build/],
     ["sends the stripped program", (reply) => reply.end(built("stripped")), /no debug information/],
     ["sends half, and says that it is all", (reply) => reply.end(half), /not kept/],
-    ["cuts off", (reply) => reply.writeHead(200, { "content-length": debugBytes.length }).write(half, () => reply.destroy()), /cut short/],
+    [
+      "cuts off",
+      (reply) => reply.writeHead(200, { "content-length": debugBytes.length }).write(half, () => reply.destroy()),
+      /cut short/,
+    ],
     ["cuts off its gzip", (reply) => reply.end(gzipSync(debugBytes).subarray(0, -20)), /cut short/],
     ["sends too much", (reply) => reply.end(gzipSync(Buffer.alloc(2e6))), /larger than 1000000/],
     ["redirects for ever", (reply) => reply.writeHead(301, { location: `/${path}` }).end(), /too often/],
@@ -166,7 +188,9 @@ describe("a symbol server", () => {
   ])("that %s costs one warning, and the next server is asked", async (_, handle) => {
     const cache = fresh();
     const slow = await serve(handle);
-    expect(await fetchInto(cache, program(), [slow.url], { serverTimeout: 100 })).toEqual([expect.stringMatching(/0\.1 s; it is not asked again/)]);
+    expect(await fetchInto(cache, program(), [slow.url], { serverTimeout: 100 })).toEqual([
+      expect.stringMatching(/0\.1 s; it is not asked again/),
+    ]);
     expect([slow.requests.length <= 1, kept(cache)]).toEqual([true, []]);
     const good = await serve(onlyFor((reply) => reply.end(debugBytes)));
     await slow.close();
@@ -186,7 +210,10 @@ describe("a symbol server", () => {
     };
     expect(await count()).toEqual([[`${url}/: the server answered 503`], true]);
     status = 404;
-    expect([await count(), await count()]).toEqual([[[], true], [[], false]]);
+    expect([await count(), await count()]).toEqual([
+      [[], true],
+      [[], false],
+    ]);
     for (const miss of filesIn(cache)) utimesSync(join(cache, miss), 1, 1);
     expect(await count()).toEqual([[], true]);
   });
@@ -196,13 +223,13 @@ describe("a symbol server", () => {
     const pdb = `x86_64.pdb/${dll().debugId()}/x86_64.pdb`;
     save(join(store, pdb.replace(/b$/, "_")), fixture("stores/x86_64.pd_"));
     save(join(store, path), Buffer.concat([debugBytes, Buffer.alloc(5 << 20)]));
-    const dwz = ["dwz-gnu", "dwz-gnu.common"].map((name) => `buildid/${open(name).buildId()}/debuginfo`);
-    save(join(store, dwz[0]), built("dwz-gnu"));
-    save(join(store, dwz[1]), built("dwz-gnu.common"));
     const { url } = await serve(staticFolder(store));
     for (const binary of [dll(), program()]) expect(await fetchInto(cache, binary, [url])).toEqual([]);
     expect(kept(cache)).toEqual([path, `${path}.index`, pdb]);
     expect(readFileSync(join(cache, pdb))).toEqual(Buffer.from(fixture("pdb/x86_64.pdb")));
+    const dwz = ["dwz-gnu", "dwz-gnu.common"].map((name) => `buildid/${open(name).buildId()}/debuginfo`);
+    save(join(store, dwz[0]), built("dwz-gnu"));
+    save(join(store, dwz[1]), built("dwz-gnu.common"));
     const other = fresh();
     await fetchInto(other, open("dwz-gnu"), [url]);
     expect(kept(other)).toEqual(dwz.toSorted());
@@ -212,7 +239,14 @@ describe("a symbol server", () => {
     const names = ["a b?#%.so", "@elsewhere.invalid", ...Array.from({ length: 10 }, (_, index) => `lib${index}.so`)];
     const modules = names.map((name) => ({ name, debugId: `${"0".repeat(32)}1` }));
     const frames = modules.map((module) => ({ logLine: 0, module, offset: 16n, isReturnAddress: false }));
-    const crash = { kind: "log", modules, lines: [""], stacks: [{ crashed: true, frames }], annotations: {}, warnings: [] };
+    const crash = {
+      kind: "log",
+      modules,
+      lines: [""],
+      stacks: [{ crashed: true, frames }],
+      annotations: {},
+      warnings: [],
+    };
     let waiting = 0;
     let most = 0;
     const { url, requests } = await serve((_, reply) => {

@@ -1,0 +1,33 @@
+import type { Command } from "commander";
+import { printable } from "objsmith";
+import { storeFile } from "objsmith/node";
+import { addExamples } from "../help.js";
+import { limitsFromEnvironment } from "../limits.js";
+import { toJson } from "../terminal/json.js";
+import { reportFailure } from "../terminal/messages.js";
+import { print } from "../terminal/output.js";
+import { exitOnSignals } from "../terminal/signals.js";
+
+/** Sets up `objsmith store`. */
+export function configure(command: Command): void {
+  command
+    .description("File debug data under its id, where --debug-dir, gdb and the clients of a static web server find it.")
+    .argument("<folder>", "the store; it is made if it is not there")
+    .argument("<file...>", "debug files, dSYMs, PDBs, .sym files or programs")
+    .option("--json", "print one line of JSON for each file")
+    .action(run);
+  addExamples(command, "store symbols server.debug addon.pdb App.dSYM");
+}
+
+async function run(folder: string, paths: string[], { json }: { json?: true }): Promise<void> {
+  exitOnSignals();
+  for (const path of paths) {
+    try {
+      for (const stored of await storeFile(folder, path, { limits: limitsFromEnvironment() })) {
+        print(`${json ? toJson(stored) : printable(`${stored.input}  ->  ${stored.paths[0]}`)}\n`);
+      }
+    } catch (error) {
+      reportFailure(error, path);
+    }
+  }
+}
