@@ -29,8 +29,8 @@ const LF_NUMERIC = 0x8000;
 /** The sizes of the integers that can follow, from `LF_CHAR` to `LF_UQUADWORD`. Those between are floating point. */
 const numericSizes = [1, 2, 2, 4, 4, 4, 8, 10, 16, 8, 8];
 
-/** No compiler writes a name that one record could not hold. */
-const MAX_NAME_LENGTH = 0x10000;
+/** Far more parts than the longest name needs. */
+const MAX_PARTS = 256;
 
 const TYPE_STREAM = 2;
 const ID_STREAM = 4;
@@ -55,7 +55,9 @@ const recordsHeader = /* @__PURE__ */ defineRecord({
 export class FunctionIds {
   readonly #types: () => RecordStream | undefined;
   readonly #ids: () => RecordStream | undefined;
-  readonly #known = new Map<number, string | undefined>();
+  readonly #functionName = remembering((id) => this.#readFunctionName(id));
+  readonly #stringAt = remembering((id) => this.#readString(id));
+  readonly #className = remembering((type) => this.#readClassName(type));
 
   constructor(streams: StreamDirectory) {
     const open = (index: number, title: string) => {
@@ -67,11 +69,10 @@ export class FunctionIds {
   }
 
   nameOf(id: number): string | undefined {
-    if (!this.#known.has(id)) this.#known.set(id, this.#readName(id));
-    return this.#known.get(id);
+    return this.#functionName(id);
   }
 
-  #readName(id: number): string | undefined {
+  #readFunctionName(id: number): string | undefined {
     const record = this.#ids()?.recordAt(id);
     const kind = record && enterRecord(record);
     if (!record || (kind !== Leaf.LF_FUNC_ID && kind !== Leaf.LF_MFUNC_ID)) return undefined;
@@ -88,19 +89,19 @@ export class FunctionIds {
     const list = last && this.#ids()?.recordAt(last.listId);
     if (!last || !list || enterRecord(list) !== Leaf.LF_SUBSTR_LIST) return last?.text;
     let start = "";
-    for (const part of wordsOf(list.bytes(4 * list.u32()))) {
-      if (start.length < MAX_NAME_LENGTH) start += this.#stringAt(part)?.text ?? "";
-    }
+    const count = list.u32();
+    if (count > MAX_PARTS) throw list.malformed(`a name cannot have ${count} parts`);
+    for (const part of wordsOf(list.bytes(4 * count))) start += this.#stringAt(part)?.text ?? "";
     return start + last.text;
   }
 
-  #stringAt(id: number): { listId: number; text: string } | undefined {
+  #readString(id: number): { listId: number; text: string } | undefined {
     const record = this.#ids()?.recordAt(id);
     if (!record || enterRecord(record) !== Leaf.LF_STRING_ID) return undefined;
     return { listId: record.u32(), text: record.string() };
   }
 
-  #className(type: number): string | undefined {
+  #readClassName(type: number): string | undefined {
     const record = this.#types()?.recordAt(type);
     const layout = record && classLayouts[enterRecord(record)];
     if (!record || !layout) return undefined;
@@ -108,6 +109,15 @@ export class FunctionIds {
     for (let count = 0; count < layout.numbers; count++) skipNumber(record);
     return record.string();
   }
+}
+
+/** Many functions share a class or a namespace, and each address in a function asks for its name. */
+function remembering<Value>(read: (index: number) => Value): (index: number) => Value {
+  const known = new Map<number, Value>();
+  return (index) => {
+    if (!known.has(index)) known.set(index, read(index));
+    return known.get(index) as Value;
+  };
 }
 
 /** What comes before a type's name: fields of a fixed size, and then numbers of varying size. */

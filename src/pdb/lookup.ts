@@ -8,8 +8,8 @@ import { type Limits, limitPassed } from "../bytes/limits.js";
 import type { Source } from "../bytes/source.js";
 import { type Dbi, NO_STREAM } from "./dbi.js";
 import { FunctionIds } from "./ids.js";
-import { type InlineSite, realLine } from "./lines.js";
-import { Module, type Procedure } from "./module.js";
+import { type InlineRanges, type InlineSite, type LineRows, realLine } from "./lines.js";
+import { type LineBlock, Module, type Procedure } from "./module.js";
 import type { Publics } from "./publics.js";
 import type { StreamDirectory } from "./streams.js";
 
@@ -112,18 +112,28 @@ export class Lookup {
     return stream && new Module(stream, entry, dbi);
   }
 
+  #callsOf(module: Module, procedure: Procedure): InlineRanges | null {
+    if (procedure.calls === undefined) procedure.calls = this.#guard(() => module.readCalls(procedure)) ?? null;
+    return procedure.calls;
+  }
+
+  #rowsOf(module: Module, block: LineBlock): LineRows | null {
+    if (block.rows === undefined) block.rows = this.#guard(() => module.readRows(block)) ?? null;
+    return block.rows;
+  }
+
   #forEachEdgeIn(module: Module, visit: (rva: number) => void): void {
     for (const procedure of module.procedures.items) {
       visit(procedure.start);
       visit(procedure.end);
-      const calls = this.#guard(() => module.callsOf(procedure));
+      const calls = this.#callsOf(module, procedure);
       for (const offset of calls?.starts ?? []) visit(procedure.start + offset);
       for (const offset of calls?.ends ?? []) visit(procedure.start + offset);
     }
     for (const block of module.lineBlocks.items) {
       visit(block.start);
       visit(block.end);
-      this.#guard(() => module.rowsOf(block))?.forEachEdge((offset) => visit(block.start + offset));
+      this.#rowsOf(module, block)?.forEachEdge((offset) => visit(block.start + offset));
     }
   }
 
@@ -137,16 +147,17 @@ export class Lookup {
   #outermostFrame(module: Module, name: string | undefined, rva: number): PdbFrame | undefined {
     const block = module.lineBlocks.nearest(rva);
     if (!block || rva >= block.end) return undefined;
-    const rows = module.rowsOf(block);
-    const row = rows.find(rva - block.start);
-    if (row === NONE) return undefined;
+    const rows = this.#rowsOf(module, block);
+    const row = rows ? rows.find(rva - block.start) : NONE;
+    if (!rows || row === NONE) return undefined;
     const file = this.#parts.nameAt(module.nameOfFile(rows.files[row] as number));
     return frameOf(name, file, rows.lines[row] as number, rows.columns[row] ?? 0);
   }
 
   #inlinedFrames(module: Module, procedure: Procedure, rva: number): PdbFrame[] {
     const { limits, source, nameAt } = this.#parts;
-    const calls = module.callsOf(procedure);
+    const calls = this.#callsOf(module, procedure);
+    if (!calls) return [];
     const offset = rva - procedure.start;
     const frames: PdbFrame[] = [];
     const innermost = calls.innermostAt(offset);

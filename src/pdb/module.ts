@@ -38,12 +38,14 @@ interface CodeSpan extends Span {
 /** A function, a thunk, or a part that the compiler split off a function. */
 export interface Procedure extends CodeSpan {
   readonly name: string | undefined;
-  calls: InlineRanges | undefined;
+  /** Once they have been read. `null` if they cannot be. */
+  calls: InlineRanges | null | undefined;
 }
 
 /** A subsection of lines. In assembly, one may cover several functions. */
 export interface LineBlock extends CodeSpan {
-  rows: LineRows | undefined;
+  /** Once they have been read. `null` if they cannot be. */
+  rows: LineRows | null | undefined;
 }
 
 /** Where a function starts in the source. */
@@ -101,14 +103,12 @@ export class Module {
     this.lineBlocks = new CodeSpans(blocks);
   }
 
-  callsOf(procedure: Procedure): InlineRanges {
-    procedure.calls ??= new InlineRanges(this.#cursorOver(procedure), procedure.end - procedure.start);
-    return procedure.calls;
+  readCalls(procedure: Procedure): InlineRanges {
+    return new InlineRanges(this.#cursorOver(procedure), procedure.end - procedure.start);
   }
 
-  rowsOf(block: LineBlock): LineRows {
-    block.rows ??= new LineRows(this.#cursorOver(block));
-    return block.rows;
+  readRows(block: LineBlock): LineRows {
+    return new LineRows(this.#cursorOver(block));
   }
 
   /** The offset in `/names` of a file's name, given its offset in the module's table of files. */
