@@ -5,7 +5,8 @@ import { seededRandom } from "../../test/support/random.js";
 import { cached, measure, objsmith, type Result, type Suite, timeRatio } from "../measure.js";
 
 const LOOKUPS = 100_000;
-const ADDON = ".cache/tools/node-pty/prebuilds/win32-x64/conpty.node";
+/** LLVM crashes on the other addons, where a function is inlined from another module. */
+const ADDON = ".cache/tools/node-pty/prebuilds/win32-x64/conpty_console_list.node";
 
 /** Enough of the C++ library to make a module of a real program's size. */
 const PROGRAM = `
@@ -54,16 +55,12 @@ function wasmLookups(): Result {
   return timeRatio("100,000 addresses in a WebAssembly module, against llvm-addr2line", ours, llvm, 1);
 }
 
-/** Without `-i`, with which LLVM crashes on this file. */
 function pdbLookups(): Result {
   const input = addressFile("conpty.addresses", addressesIn(codeOf(ADDON), LOOKUPS));
-  const [ours, llvm] = measure(
-    [
-      { command: objsmith("addr2line", "-af", "-e", ADDON), input },
-      { command: ["llvm-addr2line-19", "-af", "-e", ADDON], input },
-    ],
-    3,
-  );
+  const [ours, llvm] = measure([
+    { command: objsmith("addr2line", "-afi", "-e", ADDON), input },
+    { command: ["llvm-addr2line-19", "-afi", "-e", ADDON], input },
+  ]);
   return timeRatio("100,000 addresses in an addon with MSVC's PDB, against llvm-addr2line", ours, llvm, 1);
 }
 

@@ -22,6 +22,7 @@ export interface PdbHeader {
   /** Whether it was cut down to its public symbols. */
   readonly stripped: boolean;
   readonly blockSize: number;
+  readonly blockCount: number;
 }
 
 /** A function that has debug information. One that the compiler split has an entry for each part. */
@@ -131,6 +132,7 @@ function openParts(source: Source, limits: Limits): { header: PdbHeader; parts: 
     machine: dbi.header.machine,
     stripped: (dbi.header.flags & PRIVATE_SYMBOLS_STRIPPED) !== 0,
     blockSize: streams.blockSize,
+    blockCount: streams.blockCount,
   };
   return { header, parts: { source, limits, streams, dbi, publics, nameAt: (offset) => names()(offset) } };
 }

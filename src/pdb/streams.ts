@@ -47,6 +47,7 @@ export interface Stream extends Source {
 /** The streams of a PDB. A stream's list of blocks is read when the stream is opened. */
 export class StreamDirectory {
   readonly blockSize: number;
+  readonly blockCount: number;
   readonly #file: Source;
   readonly #directory: Stream;
   readonly #sizes: Uint32Array;
@@ -59,11 +60,12 @@ export class StreamDirectory {
     if (other) throw unsupported(other.reason, place);
     if (!startsWith(file, MAGIC)) throw new ObjsmithError("wrong-format", "not a PDB file", place);
     const header = readRange(file, MAGIC.length, superBlock.size, "the header");
-    const { blockSize, directorySize } = superBlock.read(viewOf(header), 0, true);
+    const { blockSize, blockCount, directorySize } = superBlock.read(viewOf(header), 0, true);
     if (blockSize < MIN_BLOCK_SIZE || (blockSize & (blockSize - 1)) !== 0) {
       throw malformed(`a block cannot be ${blockSize} bytes long`, place);
     }
     this.blockSize = blockSize;
+    this.blockCount = blockCount;
     this.#file = file;
     // The header lists the blocks that list the directory's blocks.
     const mapSize = this.#listSize(directorySize);
@@ -80,10 +82,6 @@ export class StreamDirectory {
       this.#listOffsets[index] = offset;
       offset += this.#listSize(size);
     }
-  }
-
-  get count(): number {
-    return this.#sizes.length;
   }
 
   /** The stream with this number, or `undefined` if there is none or it is empty. */

@@ -3,7 +3,7 @@
 import { debugIdOf } from "../../bytes/ids.js";
 import { lazy } from "../../bytes/lazy.js";
 import { constantName } from "../../bytes/names.js";
-import { memorySource } from "../../bytes/source.js";
+import { checkRange, memorySource } from "../../bytes/source.js";
 import { lazyTable } from "../../bytes/table.js";
 import type { PdbSection } from "../../pdb/dbi.js";
 import { openPdb, type PdbFile } from "../../pdb/open.js";
@@ -31,7 +31,7 @@ export const pdbFormat: Format<"pdb", PdbFile> = {
 const programStart = /^_?(w?(main|WinMain)(CRTStartup)?)(@\d+)?$/;
 
 function pdbView(file: PdbFile): FormatView<"pdb", PdbFile> {
-  const { guid, age, machine } = file.header;
+  const { guid, age, machine, blockSize, blockCount } = file.header;
   const arch = archOf(machine);
   const sections = lazy(() => file.sections().map(viewSection));
   return {
@@ -61,7 +61,12 @@ function pdbView(file: PdbFile): FormatView<"pdb", PdbFile> {
     libraries: () => [],
     buildId: () => guid + age.toString(16),
     debugId: () => debugIdOf(guid, age),
-    [TRAITS]: { details: () => pdbDetails(file), hasOwnLines: !file.header.stripped },
+    [TRAITS]: {
+      details: () => pdbDetails(file),
+      hasOwnLines: !file.header.stripped,
+      storeLayout: "microsoft",
+      checkWhole: () => checkRange(file.source, 0, blockCount * blockSize, "its run of blocks"),
+    },
   };
 }
 

@@ -5,7 +5,7 @@ import { failure, load, pdbOf, recorded, streamsOf, viewOf } from "./files.js";
 
 const machines = ["x86_64", "i686", "aarch64"];
 const [INFO, TYPES, DBI] = [1, 2, 3];
-const DbiField = { age: 8, mfcTypeServerIndex: 44, extraStreamsSize: 48 };
+const DbiField = { age: 8, mfcTypeServerIndex: 44, extraStreamsSize: 48, flags: 56 };
 
 const brief = (frames) => frames.map((frame) => `${frame.function} ${frame.line}`).join(" < ");
 const everyAnswer = (pdb) => pdb.edges().map((rva) => [rva, pdb.frames(rva)]);
@@ -107,6 +107,16 @@ test("the age is the DBI stream's, and ids spell it in hexadecimal", () => {
   expect([relinked.buildId(), relinked.debugId()]).toEqual([`${guid}1a`, `${guid.toUpperCase()}1a`]);
   expect(debugFileMismatch(load("x86_64.dll"), relinked)).toMatch(/another build/);
   expect(debugFileMismatch(load("x86_64.dll"), load("i686.pdb"))).toMatch(/another build/);
+});
+
+test("a stripped PDB names code by its public symbols, at the image's addresses", () => {
+  const image = openBinary(load("x86_64.dll"));
+  const debugFile = edited((streams) => viewOf(streams[DBI]).setUint16(DbiField.flags, 2, true));
+  const { rva } = [...openPdb(debugFile).publicSymbols()].find(({ name }) => name === "tail_call");
+  expect(detailsOf(debugFile)).toMatchObject({ hasDebugInfo: false, hasSymbols: true });
+  expect(brief(symbolizer(image, { debugFile }).frames(image.imageBase() + BigInt(rva + 3)))).toBe(
+    "tail_call undefined",
+  );
 });
 
 test("the index of the MFC type server is not taken for a size", () => {
