@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { addEntries } from "../dwarf/entries.js";
+import { addFrames } from "../dwarf/frames.js";
 import { addFunctions, addLines, addStats } from "../dwarf/lists.js";
 import { addType } from "../dwarf/type.js";
 import { addVariables } from "../dwarf/variables.js";
@@ -15,4 +16,5 @@ export function configure(command: Command): void {
   addLines(command);
   addType(command);
   addVariables(command);
+  addFrames(command);
 }
