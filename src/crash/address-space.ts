@@ -1,6 +1,7 @@
 // A crashed process's modules with their files: what is at an address, by name, by rule and by content.
 import type { Binary } from "../binary/binary.js";
 import { dwarfOf } from "../binary/dwarf.js";
+import { isGo } from "../binary/go.js";
 import { openBinary } from "../binary/open.js";
 import { hasDebugInfo, symbolAt } from "../binary/program.js";
 import type { BinarySegment, BinarySymbol } from "../binary/view.js";
@@ -47,6 +48,8 @@ export class LoadedModule {
     return this.#ask((file) => dwarfOf(file, { ...this.files, onDamage: this.#settings.damage.report }));
   });
 
+  readonly #isGo = lazy(() => this.#ask(isGo));
+
   readonly #unwindSources = lazy(() => {
     const { described: program, files } = this;
     return program ? unwindSourcesOf({ program, debugFile: files.debugFile, damage: this.#settings.damage }) : [];
@@ -87,6 +90,15 @@ export class LoadedModule {
 
   symbolAt(offset: number): BinarySymbol | undefined {
     return this.#ask((file) => symbolAt(file, this.imageBase + BigInt(offset), this.files));
+  }
+
+  /** In a Go program, the name of the function that was compiled at an offset. */
+  goFunctionAt(offset: number): string | undefined {
+    if (!this.#isGo()) return undefined;
+    const name = this.symbolizer()
+      ?.frames(this.imageBase + BigInt(offset))
+      .at(-1)?.function;
+    return name?.replace(/\.abi0$/, "");
   }
 
   /** The offset at which the function around an offset starts, by the symbols. */

@@ -2,7 +2,7 @@
 import { matchesAt, viewOf } from "../bytes/arrays.js";
 import { CALL_SIZE, type Processor, type SignalReturn } from "../machines/processor.js";
 import { registerNumber } from "../machines/processors.js";
-import { type Formula, inRegister, savedAt, type UnwindRules } from "../machines/unwind-rules.js";
+import { CFA, type Formula, inRegister, savedAt, UNDEFINED, type UnwindRules } from "../machines/unwind-rules.js";
 import type { AddressSpace, ModulePlace } from "./address-space.js";
 import type { DumpedCrash } from "./crash.js";
 
@@ -13,6 +13,8 @@ export interface CodeSite {
   /** Where `address` is. */
   readonly place: ModulePlace | undefined;
   readonly rules: UnwindRules | undefined;
+  /** Go's signal handler makes it look as if the interrupted instruction had called this function. */
+  readonly isInjected: boolean;
 }
 
 /** No system runs a process's code in its first page, or above 57 bits. */
@@ -21,6 +23,9 @@ const HIGHEST_CODE = 1n << 57n;
 /** The sizes that systems give to arm64's address space, in bits. A signature fills those above. */
 const ADDRESS_WIDTHS = [48, 47, 42, 39, 36];
 const USUAL_ADDRESS_WIDTH = 47;
+/** These start a stack, or move to another. */
+const GO_FIRST_FUNCTIONS = /^runtime\.(goexit|rt0_go|mstart|mcall|morestack|systemstack)$/;
+const GO_INJECTED_FUNCTIONS = /^runtime\.(sigpanic0?|asyncPreempt)$/;
 
 /** The code of one process. It keeps its answers, since stacks come to the same places again and again. */
 export class CodeMap {
@@ -48,7 +53,9 @@ export class CodeMap {
     const address = isExact ? pc : pc - 1n;
     const place = this.#space.placeOf(address);
     const rules = signalReturn ? this.#signalRules(signalReturn) : place?.module.rulesAt(place.offset, !isExact);
-    const site = { address, place, rules };
+    const goName = place?.module.goFunctionAt(place.offset) ?? "";
+    const isInjected = GO_INJECTED_FUNCTIONS.test(goName);
+    const site = { address, place, rules: rules && this.#mendedForGo(rules, goName), isInjected };
     sites.set(pc, site);
     return site;
   }
@@ -103,6 +110,15 @@ export class CodeMap {
       if (this.#space.isInModule(address) || this.#space.isCode(address)) return address;
     }
     return BigInt.asUintN(USUAL_ADDRESS_WIDTH, stored);
+  }
+
+  /** Go's rules are for its own runtime, which knows by their names where stacks end, and never leaves a handler. */
+  #mendedForGo(rules: UnwindRules, name: string): UnwindRules {
+    if (GO_FIRST_FUNCTIONS.test(name)) return { ...rules, returnAddress: UNDEFINED };
+    if (name !== "runtime.sigtramp" || rules.returnAddress.kind !== "undefined") return rules;
+    const { link, sp, bits } = this.#processor;
+    const bottom = inRegister(registerNumber(this.#processor, sp) as number);
+    return { ...rules, returnAddress: link === undefined ? savedAt(CFA, -bits / 8) : savedAt(bottom) };
   }
 
   #codeBefore(pc: bigint): DataView | undefined {

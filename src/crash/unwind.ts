@@ -11,6 +11,7 @@ import {
   inRegister,
   plus,
   savedAt,
+  UNDEFINED,
   type UnwindRules,
 } from "../machines/unwind-rules.js";
 import type { AddressSpace, ModulePlace } from "./address-space.js";
@@ -46,6 +47,8 @@ interface Step {
 /** As Breakpad does. The innermost function is given more room, since nothing else has vouched for its frame. */
 const SCAN_WORDS = 40;
 const FIRST_SCAN_WORDS = 160;
+/** Room for the registers that arm64 saves, with the widest vectors. */
+const MAX_SIGNAL_FRAME = 0x4000n;
 
 /** Walks the stacks of one process. */
 export class Unwinder {
@@ -109,14 +112,14 @@ export class Unwinder {
 
   #step(frame: StackFrame, site: CodeSite): Step {
     const { rules, place } = site;
-    const byRules = rules && this.#byRules(frame, rules);
+    const byRules = rules && this.#byRules(rules.isSignalFrame ? this.#withSignalStack(frame, rules) : frame, rules);
+    if (byRules?.caller && site.isInjected) return { cfa: byRules.cfa, caller: this.#beforeInjection(byRules.caller) };
     if (byRules && (byRules.caller || byRules.stopped === undefined)) return byRules;
     // Rules that can be worked out are right, and so it is the stack that is wrong. Only a guess goes on from there.
     if (byRules?.cfa !== undefined && !this.#crash.allowsScan) return byRules;
-    if (!rules && place?.module.isInEntry(place.offset)) return {};
     const caller = (rules ? undefined : this.#asLeaf(frame, site)) ?? this.#byFramePointer(frame);
     if (caller) return { caller, cfa: byRules?.cfa ?? caller.registers[this.#sp] };
-    if (!rules && this.#endsChain(frame, site)) return {};
+    if (!rules && (this.#endsChain(frame, site) || place?.module.isInEntry(place.offset))) return {};
     const guess = this.#byScan(frame);
     return guess ? { caller: guess } : (byRules ?? { stopped: this.#whyStuck(frame, site) });
   }
@@ -160,6 +163,38 @@ export class Unwinder {
     return isFromCfa && slot.right.kind === "constant" && framePointer >= stackFloor
       ? framePointer - slot.right.value
       : undefined;
+  }
+
+  /**
+   * The same loss, at the way back from a signal. arm64's kernel puts a frame record above the registers that it saves,
+   * at no fixed distance, and they are known by holding the same two values.
+   */
+  #withSignalStack(frame: StackFrame, rules: UnwindRules): StackFrame {
+    const record = frame.registers[this.#framePointer];
+    if (frame.registers[this.#sp] !== undefined || record === undefined || this.#link === undefined) return frame;
+    const recorded = [this.#word(record), this.#word(record + BigInt(this.#wordSize))];
+    const saved = [this.#framePointer, this.#link].map((register) => rules.registers.get(register) ?? UNDEFINED);
+    const lowest = record - MAX_SIGNAL_FRAME > frame.stackFloor ? record - MAX_SIGNAL_FRAME : frame.stackFloor;
+    for (let sp = lowest; sp < record && !recorded.includes(undefined); sp += BigInt(this.#wordSize)) {
+      const registers = [...frame.registers];
+      registers[this.#sp] = sp;
+      const candidate = { ...frame, registers };
+      const callee = this.#calleeOf(candidate, undefined);
+      if (saved.every((formula, index) => this.#evaluate(formula, callee) === recorded[index])) return candidate;
+    }
+    return frame;
+  }
+
+  /** Undoes a call that Go's runtime has faked. Where a call sets a register, it first pushed what that held. */
+  #beforeInjection(caller: StackFrame): StackFrame {
+    const registers = [...caller.registers];
+    const sp = registers[this.#sp];
+    if (this.#link !== undefined && sp !== undefined) {
+      registers[this.#link] = this.#word(sp);
+      // arm64's stack pointer is always a multiple of 16.
+      registers[this.#sp] = sp + BigInt(this.#processor.arch === "arm64" ? 16 : this.#wordSize);
+    }
+    return { ...caller, isInterrupted: true, registers };
   }
 
   /** Leaves a function that has no rules, and can be shown to have no frame either. */

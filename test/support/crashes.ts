@@ -4,19 +4,19 @@ import { dirname, join } from "node:path";
 import { attempt, root, run } from "./process.js";
 
 /** Runs a command that must crash, and moves its core to `path`. Where the kernel writes none, gdb does. */
-export function crashInto(path, command, { byGdb = false } = {}) {
+export function crashInto(path, command, { byGdb = false, env = {} } = {}) {
   const cwd = mkdtempSync(join(dirname(path), "run-"));
   // A small stack keeps an overflow short. qemu writes its guest's core itself, and the kernel then a useless one.
   const limits = 'ulimit -c unlimited; ulimit -s 1024; echo 0x33 >/proc/self/coredump_filter; exec "$@"';
   const isEmulated = command[0].startsWith("qemu-");
-  if (!byGdb) attempt("sh", ["-c", isEmulated ? limits.replace("0x33", "0") : limits, "sh", ...command], { cwd });
+  if (!byGdb) attempt("sh", ["-c", isEmulated ? limits.replace("0x33", "0") : limits, "sh", ...command], { cwd, env });
   const written = readdirSync(cwd).find((name) => name.startsWith(isEmulated ? "qemu_" : "core"));
   if (written) renameSync(join(cwd, written), path);
   else {
     // The program's own handler takes the first signal of some crashes.
     const skipped = command.some((word) => word === "signal" || word === "alternate") ? ["-ex", "continue"] : [];
     const gdb = ["gdb", "-nx", "-batch", "-ex", "run", ...skipped, "-ex", `gcore ${path}`, "--args", ...command];
-    attempt("sh", ["-c", limits, "sh", ...gdb], { cwd });
+    attempt("sh", ["-c", limits, "sh", ...gdb], { cwd, env });
   }
   rmSync(cwd, { recursive: true });
   if (!existsSync(path)) throw new Error(`${command.join(" ")} left no core`);

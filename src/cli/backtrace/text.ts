@@ -7,10 +7,12 @@ import { print } from "../terminal/output.js";
 import { styled } from "../terminal/style.js";
 import { hex } from "../terminal/table.js";
 import { foldFrames, type Row } from "./fold.js";
+import { shortened } from "./names.js";
 
 /** A longer name or place pushes the rest of its own line aside, and leaves the other lines alone. */
-const MAX_NAME_WIDTH = 44;
+const MAX_NAME_WIDTH = 48;
 const MAX_PLACE_WIDTH = 52;
+const LONG_NAME = 72;
 const MAX_SOURCE_WIDTH = 160;
 /** How far down the stack a frame with source is looked for. `abort` is several calls deep. */
 const SOURCE_DEPTH = 16;
@@ -81,12 +83,12 @@ function padding(text: string, width: number): string {
 }
 
 function nameOf({ function: name, signal }: BacktraceFrame): string {
-  return signal ? "<signal handler called>" : printable(name ?? "??");
+  return signal ? "<signal handler called>" : printable(shortened(name ?? "??", LONG_NAME));
 }
 
 /** A frame's file, line and column. A file under the current folder is shown from there. */
-export function sourcePlace({ file, line, column }: BacktraceFrame): string {
-  if (file === undefined) return "";
+export function sourcePlace({ file, line, column, signal }: BacktraceFrame): string {
+  if (file === undefined || signal) return "";
   const fromHere = isAbsolute(file) ? relative(".", file) : undefined;
   const isNearby =
     fromHere !== undefined && !fromHere.startsWith("..") && !isAbsolute(fromHere) && process.cwd().length > 1;
