@@ -45,12 +45,18 @@ function unshared(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
 
 async function emit(extents: readonly Extent[], sink: Sink): Promise<void> {
   const writer = new SinkWriter(sink);
+  let untilPause = PAUSE_INTERVAL;
   for (const { source, size } of extents) {
     if (!source) writer.skip(size);
-    for (let done = 0; source && done < size; done += PAUSE_INTERVAL) {
+    for (let done = 0; source && done < size; ) {
+      const length = Math.min(untilPause, size - done);
+      writer.write(sliceSource(source, done, length, "an extent"));
+      done += length;
+      untilPause -= length;
+      if (untilPause > 0) continue;
       // Reading and writing are synchronous, so without a pause a long copy could not be interrupted.
-      if (done > 0) await new Promise((resolve) => setTimeout(resolve));
-      writer.write(sliceSource(source, done, Math.min(PAUSE_INTERVAL, size - done), "an extent"));
+      await new Promise((resolve) => setTimeout(resolve));
+      untilPause = PAUSE_INTERVAL;
     }
   }
   writer.finish();

@@ -1,5 +1,4 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { onTestFinished } from "vitest";
 
@@ -7,7 +6,13 @@ import { onTestFinished } from "vitest";
 export async function started(program: string, args: string[] = []): Promise<ChildProcess> {
   const child = spawn(program, args, { stdio: ["ignore", "pipe", "inherit"] });
   onTestFinished(() => void child.kill("SIGKILL"));
-  await once(child.stdout, "data");
+  await new Promise((resolve, reject) => {
+    child.stdout.once("data", resolve);
+    child.on("error", reject);
+    child.on("close", (status, signal) =>
+      reject(new Error(`${program} ended with ${status ?? signal}, and no output`)),
+    );
+  });
   return child;
 }
 
