@@ -207,3 +207,27 @@ test("what runs still runs after an rpath edit, split and strip", { timeout: 3_6
   // Some mixtures are refused by the linker or broken by the earlier tool, but most must get as far as us.
   expect(counts.working).toBeGreaterThan(cases.length * 0.7);
 });
+
+test.each(["aarch64", "riscv64"].flatMap((machine) => ["-pie", "-no-pie"].map((mode) => ({ machine, mode }))))(
+  "so does what GNU ld links for $machine with $mode, under qemu",
+  async ({ machine, mode }) => {
+    const triple = `${machine}-linux-gnu`;
+    const folder = at(`${machine}${mode}`);
+    mkdirSync(folder);
+    const gcc = (...flags) => run(`${triple}-gcc`, ["-g", ...flags], { cwd: at() });
+    gcc("-shared", "-fPIC", "answer.c", "-o", `${folder}/libanswer.so`);
+    gcc(mode, "main.c", "body.c", `-L${folder}`, "-lanswer", ...z("stack-size=0x1000000"), "-o", `${folder}/program`);
+    const works = (file, { hasRpath }) => {
+      const env = { LD_LIBRARY_PATH: `/usr/${triple}/lib${hasRpath ? "" : `:${folder}`}` };
+      return attempt(`qemu-${machine}`, ["-L", `/usr/${triple}`, file], { env }).stdout === "42\n";
+    };
+    const tools = [`${triple}-strip`, "llvm-strip-19", "eu-strip"];
+    const { faults } = await survive(`${folder}/program`, {
+      works,
+      rpath: longRpath(folder),
+      tools,
+      mustSurvive: tools,
+    });
+    expect(faults).toEqual([]);
+  },
+);
