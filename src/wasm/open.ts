@@ -132,6 +132,8 @@ export function openWasm(input: SourceInput, options?: OpenOptions): WasmFile {
 
 /** A linked module keeps its `linking` section under `--emit-relocs`, so that alone does not tell. */
 function isUnlinked(file: WasmFile): boolean {
+  // A package of split DWARF is written as an object, but has nothing to link.
+  if (!file.codeSection() && file.section(".debug_info.dwo")) return false;
   const awaitsMemory = file.imports().some(({ kind, name }) => kind === "memory" && name === "__linear_memory");
   return awaitsMemory || file.exports().length === 0;
 }

@@ -1,7 +1,7 @@
 // Modules from four toolchains are split by the command line and made to trap on Node.
-import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { SourceMap } from "node:module";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { symbolizer } from "objsmith";
 import { findDebugFiles, loadDemangler, openFile } from "objsmith/node";
 import { openWasm } from "objsmith/wasm";
@@ -78,8 +78,16 @@ test("a module that llvm-objcopy has stripped takes the original for its debug f
   const module = clangModule();
   const path = inScratch("by-llvm.wasm");
   copyFileSync(module.path, inScratch("whole.wasm"));
-  run("sh", ["-c", `printf '\\012whole.wasm' >${inScratch("link")}`]);
+  writeFileSync(inScratch("link"), "\x0awhole.wasm");
   run("llvm-objcopy-19", ["--strip-all", `--add-section=external_debug_info=${inScratch("link")}`, module.path, path]);
+  await expectChain(module, path);
+});
+
+test("split DWARF is read from its package", async () => {
+  const module = clangModule(["-gdwarf-4", "-gsplit-dwarf", "-fdebug-compilation-dir=.", "-O1"]);
+  const path = inScratch("packaged.wasm");
+  copyFileSync(module.path, path);
+  run("llvm-dwp-19", ["-e", module.path, "-o", `${path}.dwp`], { cwd: dirname(module.path) });
   await expectChain(module, path);
 });
 

@@ -9,6 +9,7 @@ import {
   symbolizer,
   writeIndex,
 } from "objsmith";
+import { Attribute } from "objsmith/dwarf";
 import { openWasm, splitWasm, stripWasm } from "objsmith/wasm";
 import { expect, test } from "vitest";
 import { fixture } from "../../support/files.js";
@@ -75,7 +76,9 @@ test("a module opens as a binary whose addresses are file offsets, in its DWARF 
   expect(binary.debugId()).toBe(`${binary.buildId().toUpperCase()}0`);
   expect(detailsOf(binary)).toMatchObject({ hasDebugInfo: true, hasSymbols: true });
   const { address, size } = [...binary.symbols()].find(({ name }) => name === "leaf");
-  const entry = [...dwarfOf(binary).units()[0].root().children()].find((child) => child.name() === "leaf");
+  const entry = [...dwarfOf(binary).units()[0].root().children()].find(
+    (child) => child.string(Attribute.DW_AT_name) === "leaf",
+  );
   expect(entry.ranges()).toEqual([{ start: address, end: address + BigInt(size) }]);
   expect(openBinary(load("kinds.wasm")).arch).toBe("wasm64");
 });
