@@ -25,7 +25,7 @@ async function compileLibrary(): Promise<void> {
     entryPoints: ["src/compression/xz.ts"],
     outdir: "dist/compression",
     bundle: true,
-    external: ["../*"],
+    external: ["../bytes/*"],
     platform: "browser",
     format: "esm",
     logLevel: "warning",

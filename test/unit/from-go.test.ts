@@ -142,8 +142,8 @@ const examples = {
     expect(said).toContain(`Symbol: ${file.imports().find(({ name }) => name).name} `);
     const object = openPe(fixture("containers/pe/clang-x86_64.obj"));
     const [{ symbolIndex }] = object.section(".text").relocations();
-    expect(recorded("containers/pe/clang-x86_64.obj")).toContain(
-      `${object.symbols().withIndex(symbolIndex).name} (${symbolIndex})`,
+    expect(recorded("containers/pe/clang-x86_64.obj")).toMatch(
+      new RegExp(`Symbol: ${object.symbols().withIndex(symbolIndex).name}\\s+SymbolIndex: ${symbolIndex}\\n`),
     );
     const described = [...object.symbols()].filter(({ auxiliary }) => auxiliary.length > 0);
     const selections = described.map((symbol) => object.symbols().sectionDefinition(symbol)?.selection);
