@@ -10,7 +10,13 @@ export { openFile } from "./open-file.js";
 export { type DumpOptions, dumpProcess } from "./process/dump.js";
 export { type ReplaceOptions, replaceFile } from "./replace-file.js";
 export { saveFile } from "./save-file.js";
-export { type SplitFileOptions, type SplitResult, type SplitSettings, splitFile } from "./split-file.js";
+export {
+  type SplitCompression,
+  type SplitFileOptions,
+  type SplitResult,
+  type SplitSettings,
+  splitFile,
+} from "./split-file.js";
 export { type LeftAlone, type SplitFilesOptions, type SplitReport, splitFiles } from "./split-files.js";
 export * from "./stores/index.js";
 export type { PathInput } from "./system-errors.js";

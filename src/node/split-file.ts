@@ -45,14 +45,15 @@ export interface SplitResult {
   /** The file that was split, as it was. */
   readonly input: { readonly path: string; readonly size: number };
   readonly program: { readonly path: string; readonly size: number };
-  readonly debug: { readonly path: string; readonly size: number; readonly compression: Compression };
+  readonly debug: { readonly path: string; readonly size: number; readonly compression: SplitCompression };
   /** The path of the debug file's index, if one was asked for. */
   readonly indexPath: string | undefined;
   /** What the caller should know about the result, as sentences. */
   readonly warnings: readonly string[];
 }
 
-type Compression = NonNullable<SplitOptions["compression"]>;
+/** How a debug file's DWARF is stored. */
+export type SplitCompression = NonNullable<SplitOptions["compression"]>;
 
 /** A format that can be split. */
 export interface SplitFormat {
@@ -67,7 +68,7 @@ export interface SplitFormat {
   split(
     source: Source,
     options: SplitFileOptions & { debugName: string; spool: Spool },
-  ): Promise<{ program: Output; debug: Output; compression: Compression }>;
+  ): Promise<{ program: Output; debug: Output; compression: SplitCompression }>;
 }
 
 const splitFormats: readonly SplitFormat[] = [

@@ -1,7 +1,8 @@
 import { statSync } from "node:fs";
-import { membersOf, memorySource, ObjsmithError, openBinary, type Source } from "objsmith";
+import { memorySource, ObjsmithError, type Source } from "objsmith";
 import { type ElfFile, openElf } from "objsmith/elf";
 import { fileSource } from "objsmith/node";
+import { wholeLibrary } from "../library.js";
 import { limitsFromEnvironment } from "../limits.js";
 import { type Progress, progress } from "../terminal/progress.js";
 import { exitOnSignals } from "../terminal/signals.js";
@@ -65,6 +66,7 @@ export function isElf(source: Source): boolean {
 /** Opens an ELF file, or says what else the file is. */
 export function openForEditing(source: Source): ElfFile {
   if (isElf(source)) return openElf(source, { limits: limitsFromEnvironment() });
+  const { membersOf, openBinary } = wholeLibrary();
   const kind = membersOf(source) ? "an archive or a fat Mach-O file" : `a ${openBinary(source).formatName} file`;
   throw new ObjsmithError("unsupported", `it is ${kind}, and this command edits only ELF files`, { file: source.name });
 }

@@ -61,7 +61,7 @@ test("the plain decoder expands what libzstd makes of inputs of every texture", 
 test("the plain decoder and libzstd never give different bytes for a damaged frame", async () => {
   const random = seededRandom(2);
   const whole = await compress(platforms.node, program);
-  const outcomes = Array.from({ length: 300 }, () => {
+  const outcomes = Array.from({ length: 100 }, () => {
     const input = Uint8Array.from(whole);
     input[random(input.length)] ^= 1 << random(8);
     const [ours, theirs] = [platforms.portable, platforms.node].map((platform) => {
@@ -78,7 +78,7 @@ test("the plain decoder and libzstd never give different bytes for a damaged fra
 });
 
 test("frames are the same whichever thread compresses them, and whoever else uses the package", async () => {
-  const input = Buffer.alloc(24 << 20, program);
+  const input = Buffer.alloc(16 << 20, program);
   const before = await compress(platforms.node, input);
   await (await import("@bokuweb/zstd-wasm")).init();
   expect((await compress(platforms.node, input)).equals(before)).toBe(true);

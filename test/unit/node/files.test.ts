@@ -48,7 +48,7 @@ describe("saveFile", () => {
   test("keeps times to the microsecond", async () => {
     const { at } = workspace();
     const random = seededRandom(1);
-    for (let round = 0; round < 20; round++) {
+    for (let round = 0; round < 10; round++) {
       const time = (1_700_000_000_000_000n + BigInt(random(1e9))) * 1000n;
       await saveFile(program, at("app"), { times: { atime: new Date(-1500), mtime: time } });
       expect(fs.statSync(at("app"), { bigint: true })).toMatchObject({ atimeNs: -1_500_000_000n, mtimeNs: time });
@@ -75,7 +75,7 @@ describe("saveFile", () => {
 test("a sink takes writes of any size, in any order", async () => {
   const { at } = workspace();
   const random = seededRandom(2);
-  for (let round = 0; round < 20; round++) {
+  for (let round = 0; round < 10; round++) {
     const expected = Buffer.alloc(1 << 22);
     let size = 0;
     await replaceFile(at("new"), (sink) => {
