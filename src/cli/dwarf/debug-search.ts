@@ -2,8 +2,8 @@
 import type { Command } from "commander";
 import type { Binary, ObjsmithError } from "objsmith";
 import { type FoundDebugFiles, findDebugFiles, type SymbolServerOptions } from "objsmith/node";
-import type { Progress } from "../terminal/progress.js";
 import { warn } from "../terminal/messages.js";
+import type { Progress } from "../terminal/progress.js";
 
 /** Gives a command `--debug-dir`. */
 export function addDebugDirectories(command: Command): Command {
@@ -23,7 +23,8 @@ export function addSymbolServers(command: Command): Command {
     return [...earlier, text];
   };
   const toMilliseconds = (text: string) => {
-    if (!(Number(text) > 0 && Number(text) <= 86_400)) command.error("error: --server-timeout takes a number of seconds");
+    if (!(Number(text) > 0 && Number(text) <= 86_400))
+      command.error("error: --server-timeout takes a number of seconds");
     return Math.ceil(Number(text) * 1000);
   };
   return command

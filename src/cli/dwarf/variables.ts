@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { registerNamer } from "objsmith";
 import {
   Attribute,
   type DwarfEntry,
@@ -17,7 +18,6 @@ import { addExamples } from "../help.js";
 import { hex, printTable } from "../terminal/table.js";
 import { parseAddress } from "./address.js";
 import { lookAtDwarf } from "./look.js";
-import { registerNamer } from "./registers.js";
 
 interface Row {
   readonly name: string | undefined;

@@ -48,7 +48,7 @@ export class UnitLookup {
     this.#table = table;
     this.lines = table && guard(() => new LineIndex(table, space, context.rows));
     // A skeleton may have enough entries of its own to name the inlined calls.
-    this.#index = guard(() => new ScopeIndex(guard(() => splitUnitOf(unit)) ?? unit, space));
+    this.#index = guard(() => new ScopeIndex(guard(() => splitUnitOf(unit)) ?? unit, space, guard));
     this.#scopes = new Array(this.#index?.count ?? 0);
   }
 
