@@ -49,7 +49,7 @@ export class CodeMap {
     if (known) return known;
     // The code decides before any table: musl and qemu have no rules for it, and arm64's kernel has had wrong ones.
     const signalReturn = this.#signalReturnAt(pc);
-    const isExact = isInterrupted || signalReturn !== undefined;
+    const isExact = isInterrupted || signalReturn !== undefined || this.isPlanted(pc);
     const address = isExact ? pc : pc - 1n;
     const place = this.#space.placeOf(address);
     const rules = signalReturn ? this.#signalRules(signalReturn) : place?.module.rulesAt(place.offset, !isExact);
@@ -80,6 +80,14 @@ export class CodeMap {
     // JIT compilers rewrite their return addresses, so these need not follow a call.
     if (!this.#space.isInModule(pc)) return this.#space.isCode(pc) === true;
     return this.followsCall(pc) !== false || this.siteOf(pc, false).rules?.isSignalFrame === true;
+  }
+
+  /**
+   * Whether a return address is the start of a function, and no call is before it. V8 plants such an address to go on
+   * with code that it has deoptimized, and `makecontext` to end a coroutine.
+   */
+  isPlanted(pc: bigint): boolean {
+    return this.followsCall(pc) === false && this.#space.isCode(pc) === true && this.functionStart(pc) === pc;
   }
 
   /** `undefined` if the code is not at hand. */

@@ -226,7 +226,7 @@ export class Unwinder {
     return next !== undefined && this.#code.callsFunctionOf(next.pc, site.address);
   }
 
-  #byFramePointer({ registers, stackFloor }: StackFrame): StackFrame | undefined {
+  #byFramePointer({ method, registers, stackFloor }: StackFrame): StackFrame | undefined {
     const { frameRecord: record, arch } = this.#processor;
     const base = registers[this.#framePointer];
     // On Windows x64 a frame pointer may point anywhere in its frame, so there is no chain.
@@ -237,9 +237,12 @@ export class Unwinder {
     const stored = this.#word(base + BigInt(record.returnAddress));
     if (next === undefined || stored === undefined) return undefined;
     const pc = this.#code.plainAddress(stored);
-    // Where the input does not tell what is code, a JIT compiler's frame is known only by leading on up the stack.
-    const isUnknown = !this.#space.isInModule(pc) && this.#space.isCode(pc) === undefined && this.#code.mayReturnTo(pc);
-    if (isUnknown ? next <= base || this.#word(next) === undefined : !this.#code.isReturnAddress(pc)) return undefined;
+    if (!this.#code.isReturnAddress(pc)) {
+      // Where the input does not tell what is code, a JIT compiler's frame is known only by leading on up the stack.
+      const mayBeCompiled = !this.#space.isInModule(pc) && this.#code.mayReturnTo(pc);
+      const leadsOn = next > base && this.#word(next) !== undefined;
+      if (!leadsOn || !(mayBeCompiled || (method === "frame-pointer" && this.#code.isPlanted(pc)))) return undefined;
+    }
     const end = base + BigInt(record.end);
     const restored: (bigint | undefined)[] = [];
     restored[this.#framePointer] = next;

@@ -1,6 +1,6 @@
 // A backtrace in one call, from paths: opens the input, finds the files, and closes them all again.
 import { dirname, join } from "node:path";
-import { hasField, toFields } from "../../bytes/arguments.js";
+import { hasField, toCount, toFields, toText, wrongArgument } from "../../bytes/arguments.js";
 import { damageLog } from "../../bytes/damage.js";
 import { readAll } from "../../bytes/source.js";
 import { type BacktraceOptions, backtrace } from "../../crash/backtrace.js";
@@ -61,7 +61,10 @@ function usualPerfMap({ pid, path }: Crash, sysroot = "/"): string | undefined {
 
 /** The text of a frame's line, if its source file is at hand. Nothing tells whether the file has changed since. */
 export function sourceLineOf(frame: Pick<BacktraceFrame, "file" | "line">): string | undefined {
-  const { file, line } = toFields(frame, "the frame");
+  const { file: stated, line: number } = toFields(frame, "the frame");
+  if (!hasField(frame, "file")) throw wrongArgument("the frame", "a frame of a backtrace", frame);
+  const file = stated === undefined ? undefined : toText(stated, "the frame's file");
+  const line = number === undefined ? undefined : toCount(number, "the frame's line");
   if (file === undefined || line === undefined || !isRegularFile(file)) return undefined;
   return damageLog(undefined).guard(() => {
     const source = fileSource(file);

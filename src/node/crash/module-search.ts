@@ -131,11 +131,14 @@ export class ModuleSearch {
       if (path !== undefined) found.files = this.#search(module, damage).files;
       return path !== undefined;
     };
-    const hasLines = [found.files.program, found.files.debugFile].some((file) => file && damage.guard(() => hasDebugInfo(file)));
+    const hasLines = [found.files.program, found.files.debugFile].some(
+      (file) => file && damage.guard(() => hasDebugInfo(file)),
+    );
     const hasNewLines = !hasLines && (await fetch("debug"));
     // A log's stacks have been walked already, and a `.sym` file has the rules to walk by.
     const { program, debugFile } = found.files;
-    const canWalk = this.#crash.kind === "log" || program || (debugFile && traitsOf(debugFile).storeLayout === "breakpad");
+    const canWalk =
+      this.#crash.kind === "log" || program || (debugFile && traitsOf(debugFile).storeLayout === "breakpad");
     return (!canWalk && (await fetch("program"))) || hasNewLines;
   }
 
@@ -243,7 +246,9 @@ function openAll(path: string, { limits }: OpenOptions): Opened {
   const source = fileSource(path);
   try {
     const slices = formatOf(source) === "macho" ? membersOf(source) : undefined;
-    const binaries = (slices ?? [{ source }]).map((slice) => openBinary(outOfCabinet(slice.source, resolveLimits({ limits })), { limits }));
+    const binaries = (slices ?? [{ source }]).map((slice) =>
+      openBinary(outOfCabinet(slice.source, resolveLimits({ limits })), { limits }),
+    );
     return closeable({ binaries }, source.close);
   } catch (error) {
     source.close();

@@ -181,10 +181,15 @@ test("files are found by id wherever they are, and another build is never used",
   expect(rooted.stacks[0].stopped).toMatch(/rules of libc\.so\.6 are needed/);
 });
 
-test("a split addon that crashes node gives its line and its JavaScript callers", () => {
-  const addon = fixturePath("crashes/addon.c");
+const addon = fixturePath("crashes/addon.c");
+
+function buildAddon() {
   const headers = join(dirname(process.execPath), "../include/node");
   run("gcc", ["-g", "-O2", "-shared", "-fPIC", `-I${headers}`, addon, "-o", path("addon.node")]);
+}
+
+test("a split addon that crashes node gives its line and its JavaScript callers", () => {
+  buildAddon();
   objsmith(["split", path("addon.node")]);
   const script = [
     'const crash = require("./addon.node");',
@@ -212,4 +217,19 @@ test("a split addon that crashes node gives its line and its JavaScript callers"
   ]);
   expect(frames.map((frame) => frame.function)).toContain("node::Start(int, char**)");
   expect([stopped, ...stacks.map((stack) => stack.stopped)].filter(Boolean)).toEqual([]);
+});
+
+test("a crash just after V8 has deoptimized its callers is walked to the end", async () => {
+  const script = [
+    'const crash = require("./addon.node");',
+    "let calls = 0;",
+    "function leaf(index) { if (++calls === 3e7) [1].map(() => crash()); return index & 3; }",
+    "function hot(count) { let sum = 0; for (let index = 0; index < count; index++) sum += leaf(index); return sum; }",
+    "for (;;) hot(1e6);",
+  ];
+  buildAddon();
+  writeFileSync(path("hot.cjs"), script.join("\n"));
+  const { stacks } = await backtraceFile(crashInto(path("node.core"), [process.execPath, path("hot.cjs")]));
+  expect(stacks[0].stopped).toBeUndefined();
+  expect(stacks[0].frames.map((frame) => frame.function)).toContain("node::Start(int, char**)");
 });

@@ -114,6 +114,13 @@ describe("x86-64", () => {
     expect(found).toMatchObject({ chain: "bare_framed framed _start", methods: "context frame-pointer cfi" });
   });
 
+  test("a chain of frame pointers goes on through a return address that was planted at a function's start", () => {
+    const words = [slot(2), "bare_framed_return", slot(4), "bare_framed", 0, "start_return"];
+    const { frames } = walk("bare_framed_return", words, { registers: { rbp: slot(0) } });
+    expect(frames.map(({ address }) => address).slice(2)).toEqual([at("bare_framed"), at("start_return")]);
+    expect(frames[2].function).toBe("bare_framed");
+  });
+
   test("a leaf without rules does not hide its caller", () => {
     const words = ["bare_framed_return", 0, "start_return"];
     expect(walk("in_bare_leaf", words, { registers: { rbp: slot(1) } }).chain).toBe("bare_leaf bare_framed _start");
