@@ -17,13 +17,13 @@ type Listing = readonly [name: string, summary: string, load: () => Promise<Comm
 const groups: Readonly<Record<string, readonly Listing[]>> = {
   "Look at a file:": [
     ["info", "what a file is, and what it needs to run", () => import("./commands/info.js")],
-    ["sections", "the sections", () => import("./commands/sections.js")],
-    ["segments", "the segments, and the sections in them", () => import("./commands/segments.js")],
+    ["sections", "the sections", () => import("./commands/tables.js")],
+    ["segments", "the segments, and the sections in them", () => import("./commands/tables.js")],
     ["symbols", "the symbols", () => import("./commands/symbols.js")],
-    ["relocs", "the relocations", () => import("./commands/relocs.js")],
-    ["dynamic", "what the dynamic loader is told", () => import("./commands/dynamic.js")],
-    ["versions", "the symbol versions defined and required", () => import("./commands/versions.js")],
-    ["notes", "the notes: build ids, ABI tag, properties", () => import("./commands/notes.js")],
+    ["relocs", "the relocations", () => import("./commands/tables.js")],
+    ["dynamic", "what the dynamic loader is told", () => import("./commands/tables.js")],
+    ["versions", "the symbol versions defined and required", () => import("./commands/tables.js")],
+    ["notes", "the notes: build ids, ABI tag, properties", () => import("./commands/tables.js")],
     ["check", "what a loader, linker or debugger would trip on", () => import("./commands/check.js")],
     [
       "dwarf",

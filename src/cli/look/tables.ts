@@ -1,6 +1,4 @@
-import type { Command } from "commander";
-import { type Binary, ObjsmithError } from "objsmith";
-import { lookAtFiles } from "./files.js";
+import type { Binary } from "objsmith";
 import { presentElf } from "./formats/elf.js";
 import { presentMachO } from "./formats/macho.js";
 import { neutralSegments, presentAny } from "./formats/neutral.js";
@@ -33,14 +31,4 @@ export function presenterOf(binary: Binary): Presenter {
     default:
       return presentAny(binary);
   }
-}
-
-/** Makes `command` show one table of each file. `title` names the table for a format that has no such thing. */
-export function lookAtTable(command: Command, table: Exclude<keyof Presenter, "symbols">, title: string): void {
-  lookAtFiles(command, (binary) => {
-    const report = presenterOf(binary)[table]?.();
-    if (report) return report;
-    const reason = `${binary.formatName} files have no ${title}`;
-    throw new ObjsmithError("unsupported", reason, { file: binary.source.name });
-  });
 }

@@ -15,18 +15,20 @@ const write = (name, bytes) => {
   return path(name);
 };
 
+/** Each file is a command, but for the one that serves several. */
+const commands = readdirSync(`${root}src/cli/commands`).flatMap((file) =>
+  file === "tables.ts" ? ["sections", "segments", "relocs", "dynamic", "versions", "notes"] : file.replace(".ts", ""),
+);
+
 test("--version is the package's, and --help lists every command", () => {
   expect(objsmith(["--version"])).toBe(`${JSON.parse(readFileSync(`${root}package.json`, "utf8")).version}\n`);
   const help = objsmith(["--help"]);
-  for (const file of readdirSync(`${root}src/cli/commands`)) expect(help).toContain(`\n  ${file.replace(".ts", "")} `);
+  for (const name of commands) expect(help).toContain(`\n  ${name} `);
 });
 
-test.each(readdirSync(`${root}src/cli/commands`).map((file) => file.replace(".ts", "")))(
-  "%s has an example in its help",
-  (name) => {
-    expect(objsmith([name, "--help"])).toMatch(new RegExp(`Examples?:\\n.*objsmith ${name}`));
-  },
-);
+test.each(commands)("%s has an example in its help", (name) => {
+  expect(objsmith([name, "--help"])).toMatch(new RegExp(`Examples?:\\n.*objsmith ${name}`));
+});
 
 test.each([
   [["info", "--frobnicate", program], "unknown option '--frobnicate'"],

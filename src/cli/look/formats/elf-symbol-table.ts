@@ -1,5 +1,5 @@
 // Prints a full ELF symbol table from its stored bytes. Large programs have hundreds of thousands of symbols, and
-// making an object and a few strings for each takes five times longer than this does.
+// making an object and a few strings for each makes the command nearly three times as slow.
 import { type Demangler, printable } from "objsmith";
 import { type ElfFile, ReservedIndex, SectionType } from "objsmith/elf";
 import { printBytes } from "../../terminal/output.js";
@@ -80,6 +80,9 @@ function storedSymbols(elf: ElfFile): Stored | undefined {
   return { ...fields, rows: viewOf(table.bytes()), count, names: viewOf(names), little };
 }
 
+/** Where `st_shndx` is among the attributes. */
+const SECTION_INDEX_OFFSET = 2;
+
 /** Finds what decides the columns' widths. */
 function survey({ rows, count, names, little, rowSize, attributes, valueLow, valueHigh, sizeLow, sizeHigh }: Stored) {
   const firstWithAttributes = new Map<number, number>();
@@ -96,7 +99,7 @@ function survey({ rows, count, names, little, rowSize, attributes, valueLow, val
     const word = rows.getInt32(at + attributes, true);
     if (firstWithAttributes.has(word)) continue;
     // The word does not say which section an extended index stands for.
-    if (rows.getUint16(at + attributes + 2) === ReservedIndex.SHN_XINDEX) return undefined;
+    if (rows.getUint16(at + attributes + SECTION_INDEX_OFFSET) === ReservedIndex.SHN_XINDEX) return undefined;
     firstWithAttributes.set(word, index);
   }
   return { firstWithAttributes, size, valueBits: (BigInt(highBits >>> 0) << 32n) | BigInt(lowBits >>> 0) };
@@ -108,6 +111,7 @@ const MAX_NUMBERS = 64;
 const MAX_NAME = 1 << 12;
 const MAX_BYTES_PER_CHARACTER = 3;
 const SPACE = 0x20;
+const TILDE = 0x7e;
 const NEWLINE = 0x0a;
 
 interface ShownNames {
@@ -171,13 +175,15 @@ function copyPlainName(names: DataView, start: number, output: DataView, at: num
   }
   for (; length < limit; length++) {
     const byte = names.getUint8(start + length);
-    if (byte < SPACE || byte > 0x7e) return byte === 0 ? length : -1;
+    if (byte < SPACE || byte > TILDE) return byte === 0 ? length : -1;
     output.setUint8(at + length, byte);
   }
   return -1;
 }
 
 const ZERO = 0x30;
+const LETTER_A = 0x61;
+const LETTER_X = 0x78;
 
 /** Writes digits backwards from `end`. */
 function writeDecimal(output: Uint8Array, end: number, value: number): void {
@@ -197,10 +203,10 @@ function writeHex(output: Uint8Array, end: number, highWord: number, lowWord: nu
   let low = lowWord;
   do {
     const digit = low & 0xf;
-    output[--at] = digit < 10 ? ZERO + digit : 0x57 + digit;
+    output[--at] = digit < 10 ? ZERO + digit : LETTER_A + digit - 10;
     low = (low >>> 4) | (high << 28);
     high >>>= 4;
   } while (low !== 0 || high !== 0);
-  output[at - 1] = 0x78;
+  output[at - 1] = LETTER_X;
   output[at - 2] = ZERO;
 }
