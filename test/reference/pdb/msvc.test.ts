@@ -51,33 +51,55 @@ function splitByFolding(functions) {
   return { folded: functions.filter(isFolded), single: functions.filter((found) => !isFolded(found)) };
 }
 
+/** The rows that llvm-pdbutil lists, from the last down. Offsets count from the start of the code. */
+function listedRows(pdb) {
+  const blocks = run("llvm-pdbutil-19", ["dump", "-l", pdb]).matchAll(/^(\S.*) \(.*\)\n +0001:.*\n((?: +\w.*\n)+)/gm);
+  const rows = [...blocks].flatMap(([, file, text]) =>
+    Array.from(text.matchAll(/(\d+) ([\dA-F]{8})/g), ([, line, offset]) => ({
+      file,
+      line: Number(line),
+      offset: Number.parseInt(offset, 16),
+    })),
+  );
+  return rows.sort((left, right) => left.offset - right.offset).reverse();
+}
+
 // Without --no-inlines it crashes at functions that were inlined from another module, and misses the ranges of inlined
 // calls whose lengths are implied. The next test covers those.
-test.each(images)("%s has llvm-symbolizer's files and lines, but in functions that were folded", (image) => {
-  using program = openFile(join(prebuilds, image));
-  using files = findDebugFiles(program);
-  const { frames, warnings } = symbolizer(program, files);
-  const addresses = addressesIn(program);
-  const input = addresses.map((address) => `0x${address.toString(16)}\n`).join("");
-  const flags = ["--no-inlines", "--functions=none", "--output-style=JSON", `--obj=${program.source.name}`];
-  const answers = run("llvm-symbolizer-19", flags, { input }).trim().split("\n");
-  const answered = answers
-    .map((line, index) => ({ address: addresses[index], ...JSON.parse(line).Symbol[0] }))
-    .filter(({ FileName }) => FileName);
-  const differing = answered.filter(({ address, FileName, Line }) => {
-    const { file, line = 0 } = frames(address).at(-1) ?? {};
-    return file !== FileName || line !== (stepMarks.includes(Line) ? 0 : Line);
-  });
-  const { folded } = splitByFolding(listedFunctions(pdbOf(image)));
-  const unexplained = differing.filter(({ address }) => {
-    const place = Number(address - program.section(".text").address);
-    return !folded.some(({ offset, size }) => place >= offset && place < offset + size);
-  });
-  expect(unexplained).toEqual([]);
-  expect(answered.length).toBeGreaterThan(0.9 * addresses.length);
-  expect(differing.length / answered.length).toBeLessThanOrEqual(0.001);
-  expect(warnings).toEqual([]);
-});
+test.each([...new Set([...images, "win32-x64/winpty-agent.exe"])])(
+  "%s has llvm-symbolizer's files and lines",
+  (image) => {
+    using program = openFile(join(prebuilds, image));
+    using files = findDebugFiles(program);
+    const { frames, warnings } = symbolizer(program, files);
+    const addresses = addressesIn(program);
+    const input = addresses.map((address) => `0x${address.toString(16)}\n`).join("");
+    const flags = ["--no-inlines", "--functions=none", "--output-style=JSON", `--obj=${program.source.name}`];
+    const answers = run("llvm-symbolizer-19", flags, { input }).trim().split("\n");
+    const answered = answers
+      .map((line, index) => ({ address: addresses[index], ...JSON.parse(line).Symbol[0] }))
+      .filter(({ FileName }) => FileName);
+    const differing = answered.filter(({ address, FileName, Line }) => {
+      const { file, line = 0 } = frames(address).at(-1) ?? {};
+      return file !== FileName || line !== (stepMarks.includes(Line) ? 0 : Line);
+    });
+    const { folded } = splitByFolding(listedFunctions(pdbOf(image)));
+    const rows = listedRows(pdbOf(image));
+    const unexplained = differing.filter(({ address }) => {
+      const place = Number(address - program.section(".text").address);
+      if (folded.some(({ offset, size }) => place >= offset && place < offset + size)) return false;
+      // Where a function's rows go back and forth between files, it picks one that is not the nearest.
+      const nearest = rows.find(({ offset }) => offset <= place);
+      const { file, line } = frames(address).at(-1);
+      return file !== nearest.file || line !== nearest.line;
+    });
+    expect(unexplained).toEqual([]);
+    expect(answered.length).toBeGreaterThan(0.9 * addresses.length);
+    // The agent's long constructors have such rows.
+    expect(differing.length / answered.length).toBeLessThanOrEqual(image.endsWith(".exe") ? 0.01 : 0.001);
+    expect(warnings).toEqual([]);
+  },
+);
 
 test.each(images)("%s has the inlined calls that llvm-pdbutil decodes", (image) => {
   const pdb = openPdb(readFileSync(pdbOf(image)));
