@@ -1,5 +1,3 @@
-import { realpathSync } from "node:fs";
-import { dirname, relative } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { formatOf, ObjsmithError, printable, type Source } from "objsmith";
 import {
@@ -255,7 +253,7 @@ function editRpath(model: ElfModel, path: string, flags: Flags): void {
     (lists) => lists && foldersOf(lists).filter(Boolean),
   );
   const probe = fileProbe(flags);
-  const fates = shrinkRpath(model, { probe, keep, allowedPrefixes, origin: originOf(path, flags.root) });
+  const fates = shrinkRpath(model, { probe, keep, allowedPrefixes, origin: probe.originOf(path) });
   const remaining = fates.filter(({ kept }) => kept).map(({ folder }) => folder);
   if (flags.forceRpath && remaining.length > 0) setRpath(model, remaining, { kind });
   if (flags.dryRun) printFates(fates);
@@ -263,12 +261,6 @@ function editRpath(model: ElfModel, path: string, flags: Flags): void {
 
 function foldersOf(lists: readonly string[]): string[] {
   return lists.flatMap((list) => (list === "" ? [] : list.split(":")));
-}
-
-/** The file's folder as it will be once the staging folder is the root, if it is inside that. */
-function originOf(path: string, root = "/"): string | undefined {
-  const inside = relative(realpathSync(root), dirname(realpathSync(path)));
-  return inside.split("/")[0] === ".." ? undefined : `/${inside}`;
 }
 
 const explanations: Readonly<Record<RpathFate["reason"], string>> = {
