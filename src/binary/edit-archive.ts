@@ -1,7 +1,7 @@
 // Edits each ELF object in a static library, and keeps the library's index true.
 import { type Archive, type ArchiveMember, openArchive } from "../archive/read.js";
 import { type ArchiveMemberInit, archiveExtents } from "../archive/write.js";
-import { toCallback, toFields } from "../bytes/arguments.js";
+import { toFields, toFunction } from "../bytes/arguments.js";
 import { unsupported } from "../bytes/errors.js";
 import type { OpenOptions } from "../bytes/limits.js";
 import { type Output, outputOf } from "../bytes/output.js";
@@ -33,7 +33,7 @@ export async function editArchive(
   options: EditArchiveOptions = {},
 ): Promise<Output> {
   const archive = openArchive(input);
-  toCallback(edit, "the edit");
+  toFunction(edit, "the edit");
   const { deterministic } = toFields(options);
   checkEditable(archive);
   const index = indexOf(archive);

@@ -5,6 +5,8 @@ import type { BinarySection } from "../binary/view.js";
 import { toChoice, toFields } from "../bytes/arguments.js";
 import { SectionType } from "../elf/constants.js";
 import type { ElfFile } from "../elf/read/file.js";
+import { SectionFlag as PeSectionFlag } from "../pe/constants.js";
+import type { PeFile } from "../pe/file.js";
 
 /** How much of a program is code, data and zeros. Firmware takes `text + data` of flash, and `data + bss` of RAM. */
 export interface SizeTotals {
@@ -64,13 +66,20 @@ function countedSections(binary: Binary): readonly Counted[] {
   const sections = binary.sections();
   if (sections.length === 0) return segmentsAsSections(binary);
   if (binary.format === "elf") return sections.filter(({ index, loaded }) => loaded || !isElfTable(binary.file, index));
-  if (binary.format !== "pe") return sections;
-  // Of an image, binutils counts the bytes that are stored, and what is discarded after loading unless it is DWARF.
-  return sections.map((section) => ({
+  if (binary.format !== "pe" && binary.format !== "coff") return sections;
+  return sections.map((section) => peSection(binary.file, section));
+}
+
+/** binutils counts the bytes that are stored, of whatever is marked as code or data, even if it is later discarded. */
+function peSection(file: PeFile, section: BinarySection): Counted {
+  const { IMAGE_SCN_CNT_CODE, IMAGE_SCN_CNT_INITIALIZED_DATA, IMAGE_SCN_CNT_UNINITIALIZED_DATA } = PeSectionFlag;
+  const content = IMAGE_SCN_CNT_CODE | IMAGE_SCN_CNT_INITIALIZED_DATA | IMAGE_SCN_CNT_UNINITIALIZED_DATA;
+  const isMarked = ((file.section(section.index)?.flags ?? 0) & content) !== 0;
+  return {
     ...section,
     size: section.fileSize > 0 ? Math.min(section.size, section.fileSize) : section.size,
-    loaded: section.loaded || !/^\.(z?debug|stab|gnu_debug)/.test(section.name),
-  }));
+    loaded: isMarked && !/^\.(z?debug|stab|gnu_debug)/.test(section.name),
+  };
 }
 
 /** Whether a section holds the symbols, their names or a linker's relocations, which binutils takes apart. */

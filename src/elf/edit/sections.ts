@@ -2,10 +2,10 @@
 import {
   type AddressInput,
   toAddress,
-  toCallback,
   toChoice,
   toCount,
   toFields,
+  toFunction,
   toList,
   wrongArgument,
 } from "../../bytes/arguments.js";
@@ -156,7 +156,7 @@ export function changeLoadAddresses(
   addressOf: (section: ModelSection, loadAddress: bigint) => AddressInput,
 ): void {
   const state = stateOf(model);
-  toCallback(addressOf, "addressOf");
+  toFunction(addressOf, "addressOf");
   const loads = state.segments.filter(isLoad);
   const distances = new Map(loads.map((load) => [load, distanceToMove(state, load, addressOf)]));
   for (const segment of state.segments) {
@@ -192,7 +192,7 @@ function distanceToMove(state: ModelState, load: Segment, addressOf: Parameters<
  */
 export function keepOnlySections(model: ElfModel, isChosen: (section: ModelSection) => boolean): void {
   const state = stateOf(model);
-  toCallback(isChosen, "the choice of sections");
+  toFunction(isChosen, "the choice of sections");
   const symbols = symbolSection(state);
   if (state.header.type !== FileType.ET_REL) {
     filterElf(model, { sections: (section) => isChosen(section) || section === symbols });
@@ -220,7 +220,7 @@ export function onlyKeepDwo(model: ElfModel): void {
  */
 export function removeRelocations(model: ElfModel, isChosen: (target: ModelSection) => boolean): void {
   const state = stateOf(model);
-  toCallback(isChosen, "the choice of sections");
+  toFunction(isChosen, "the choice of sections");
   const doomed = state.sections.filter(
     ({ type, allocated, info }) => relocationKind(type) && !allocated && typeof info !== "number" && isChosen(info),
   );

@@ -1,4 +1,4 @@
-import { toCallback, toChoice, toFields } from "../../bytes/arguments.js";
+import { toCallback, toChoice, toFields, toFunction } from "../../bytes/arguments.js";
 import { FileType, ReservedIndex, SymbolBinding, SymbolType } from "../constants.js";
 import { relocationKind } from "../read/relocations.js";
 import { stateOf } from "../write/model/model.js";
@@ -71,7 +71,7 @@ export function stripSectionHeaders(model: ElfModel): void {
 
 /** Removes the chosen symbols, but leaves those that the file itself depends on, where `removeSymbols` would refuse. */
 export function removeUnneededSymbols(model: ElfModel, isChosen: (symbol: ModelSymbol) => boolean): void {
-  removeUnlessNeeded(stateOf(model), toCallback(isChosen, "the choice of symbols"));
+  removeUnlessNeeded(stateOf(model), toFunction(isChosen, "the choice of symbols"));
 }
 
 function removeUnlessNeeded(state: ModelState, isChosen: (symbol: TableSymbol) => boolean): void {

@@ -1,5 +1,5 @@
 // Edits to the full symbol table, which is the one that a linker reads. The dynamic symbols are not touched.
-import { type AddressInput, toAddress, toCallback, toCount, toFields, toList, toText } from "../../bytes/arguments.js";
+import { type AddressInput, toAddress, toCount, toFields, toFunction, toList, toText } from "../../bytes/arguments.js";
 import { invalidArgument } from "../../bytes/errors.js";
 import { ReservedIndex, SymbolBinding, SymbolType } from "../constants.js";
 import { stateOf } from "../write/model/model.js";
@@ -41,7 +41,7 @@ export interface SymbolInit {
  */
 export function changeSymbols(model: ElfModel, changesOf: (symbol: ModelSymbol) => SymbolChanges | undefined): void {
   const state = stateOf(model);
-  toCallback(changesOf, "changesOf");
+  toFunction(changesOf, "changesOf");
   // Nothing changes until every change has been passed.
   const planned = (fullSymbolTable(state)?.symbols ?? []).map((symbol) => {
     const { name = symbol.name, binding = symbol.binding } = toFields(changesOf(symbol) ?? {}, "a symbol's changes");
