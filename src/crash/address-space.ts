@@ -64,8 +64,9 @@ export class LoadedModule {
     this.#segments = this.#ask((file) => file.segments()) ?? [];
     const placed = module.baseOf && this.#ask(module.baseOf);
     const last = placed === undefined ? undefined : this.#segments.at(-1);
-    const fileName = placed === undefined || module.path ? undefined : this.described?.source.name;
-    this.name = fileName ? baseName(fileName) : module.name;
+    const takesName = module.isUnnamed || (placed !== undefined && !module.path);
+    const fileName = takesName ? this.described?.source.name : undefined;
+    this.name = fileName ? baseName(fileName).replace(/\.debug$/, "") : module.name;
     this.base = placed ?? module.base;
     this.size = last ? Number(last.address - this.imageBase) + last.memorySize : module.size;
   }

@@ -1,6 +1,5 @@
 // From a crash to its backtrace: walks each thread, or takes a log's frames, and names what it finds.
 import { type BinaryInput, toBinary } from "../binary/open.js";
-import { symbolNamed } from "../binary/program.js";
 import { toCallback, toCount, toFields, toList } from "../bytes/arguments.js";
 import { type DamageLog, damageLog } from "../bytes/damage.js";
 import { unsupported } from "../bytes/errors.js";
@@ -12,8 +11,9 @@ import { processorOf } from "../machines/processors.js";
 import { bareFrame, type Frame } from "../symbolize/source.js";
 import { AddressSpace, type LoadedModule, type ModulePlace } from "./address-space.js";
 import type { CodeSite } from "./code-map.js";
-import type { CrashModule, CrashThread, DumpedCrash, LoggedFrame, LoggedStack } from "./crash.js";
+import type { CrashModule, CrashThread, DumpedCrash, LoggedCrash } from "./crash.js";
 import { chooseFiles, type FileFinder, hasId, identityOf } from "./files.js";
+import { LogNamer } from "./logs/name.js";
 import { type CrashInput, toCrash } from "./open.js";
 import { readPerfMap } from "./perf-map.js";
 import type { Backtrace, BacktraceFrame, BacktraceModule, BacktraceStack, FrameVariable } from "./result.js";
@@ -61,10 +61,7 @@ export function backtrace(input: CrashInput, options: BacktraceOptions = {}): Ba
     damage,
   });
   const namer = new Namer(space, options, damage);
-  const stacks =
-    crash.kind === "log"
-      ? crash.stacks.map((stack) => namer.loggedStack(stack))
-      : walkThreads(crash, space, namer, options, damage);
+  const stacks = crash.kind === "log" ? namer.loggedStacks(crash) : walkThreads(crash, space, namer, options, damage);
   const { path, kind, arch, os, pid, command, cause, annotations } = crash;
   const modules = crash.modules.map((module) => describeModule(module, namer.named.get(module)));
   return { path, kind, arch, os, pid, command, crash: cause, annotations, modules, stacks, warnings: damage.warnings };
@@ -128,7 +125,7 @@ function addVariables(frames: BacktraceFrame[], run: readonly KeptFrame[], reade
 }
 
 /** What the frames of one real frame share. */
-type FrameFacts = Pick<BacktraceFrame, "address" | "module" | "offset" | "method" | "signal" | "jit" | "logLine">;
+type FrameFacts = Pick<BacktraceFrame, "address" | "module" | "offset" | "method" | "signal" | "jit">;
 
 /** Gives frames their functions, files and lines. */
 class Namer {
@@ -166,57 +163,12 @@ class Namer {
     return frames;
   }
 
-  loggedStack({ title, thread, crashed, frames }: LoggedStack): BacktraceStack {
-    return { title, thread, crashed, frames: frames.flatMap((frame) => this.#loggedFrames(frame)), stopped: undefined };
-  }
-
-  #loggedFrames(logged: LoggedFrame): BacktraceFrame[] {
-    const { address, logLine, isReturnAddress } = logged;
-    const place = this.#loggedPlace(logged);
-    const module = place?.module ?? (logged.module && this.#space.load(logged.module));
-    if (module) this.named.set(module.module, module);
-    const found = this.#sourceAt(place && { module: place.module, offset: place.offset - Number(isReturnAddress) });
-    const compiled = module || address === undefined ? undefined : this.#perfMap()?.(address - BigInt(isReturnAddress));
-    const facts = {
-      address,
-      module: module?.name,
-      offset: place ? BigInt(place.offset) : logged.offset,
-      method: "log",
-      signal: false,
-      jit: compiled !== undefined,
-      logLine,
-    } as const;
-    if (compiled) return framesOf([compiled], facts);
-    // A log that lists inlined calls itself gives each the address of the real frame, which answers for them all.
-    if (found.some(({ line }) => line !== undefined)) return logged.inlined ? [] : framesOf(found, facts);
-    const stated = logged.function ?? (logged.symbol && this.#demangle(logged.symbol.name));
-    const frame = { ...bareFrame(stated ?? found[0]?.function, logged.file, logged.line), column: logged.column };
-    return framesOf([frame], facts).map((frame) => ({ ...frame, inlined: logged.inlined === true }));
-  }
-
-  #loggedPlace(logged: LoggedFrame): ModulePlace | undefined {
-    const { address, linkedAddress, fileOffset, symbol } = logged;
-    if (!logged.module) return address === undefined ? undefined : this.#space.placeOf(address);
-    const module = this.#space.load(logged.module);
-    const { base } = logged.module;
-    const fromLinked = (linked?: bigint) =>
-      linked === undefined || !module.described ? undefined : linked - module.imageBase;
-    const bySymbol = () => {
-      const files = [module.files.program, module.files.debugFile].filter((file) => file !== undefined);
-      const [start] = files.flatMap(
-        (file) => (symbol && this.#damage.guard(() => symbolNamed(file, symbol.name))) ?? [],
-      );
-      return start && symbol && start.address + symbol.offset;
-    };
-    const offset =
-      logged.offset ??
-      fromLinked(linkedAddress) ??
-      (fileOffset === undefined ? undefined : module.offsetOfCode(Number(fileOffset))) ??
-      (address === undefined || base === undefined ? undefined : address - base) ??
-      fromLinked(bySymbol());
-    return offset !== undefined && Number.isSafeInteger(Number(offset))
-      ? { module, offset: Number(offset) }
-      : undefined;
+  loggedStacks({ stacks }: LoggedCrash): BacktraceStack[] {
+    const compiledAt = (address: bigint) => this.#perfMap()?.(address);
+    const namer = new LogNamer({ space: this.#space, demangle: this.#demangle, damage: this.#damage, compiledAt });
+    const named = stacks.map((stack) => namer.stack(stack));
+    for (const [module, loaded] of this.#space.loaded) this.named.set(module, loaded);
+    return named;
   }
 
   #sourceAt(place: ModulePlace | undefined): Frame[] {
@@ -236,7 +188,7 @@ function framesOf(found: readonly Frame[], facts: FrameFacts): BacktraceFrame[] 
     offset,
     function: name,
     // A symbol table can name a source file, but that is no place to look.
-    file: line === undefined && found.length === 1 && rest.method !== "log" ? undefined : file,
+    file: line === undefined && found.length === 1 ? undefined : file,
     line: line || undefined,
     column: column || undefined,
     inlined: depth < frames.length - 1,

@@ -51,6 +51,10 @@ export interface CrashModule {
   readonly baseOf?: ((file: Binary) => bigint) | undefined;
   /** For a module with no id: why a file of its name cannot be it, by whatever else the input knows. */
   readonly mismatch?: ((file: Binary) => string | undefined) | undefined;
+  /** For a module with no id: whether what the input knows shows a file to be it, whatever the file is called. */
+  readonly recognizes?: ((file: Binary) => boolean) | undefined;
+  /** Whether the input does not say what file it is. `name` then only stands in for that of the file. */
+  readonly isUnnamed?: boolean | undefined;
 }
 
 /** A thread, as it was stopped. */
@@ -74,9 +78,9 @@ export interface CrashMemory {
 export interface LoggedFrame {
   /** The index in `LoggedCrash.lines` of the line that it came from. */
   readonly logLine: number;
-  /** One of the crash's `modules`. */
+  /** One of the crash's `modules`. A frame of a script has none. */
   readonly module?: CrashModule | undefined;
-  /** The address in the process. With no `module`, the modules' bases are searched for it. */
+  /** The address in the process. */
   readonly address?: bigint | undefined;
   /** The distance from the module's base. */
   readonly offset?: bigint | undefined;
@@ -84,11 +88,24 @@ export interface LoggedFrame {
   readonly linkedAddress?: bigint | undefined;
   /** The offset in the module's file. */
   readonly fileOffset?: bigint | undefined;
-  /** A symbol as stored, and the distance from it, as in `main+0x1c`. */
-  readonly symbol?: { readonly name: string; readonly offset: bigint } | undefined;
-  /** Whether the place is just after a call, so that the line wanted is that of the byte before. */
-  readonly isReturnAddress: boolean;
-  /** What the log itself says of the source. It stands where the module's files have no answer. */
+  /** The part of the module that was mapped around the address. */
+  readonly mapping?: { readonly address: bigint; readonly size: number } | undefined;
+  /** A symbol and the distance from it, as in `main+0x1c`. Linux adds the distance to the next symbol as its `size`. */
+  readonly symbol?: { readonly name: string; readonly offset: bigint; readonly size?: number | undefined } | undefined;
+  /** In WebAssembly, the index of its function. */
+  readonly functionIndex?: number | undefined;
+  /** The code that leads up to the address, with the byte there, in hexadecimal. */
+  readonly codeUpTo?: string | undefined;
+  /**
+   * Whether the place is just after a call, so that the line wanted is that of the byte before. `undefined` in a bare
+   * list, which does not say.
+   */
+  readonly isReturnAddress: boolean | undefined;
+  /** Whether it was a return address, which the writer has moved back into the call. */
+  readonly isInCall?: boolean | undefined;
+  /** Whether the writer only found the address on the stack, and doubts that it is a frame. */
+  readonly isGuess?: boolean | undefined;
+  /** What the log itself says of the source. It stands if it has the line, or the module's files have no answer. */
   readonly function?: string | undefined;
   readonly file?: string | undefined;
   readonly line?: number | undefined;

@@ -94,10 +94,13 @@ export function chooseFiles(
   const consider = (file: Binary) => {
     const isNamed = hasNameOf(module, baseName(file.source.name ?? ""));
     // A program can have been renamed, and a core knows enough of it to tell.
-    if (!hasId(module) && !isNamed && !(module.isMain && module.mismatch)) return;
-    const reason = moduleMismatch(module, file);
+    const takesAny = module.isMain && module.mismatch;
+    // What a log knows of a module's code cannot always be seen in a debug file.
+    const isProgramsOwn = module.recognizes && !hasId(module) && program && !debugFileMismatch(program, file);
+    if (!hasId(module) && !isNamed && !takesAny && !isProgramsOwn && !module.recognizes?.(file)) return;
+    const reason = isProgramsOwn ? undefined : moduleMismatch(module, file);
     if (reason !== undefined) {
-      if (isNamed) rejections.push(notUsed(file, reason));
+      if (isNamed || (takesAny && module.recognizes)) rejections.push(notUsed(file, reason));
       return;
     }
     const isProgram = hasCode(file);

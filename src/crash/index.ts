@@ -14,6 +14,7 @@ export type {
   ModuleRange,
 } from "./crash.js";
 export type { FileFinder, ModuleFiles } from "./files.js";
+export * from "./logs/index.js";
 export { type CrashInput, openCrash } from "./open.js";
 export type {
   Backtrace,

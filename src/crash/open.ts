@@ -6,9 +6,10 @@ import type { OpenOptions } from "../bytes/limits.js";
 import { type SourceInput, toSource } from "../bytes/source.js";
 import { coreKind } from "./core.js";
 import type { Crash, CrashKind } from "./crash.js";
+import { logKind } from "./logs/open.js";
 
 /** In the order that they are tried. */
-const kinds: readonly CrashKind[] = [coreKind];
+const kinds: readonly CrashKind[] = [coreKind, logKind];
 
 /** An opened crash, or anything that `openCrash` takes. */
 export type CrashInput = Crash | SourceInput;

@@ -12,10 +12,10 @@ import { shortened } from "./names.js";
 /** A longer name or place pushes the rest of its own line aside, and leaves the other lines alone. */
 const MAX_NAME_WIDTH = 48;
 const MAX_PLACE_WIDTH = 52;
-const LONG_NAME = 72;
+export const LONG_NAME = 72;
 const MAX_SOURCE_WIDTH = 160;
 /** How far down the stack a frame with source is looked for. `abort` is several calls deep. */
-const SOURCE_DEPTH = 16;
+export const SOURCE_DEPTH = 16;
 
 /** Prints the backtrace of a core or a minidump. */
 export function printBacktrace(trace: Backtrace, allThreads: boolean): void {
@@ -110,7 +110,7 @@ function foldNote({ index, period }: Row, count: number): string {
 }
 
 /** Shows a frame's line with a mark under its column, and tells whether it could. */
-function printSource(frame: BacktraceFrame, indent: string): boolean {
+export function printSource(frame: BacktraceFrame, indent: string): boolean {
   const line = sourceLineOf(frame)?.replaceAll("\t", " ");
   if (!line?.trim()) return false;
   const text = line.trim().slice(0, MAX_SOURCE_WIDTH);

@@ -146,6 +146,7 @@ export class ModuleSearch {
   strays(): ObjsmithError[] {
     const { modules, kind } = this.#crash;
     const { warnings, guard, report } = damageLog(undefined);
+    const used = new Set([...this.#found.values()].flatMap(({ files }) => [files.program, files.debugFile]));
     for (const path of this.#named) {
       const binaries = guard(() => this.#open(path).binaries) ?? [];
       const belongs = (file: Binary) => {
@@ -153,8 +154,9 @@ export class ModuleSearch {
         const isOwner = (module: CrashModule) =>
           hasIdOf(module, identity) ||
           hasNameOf(module, identity.name) ||
-          (!hasId(module) && !module.mismatch?.(file) && (module.isMain || kind === "log"));
-        return guard(() => modules.some(isOwner));
+          // A log's only module has said itself why it passed a file over.
+          (!hasId(module) && module.isMain && (kind === "log" || !module.mismatch?.(file)));
+        return used.has(file) || guard(() => modules.some(isOwner));
       };
       const [first] = binaries;
       if (first && !binaries.some(belongs)) {
@@ -184,9 +186,14 @@ export class ModuleSearch {
   /** The likeliest first. A large folder is opened file by file only if all else has failed. */
   *#candidates(module: CrashModule): Generator<Binary> {
     const isNamed = (path: string) => hasNameOf(module, basename(path));
-    for (const path of this.#named) yield* this.#worthOpening(module, path, module.isMain);
+    const hasTest = !hasId(module) && module.recognizes !== undefined;
+    for (const path of this.#named) yield* this.#worthOpening(module, path, module.isMain || hasTest);
     for (const path of this.#inFolders().filter(isNamed)) yield* this.#worthOpening(module, path);
     for (const path of this.#usualPaths(module)) if (isRegularFile(path)) yield* this.#worthOpening(module, path, true);
+    if (hasTest && (module.isUnnamed || module.isMain)) {
+      for (const path of this.#inFolders())
+        if (this.#isRecognized(module, path)) yield* this.#worthOpening(module, path, true);
+    }
     if (!hasId(module)) return;
     for (const path of this.#inFolders()) if (!isNamed(path)) yield* this.#worthOpening(module, path);
   }
@@ -223,6 +230,13 @@ export class ModuleSearch {
     return binaries.filter(
       (file) => hasId(module) || binaries.length === 1 || arch === undefined || file.arch === arch,
     );
+  }
+
+  #isRecognized({ recognizes }: CrashModule, path: string): boolean {
+    const opened = quietly(() => openAll(path, this.#options));
+    const isRecognized = quietly(() => opened?.binaries.some((file) => recognizes?.(file)));
+    opened?.close();
+    return isRecognized === true;
   }
 
   #identitiesAt(path: string): readonly FileIdentity[] {

@@ -1,0 +1,241 @@
+// What a program wrote, taken out of what its collectors put around it: colours, prefixes, escapes and JSON.
+import { appleReportLines, isAppleReport } from "./apple.js";
+import { decodeBytes, splitLines } from "./text.js";
+
+/** A line of a log. */
+export interface LogLine {
+  /** As it is to be shown. */
+  readonly text: string;
+  /** What the program wrote. */
+  readonly message: string;
+  /** Tells apart the programs, or streams, whose lines are mixed in one log. */
+  readonly writer: string;
+}
+
+/** Docker can hold pino's record, which holds an error, whose text is more JSON. */
+const MAX_WRAPPINGS = 4;
+const MAX_PREFIXES = 6;
+const MAX_JSON_DEPTH = 16;
+
+// biome-ignore lint/suspicious/noControlCharactersInRegex: a log from a terminal holds its colours and links.
+const INVISIBLE = /\x1b(?:\[[\d;:?]{0,64}[@-~]|\][^\x07\x1b]{0,2048}(?:\x07|\x1b\\)|\(B)|[\0\u200b\ufeff]/g;
+/** Web pages and mail turn spaces into these. */
+const ODD_SPACES = /[\u00a0\u2000-\u200a\u202f\u3000]/g;
+
+const TIME = String.raw`\d\d:\d\d:\d\d(?:[.,]\d{1,9})?`;
+const ISO_DATE = String.raw`\d{4}[-/]\d\d[-/]\d\d[T ]${TIME}(?:Z| ?[-+]\d\d:?\d\d| UTC)?`;
+const SYSLOG_DATE = String.raw`(?:<\d{1,3}>)?\p{L}{3,5}\.? {1,2}\d\d?(?: ${TIME})?`;
+const LOGCAT_DATE = String.raw`(?:\d{4}-)?\d\d-\d\d ${TIME}`;
+const TAG = String.raw`(?<writer>[^\s:[\]]{1,64})`;
+
+/** The first that matches is taken off, and then the next is looked for. One space after it belongs to it. */
+const PREFIXES = [
+  // Kubernetes' files: 2024-05-01T10:00:00.1Z stderr F
+  `${ISO_DATE} (?<writer>stdout|stderr) (?:F|(?<partial>P))`,
+  // syslog and journalctl: May  1 10:00:00 host server[7]:
+  String.raw`${SYSLOG_DATE} [\w.-]{1,255} ${TAG}(?:\[\d+\])?:`,
+  String.raw`(?:(?:\w{3} )?${ISO_DATE}(?: [A-Z]{3,4})?|\[ *\d+\.\d+\]|\d{10}\.\d+) [\w.-]{1,255} (?:${TAG}\[\d+\]|kernel):`,
+  // RFC 5424: <11>1 2024-05-01T10:00:00Z host server 7 - -
+  String.raw`<\d{1,3}>1 ${ISO_DATE} \S+ ${TAG} \S+ \S+ (?:-|(?:\[[^\]]*\]){1,8})`,
+  // logcat's `threadtime`, `time` and `brief`, and two of Android Studio's.
+  String.raw`${LOGCAT_DATE}(?: +\w+){2,3} [VDIWEFA] ${TAG} *:`,
+  String.raw`(?:${LOGCAT_DATE}:? (?:\d+-\d+\S* )?)?[VDIWEFA]/(?<writer>[\w.-]{1,64}) *(?:\( *\d+\))?:`,
+  String.raw`${LOGCAT_DATE} +\d+-\d+ +${TAG} +\S+ +[VDIWEFA] `,
+  // kubectl logs --prefix, and docker compose
+  String.raw`\[(?<writer>pod/[^\s\]]+)\]`,
+  String.raw`(?<writer>[a-z][\w.-]{0,127}) +\|`,
+  // dmesg, with its level, its time in either form, and its caller
+  String.raw`(?:<\d>|[a-z]{3,6} {0,3}:[a-z]{3,6} {0,3}: )?\[(?: *\d+\.\d+|\w{3} \w{3} +\d+ ${TIME} \d{4})\](?:\[ *[TC]\d+\])?`,
+  String.raw`\[${ISO_DATE}\]|${ISO_DATE}:?`,
+  // A quotation in a mail or in a comment.
+  ">|//|kernel:",
+].map((pattern) => new RegExp(`^(?:${pattern})(?: |$|(?=\t))`, "u"));
+
+/** Where loggers keep a record's text. Other strings are read if they have several lines. */
+const MESSAGE_KEY =
+  /^(?:log|_?msg|(?:short_|full_|@)?message|text(?:Payload)?|line|body|_raw|stack|(?:stack_?|back)?trace)$/i;
+const WRITER_KEYS = ["SYSLOG_IDENTIFIER", "_COMM", "stream"];
+const HINT_OF_FRAME = /0x[\da-f]|wasm-function|#\d+ +pc /i;
+const ESCAPED: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t", e: "\x1b" };
+
+/** The lines that a reader should see. A record in JSON gives way to the text in it. */
+export function* unwrap(lines: Iterable<string>, depth = 0): Generator<LogLine> {
+  if (depth === MAX_WRAPPINGS) return yield* withoutPrefixes(lines);
+  const records = new RecordReader(depth);
+  for (const line of withoutPrefixes(lines)) yield* records.take(line);
+  yield* records.end();
+}
+
+function* withoutPrefixes(lines: Iterable<string>): Generator<LogLine> {
+  // Kubernetes cuts a long line into parts.
+  const unfinished = new Map<string, LogLine>();
+  let lastWriter = "";
+  for (const raw of lines) {
+    const text = raw.replace(INVISIBLE, "").replace(ODD_SPACES, " ");
+    const { message, writer: named, isPartial } = splitPrefixes(text);
+    // journalctl puts a prefix only on the first line of a message.
+    const writer = message === text ? lastWriter : named;
+    const start = unfinished.get(writer);
+    const line = { text: start ? start.text + message : text, message: (start?.message ?? "") + message, writer };
+    lastWriter = writer;
+    if (isPartial) unfinished.set(writer, line);
+    else {
+      unfinished.delete(writer);
+      yield line;
+    }
+  }
+  yield* unfinished.values();
+}
+
+function splitPrefixes(text: string): { message: string; writer: string; isPartial: boolean } {
+  const split = { message: text, writer: "", isPartial: false };
+  for (let count = 0; count < MAX_PREFIXES && !split.isPartial; count++) {
+    const match = PREFIXES.find((prefix) => prefix.test(split.message))?.exec(split.message);
+    if (!match) break;
+    split.message = split.message.slice(match[0].length);
+    split.writer += match.groups?.writer ?? "";
+    split.isPartial = match.groups?.partial !== undefined;
+  }
+  return split;
+}
+
+/** Finds the records among lines: JSON on one line or on many, and text whose line ends were escaped. */
+class RecordReader {
+  readonly #depth: number;
+  /** The lines of a value that is still open, and how many of its brackets are. */
+  #held: LogLine[] = [];
+  #nesting = 0;
+  /** Docker cuts a long line into records, of which only the last has its ending. */
+  #unfinished: LogLine | undefined;
+  #hasThreads = false;
+
+  constructor(depth: number) {
+    this.#depth = depth;
+  }
+
+  take(line: LogLine): LogLine[] {
+    const { message } = line;
+    if (this.#held.length === 0 && !/^\s*(?:\[\s*)?[{[]\s*$/.test(message)) return this.#single(line);
+    this.#held.push(line);
+    this.#nesting += nestingChange(message);
+    return this.#nesting > 0 ? [] : this.#release();
+  }
+
+  end(): LogLine[] {
+    return [...this.#release(), ...this.#releaseUnfinished()];
+  }
+
+  #release(): LogLine[] {
+    const held = this.#held;
+    this.#held = [];
+    this.#nesting = 0;
+    const value = parseJson(held.map(({ message }) => message).join("\n"));
+    return (held[0] && this.#contents(value, held[0])) ?? held.flatMap((line) => this.#single(line));
+  }
+
+  #single(line: LogLine): LogLine[] {
+    const { message, writer } = line;
+    const start = message.search(/\{\s*"|^\s*(?:\[\s*)?"|^\s*\[\s*\{/);
+    const value = start < 0 ? undefined : parseJson(message.slice(start).trimEnd().replace(/,$/, ""));
+    const contents = this.#contents(value, line);
+    if (contents) return contents;
+    this.#hasThreads ||= /^Thread \d+ Crashed:/.test(message);
+    const unescaped = value === undefined ? unescapeLines(message) : undefined;
+    return [...this.#releaseUnfinished(), ...(unescaped === undefined ? [line] : this.#inner(unescaped, writer))];
+  }
+
+  /** `undefined` if the value holds no text. */
+  #contents(value: unknown, { writer: outer }: LogLine): LogLine[] | undefined {
+    if (value === undefined) return undefined;
+    // Apple's Console shows a report as text, and then once more as JSON.
+    if (isAppleReport(value))
+      return this.#hasThreads ? undefined : this.#inner(appleReportLines(value).join("\n"), outer);
+    const record: Record<string, unknown> = Object(value);
+    const writer = outer + (WRITER_KEYS.map((key) => record[key]).find((name) => typeof name === "string") ?? "");
+    if (typeof record.log === "string" && typeof record.stream === "string") return this.#docker(record.log, writer);
+    const texts = textsIn(value);
+    return texts.length > 0 ? texts.flatMap((text) => this.#inner(text, writer)) : undefined;
+  }
+
+  #docker(part: string, writer: string): LogLine[] {
+    const before = this.#unfinished?.writer === writer ? [] : this.#releaseUnfinished();
+    const message = (this.#unfinished?.message ?? "") + part;
+    const isCut = part.length >= DOCKER_PART_SIZE && !part.endsWith("\n");
+    this.#unfinished = isCut ? { text: message, message, writer } : undefined;
+    return isCut ? before : [...before, ...this.#inner(message, writer)];
+  }
+
+  #releaseUnfinished(): LogLine[] {
+    const line = this.#unfinished;
+    this.#unfinished = undefined;
+    return line ? this.#inner(line.message, line.writer) : [];
+  }
+
+  #inner(text: string, writer: string): LogLine[] {
+    return Array.from(unwrap(splitLines(text), this.#depth + 1), (line) => ({ ...line, writer: writer + line.writer }));
+  }
+}
+
+/** Docker's parts have 16 KiB, which is at least this many characters. Other tools drop every line's ending. */
+const DOCKER_PART_SIZE = 4096;
+
+/** How many more brackets a line of JSON opens than it closes. `-Infinity` if it cannot be one. */
+function nestingChange(line: string): number {
+  let change = 0;
+  let isInString = false;
+  for (let at = 0; at < line.length; at++) {
+    const character = line[at] as string;
+    if (character === '"') isInString = !isInString;
+    else if (isInString) at += character === "\\" ? 1 : 0;
+    else if ("{[".includes(character)) change++;
+    else if ("}]".includes(character)) change--;
+    else if (!" \t,:-+.0123456789Etruefalsn".includes(character)) return -Infinity;
+  }
+  return isInString ? -Infinity : change;
+}
+
+function parseJson(text: string): unknown {
+  // Making the error costs far more than this test.
+  if (!/["\]}]/.test(text.trimEnd().slice(-1))) return undefined;
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The strings of a record that are its text, in order. Failing those, any that may be a frame. */
+function textsIn(record: unknown): string[] {
+  const texts: string[] = [];
+  const others: string[] = [];
+  const visit = (value: unknown, key: string, depth: number): void => {
+    if (typeof value === "string") {
+      if (MESSAGE_KEY.test(key) || value.includes("\n")) texts.push(value);
+      else if (HINT_OF_FRAME.test(value)) others.push(value);
+    } else if (key === "MESSAGE" && Array.isArray(value) && value.every(Number.isInteger)) {
+      // journald gives a message with colours in it as its bytes.
+      texts.push(decodeBytes(Uint8Array.from(value)));
+    } else if (typeof value === "object" && value !== null && depth < MAX_JSON_DEPTH) {
+      for (const [name, member] of Object.entries(value)) visit(member, Array.isArray(value) ? key : name, depth + 1);
+    }
+  };
+  visit(record, Array.isArray(record) ? "message" : "", 0);
+  // A list of frames can stand beside a message, under any name.
+  return texts.some((text) => HINT_OF_FRAME.test(text)) || (others.length < 2 && texts.length > 0)
+    ? texts
+    : [...texts, ...others];
+}
+
+/**
+ * The text of a line that stands for many: rsyslog writes a line's end as `#012`, and logfmt, like JSON that was cut
+ * short, as `\n` in quotes. Outside quotes that is more likely part of a path on Windows.
+ */
+function unescapeLines(message: string): string | undefined {
+  if (/#012(?! +(?:pc|0x))/.test(message)) {
+    return message.replace(/#(01[125]|033)/g, (_, octal: string) => String.fromCharCode(Number.parseInt(octal, 8)));
+  }
+  if (!/[=:] ?["']/.test(message) || !/(?<!\\)\\n/.test(message) || !HINT_OF_FRAME.test(message)) return undefined;
+  return message.replace(/\\(u[\da-f]{4}|x[\da-f]{2}|.)|(?<=[=:] ?)"|"(?= |$)/gi, (_, escaped = "n") =>
+    escaped.length > 1 ? String.fromCharCode(Number.parseInt(escaped.slice(1), 16)) : (ESCAPED[escaped] ?? escaped),
+  );
+}

@@ -1,0 +1,133 @@
+// Whether a file is the one that a log's frames came from. Most logs have no ids, and the file at a path has often
+// been rebuilt since, so the frames themselves are the evidence.
+import type { Binary } from "../../binary/binary.js";
+import { goTable } from "../../binary/go.js";
+import { hex, ifIntact } from "../../bytes/errors.js";
+import { hexDigits } from "../../bytes/text.js";
+import type { WasmFile } from "../../wasm/open.js";
+import type { CrashModule, LoggedFrame } from "../crash.js";
+import { type CodePlace, ModuleCode, PAGE_SIZE } from "./code.js";
+import { CALL_BITS, Locator, NAME_BITS } from "./slide.js";
+
+/** Why a file cannot be the module, or else how many bits of evidence say that it is. */
+type Verdict =
+  { readonly reason: string; readonly bits?: undefined } | { readonly reason?: undefined; readonly bits: number };
+
+/** Enough to take a file for a module of another name: three calls in their places, or one function. */
+const TELLING_BITS = 12;
+const MAX_STACKS = 8;
+const MAX_FRAMES = 256;
+const ANOTHER_BUILD = "it is not the build that wrote the log";
+
+/** The tests of a file against a module's frames, which are given by stack. */
+export function fileTests(
+  stacks: readonly (readonly LoggedFrame[])[],
+  isWasm: boolean,
+): Pick<CrashModule, "mismatch" | "recognizes"> {
+  const verdicts = new WeakMap<Binary, Verdict>();
+  const judge = (file: Binary): Verdict => {
+    const samples = stacks.slice(0, MAX_STACKS).map((frames) => frames.slice(0, MAX_FRAMES));
+    if (isWasm !== (file.format === "wasm"))
+      return { reason: `the log's frames are ${isWasm ? "" : "not "}of WebAssembly` };
+    return file.format === "wasm" ? judgeWasm(file.file, stacks.flat()) : judgeNative(new ModuleCode(file), samples);
+  };
+  const verdictOn = (file: Binary) => {
+    const verdict = verdicts.get(file) ?? ifIntact(() => judge(file), "unsupported") ?? { bits: 0 };
+    verdicts.set(file, verdict);
+    return verdict;
+  };
+  return {
+    mismatch: (file) => verdictOn(file).reason,
+    recognizes: (file) => (verdictOn(file).bits ?? 0) >= TELLING_BITS,
+  };
+}
+
+function judgeWasm(file: WasmFile, frames: readonly LoggedFrame[]): Verdict {
+  const seen = new Set<bigint | undefined>();
+  for (const { offset, functionIndex: index } of frames) {
+    const found = offset === undefined ? undefined : file.functionAt(offset)?.index;
+    const misfit = (detail: string) => ({ reason: `the trace does not fit it: ${detail}` });
+    if (offset === undefined) {
+      if (index !== undefined && index >= file.functions().length) return misfit(`it has no function ${index}`);
+    } else if (found === undefined) return misfit(`${hex(offset)} is in none of its functions`);
+    else if (index !== undefined && index !== found)
+      return misfit(`${hex(offset)} is in function ${found}, not ${index}`);
+    else if (index !== undefined) seen.add(offset);
+  }
+  return { bits: TELLING_BITS * seen.size };
+}
+
+function judgeNative(code: ModuleCode, stacks: readonly (readonly LoggedFrame[])[]): Verdict {
+  const locator = new Locator(code);
+  const [hits, misses] = [new Map<bigint, number>(), new Set<bigint | string>()];
+  let searchedBits = 0;
+  let isAnyPlaced = false;
+  for (const frames of stacks) {
+    const { places, slide } = locator.place(frames);
+    searchedBits = Math.max(searchedBits, slide?.bits ?? 0);
+    for (const [depth, frame] of frames.entries()) {
+      const place = places[depth];
+      const detail = place ? contradiction(code, frame, place) : absence(code, frame);
+      if (detail !== undefined) return { reason: `${ANOTHER_BUILD}: ${detail}` };
+      if (!place) continue;
+      isAnyPlaced = true;
+      const above = places[depth - 1];
+      if (code.isSignalReturn(place) || (above && code.isSignalReturn(above))) continue;
+      const bits = agreement(locator, frame, place);
+      if (bits < 0) misses.add(place.address);
+      else if (bits > 0) hits.set(place.address, slide ? 0 : bits);
+    }
+  }
+  // A signal interrupts a stack anywhere, and some handlers put the fault's address at its top.
+  if (misses.size > 1 && 4 * misses.size > hits.size) {
+    return { reason: `${ANOTHER_BUILD}: ${misses.size} of ${misses.size + hits.size} frames do not fit its code` };
+  }
+  const needsPlaces = stacks.flat().some(({ module, line }) => module?.isUnnamed && line === undefined);
+  if (needsPlaces && !isAnyPlaced && (code.program || code.isFixed()))
+    return { reason: "the log's frames do not fit its code" };
+  return { bits: [...hits.values()].reduce((sum, bits) => sum + bits, searchedBits) };
+}
+
+/** What is impossible about a frame being at a place. */
+function contradiction(code: ModuleCode, frame: LoggedFrame, place: CodePlace): string | undefined {
+  const { address, symbol, codeUpTo } = frame;
+  // A call through a wild pointer can leave a frame in data, but makes no call from there.
+  if (!code.holds(place))
+    return frame.isReturnAddress || frame.isInCall ? `it has no code at ${hex(place.address)}` : undefined;
+  if (symbol && address !== undefined && !place.section && (address - place.address) % PAGE_SIZE !== 0n) {
+    return `its ${symbol.name} is elsewhere`;
+  }
+  const length = (codeUpTo?.length ?? 0) / 2;
+  const bytes = length > 0 ? code.bytesAt(place, 1 - length, length) : undefined;
+  return bytes && hexDigits(bytes) !== codeUpTo ? `its code at ${hex(place.address)} differs` : undefined;
+}
+
+/** What is impossible about a frame having no place. */
+function absence(code: ModuleCode, { mapping }: LoggedFrame): string | undefined {
+  return mapping && code.mappedStarts(mapping.size).length === 0 ? "its code is of another size" : undefined;
+}
+
+/** Bits of evidence for the file, or a negative number for evidence against it. */
+function agreement(locator: Locator, frame: LoggedFrame, place: CodePlace): number {
+  const { code } = locator;
+  const { symbol, line } = frame;
+  const table = symbol && line !== undefined ? goTable(code.file) : undefined;
+  if (table) {
+    const isThere = (address: bigint) => table.frames(address).some((call) => call.line === line);
+    return isThere(place.address) || isThere(place.address - 1n) ? NAME_BITS : -1;
+  }
+  if (frame.codeUpTo && code.program) return NAME_BITS;
+  const isCall = frame.isInCall
+    ? code.isInCall(place)
+    : frame.isReturnAddress && !frame.isGuess
+      ? code.followsCall(place)
+      : undefined;
+  if (isCall === false) return -1;
+  if (symbol?.size !== undefined) {
+    const { size: room } = symbol;
+    return code.symbolsNamed(symbol.name).some(({ size = 0 }) => size <= room) ? NAME_BITS : -1;
+  }
+  // Every program has a `main`, so a name counts only where something else has placed the frame.
+  const isNamed = !symbol && !place.section && locator.hasName(frame, place.address);
+  return (isCall ? CALL_BITS : 0) + (isNamed ? NAME_BITS : 0) + (symbol && frame.address !== undefined ? CALL_BITS : 0);
+}
