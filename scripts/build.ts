@@ -19,6 +19,11 @@ async function compileLibrary(): Promise<void> {
   // `npm run typecheck` does the checking.
   const compiler = ["node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json", "--noCheck"];
   execFileSync(process.execPath, compiler, { stdio: "inherit" });
+  // The declarations are beside the CommonJS library. The ES modules share them, so that a type is one type.
+  for (const { folder } of entryPoints) {
+    const shared = posix.relative(folder, posix.join("commonjs", folder, "index.js"));
+    writeFileSync(join("dist", folder, "index.d.ts"), `export * from "./${shared}";\n`);
+  }
   // The xz package calls `require` for a module that it does not use, which fails in an ES bundle for Node. Its form
   // for browsers runs anywhere, so that is put in.
   await build({

@@ -5,7 +5,7 @@ import { createRequire } from "node:module";
 import { posix } from "node:path";
 import { SymbolFlags, TypeFlags } from "typescript/sync";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { entryPoints, manifest } from "../../scripts/manifest.js";
+import { entryPoints } from "../../scripts/manifest.js";
 import { openDeclarations } from "../support/declarations.js";
 import { fixture, scratch } from "../support/files.js";
 import { root } from "../support/process.js";
@@ -13,7 +13,7 @@ import { root } from "../support/process.js";
 const at = scratch();
 const load = createRequire(import.meta.url);
 const [main, elf, dwarf] = ["objsmith", "objsmith/elf", "objsmith/dwarf"].map((name) => load(name));
-const declarationsOf = (folder) => posix.join(root, manifest.exports[folder].types);
+const declarationsOf = (folder) => posix.join(root, "dist/commonjs", folder, "index.d.ts");
 
 const program = () => fixture("elf/gcc-x86_64");
 const dwarfOf = () => main.dwarfOf(main.openBinary(program()));

@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { posix } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { entryPoints, manifest } from "../../scripts/manifest.js";
+import { entryPoints } from "../../scripts/manifest.js";
 import { breaksBetween, openDeclarations, unexportedTypes } from "../support/declarations.js";
 import { fixturePath, scratch } from "../support/files.js";
 import { objsmith, root } from "../support/process.js";
@@ -12,7 +12,7 @@ import { objsmith, root } from "../support/process.js";
 const at = scratch();
 const released = readFileSync(fixturePath("release/declarations.d.ts"), "utf8");
 const releasedFolders = [".", "./elf", "./macho", "./pe", "./plan9", "./dwarf", "./go", "./node"];
-const declarationsOf = (folder) => posix.join(root, manifest.exports[folder].types);
+const declarationsOf = (folder) => posix.join(root, "dist/commonjs", folder, "index.d.ts");
 
 /** Changes to the release's text that a program could notice, each with what must be said of it. */
 const harms = [
