@@ -5,7 +5,14 @@ import { CHUNK_SIZE, chunksOf, readAll, type Source } from "../bytes/source.js";
 import { inOrder } from "./in-order.js";
 import { createDecoder, type FrameDecoder } from "./libzstd/decoder.js";
 import { code as decoderCode } from "./libzstd/decoder-code.js";
-import { encoderOf, FRAME_SIZE, type LoadedEncoder, loadEncoder } from "./libzstd/encoder.js";
+import {
+  encoderOf,
+  FRAME_SIZE,
+  type FrameInput,
+  frameInputsOf,
+  type LoadedEncoder,
+  loadEncoder,
+} from "./libzstd/encoder.js";
 import { compileNow, type PackedCode } from "./libzstd/webassembly.js";
 import { builtin } from "./node-builtin.js";
 import { unzstdPiecesWith, unzstdWith } from "./zstd.js";
@@ -25,6 +32,8 @@ const MAX_NATIVE_FRAME = 1 << 26;
 const WORTH_THREADS = 4 * FRAME_SIZE;
 /** One frame to work on, and one at hand for when this thread is too busy to send the next. */
 const FRAMES_PER_WORKER = 2;
+/** How far the threads may get ahead of the slowest. A frame that waits has not been read, and costs nothing. */
+const FRAMES_AHEAD = 16;
 /** How long workers wait for the next section. */
 const IDLE_MILLISECONDS = 1000;
 
@@ -77,13 +86,19 @@ export async function* zstdStream(source: Source): AsyncGenerator<Uint8Array> {
   encoders ??= loadEncoder(unpack).then((loaded) => new Encoders(loaded));
   const pool = await encoders;
   if (source.size >= WORTH_THREADS) pool.startWorkers();
-  yield* inOrder(chunksOf(source, FRAME_SIZE), (bytes) => pool.encode(bytes), THREADS * FRAMES_PER_WORKER + 2);
+  yield* inOrder(frameInputsOf(source), (input) => pool.encode(input), FRAMES_AHEAD);
 }
 
 interface Job {
-  readonly bytes: Uint8Array;
+  readonly input: FrameInput;
   resolve(frame: Uint8Array): void;
   reject(error: unknown): void;
+}
+
+interface WorkerState {
+  isReady: boolean;
+  /** The jobs that it has yet to answer, in order. */
+  readonly sent: Job[];
 }
 
 /**
@@ -93,9 +108,7 @@ interface Job {
 class Encoders {
   readonly #own: LoadedEncoder;
   readonly #waiting: Job[] = [];
-  /** Each worker, and the jobs that it has been sent. */
-  readonly #workers = new Map<Worker, Job[]>();
-  readonly #ready = new Set<Worker>();
+  readonly #workers = new Map<Worker, WorkerState>();
   #isScheduled = false;
   #idleTimer: NodeJS.Timeout | undefined;
 
@@ -103,9 +116,9 @@ class Encoders {
     this.#own = own;
   }
 
-  encode(bytes: Uint8Array): Promise<Uint8Array> {
+  encode(input: FrameInput): Promise<Uint8Array> {
     return new Promise((resolve, reject) => {
-      this.#waiting.push({ bytes, resolve, reject });
+      this.#waiting.push({ input, resolve, reject });
       this.#dispatch();
     });
   }
@@ -125,35 +138,35 @@ class Encoders {
     const script = `
       const { parentPort, workerData } = require("node:worker_threads");
       const encode = (${encoderOf})((imports) => new WebAssembly.Instance(workerData, imports).exports, ${FRAME_SIZE});
-      parentPort.on("message", (bytes) => parentPort.postMessage(encode(bytes))).postMessage(undefined);`;
+      parentPort.on("message", (bytes) => {
+        const frame = encode({ length: bytes.length, fill: (target) => target.set(bytes) });
+        parentPort.postMessage(frame, [frame.buffer]);
+      });
+      parentPort.postMessage(undefined);`;
     const options = { eval: true, workerData: this.#own.module, execArgv: [], env: {}, stdout: true, stderr: true };
     const worker = new (builtin("node:worker_threads").Worker)(script, options);
-    const sent: Job[] = [];
-    this.#workers.set(worker, sent);
+    const state: WorkerState = { isReady: false, sent: [] };
+    const { sent } = state;
+    this.#workers.set(worker, state);
     worker.on("message", (frame: Uint8Array | undefined) => {
       if (frame) sent.shift()?.resolve(frame);
-      else this.#ready.add(worker);
+      else state.isReady = true;
       if (sent.length === 0) worker.unref();
       this.#dispatch();
     });
     worker.on("error", () => {});
     worker.on("exit", () => {
-      this.#forget(worker);
+      this.#workers.delete(worker);
       this.#waiting.unshift(...sent.splice(0));
       this.#dispatch();
     });
     worker.unref();
   }
 
-  #forget(worker: Worker): void {
-    this.#workers.delete(worker);
-    this.#ready.delete(worker);
-  }
-
   #stopIdleWorkers(): void {
-    for (const [worker, sent] of this.#workers) {
+    for (const [worker, { sent }] of this.#workers) {
       if (sent.length > 0) continue;
-      this.#forget(worker);
+      this.#workers.delete(worker);
       void worker.terminate();
     }
     if (this.#workers.size > 0) this.#idleTimer?.refresh();
@@ -162,16 +175,19 @@ class Encoders {
 
   #dispatch(): void {
     this.#idleTimer?.refresh();
-    for (const worker of this.#ready) {
-      const sent = this.#workers.get(worker) as Job[];
+    for (const [worker, { isReady, sent }] of this.#workers) {
       // The last frame is left to this thread, which would otherwise only wait.
-      while (sent.length < FRAMES_PER_WORKER && this.#waiting.length > sent.length + 1) {
+      while (isReady && sent.length < FRAMES_PER_WORKER && this.#waiting.length > sent.length + 1) {
         const job = this.#waiting.shift() as Job;
-        sent.push(job);
-        worker.ref();
-        // A view would be sent with the whole of its buffer.
-        const copy = new Uint8Array(job.bytes);
-        worker.postMessage(copy, [copy.buffer]);
+        try {
+          const bytes = new Uint8Array(job.input.length);
+          job.input.fill(bytes);
+          worker.postMessage(bytes, [bytes.buffer]);
+          worker.ref();
+          sent.push(job);
+        } catch (error) {
+          job.reject(error);
+        }
       }
     }
     if (this.#isScheduled || this.#waiting.length === 0) return;
@@ -181,7 +197,7 @@ class Encoders {
       this.#isScheduled = false;
       const job = this.#waiting.shift();
       try {
-        job?.resolve(this.#own.encode(job.bytes));
+        job?.resolve(this.#own.encode(job.input));
       } catch (error) {
         job?.reject(error);
       }

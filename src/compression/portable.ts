@@ -5,7 +5,7 @@ import { malformed } from "../bytes/errors.js";
 import { allocate, chunksOf, memorySource, type Source, sliceSource } from "../bytes/source.js";
 import { adler32 } from "./checksums.js";
 import { createDecoder, type FrameDecoder } from "./libzstd/decoder.js";
-import { FRAME_SIZE, type LoadedEncoder, loadEncoder } from "./libzstd/encoder.js";
+import { frameInputsOf, type LoadedEncoder, loadEncoder } from "./libzstd/encoder.js";
 import { compile, type PackedCode } from "./libzstd/webassembly.js";
 import { unzstdPiecesWith, unzstdWith } from "./zstd.js";
 
@@ -108,7 +108,7 @@ export async function* unzstdStream(source: Source, size: number): AsyncGenerato
 export async function* zstdStream(source: Source): AsyncGenerator<Uint8Array> {
   encoder ??= loadEncoder(unpack);
   const { encode } = await encoder;
-  for (const chunk of chunksOf(source, FRAME_SIZE)) yield encode(chunk);
+  for (const input of frameInputsOf(source)) yield encode(input);
 }
 
 function unpack({ text, size }: PackedCode): Uint8Array {

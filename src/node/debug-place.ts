@@ -72,6 +72,11 @@ export function placeInStore(store: string, input: Source, program: string, gets
   };
 }
 
+/** Whether two paths lead to one file. */
+export function isSamePlace(left: string, right: string): boolean {
+  return identityOf(destinationOf(left)) === identityOf(destinationOf(right));
+}
+
 /** Equal for two ways to one file, whether or not it exists yet. */
 function identityOf(destination: Destination): string {
   if (destination.kind !== "file") return JSON.stringify(destination);

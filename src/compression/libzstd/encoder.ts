@@ -1,12 +1,30 @@
 // libzstd's encoder, in instances of our own.
 import { ObjsmithError, unsupported } from "../../bytes/errors.js";
+import type { Source } from "../../bytes/source.js";
 import { compile, instantiate, type Memory, type Module, type PackedCode } from "./webassembly.js";
 
 /** How much goes into one frame. Frames are compressed apart, and larger ones would save only 2%. */
 export const FRAME_SIZE = 1 << 20;
 
 /** Compresses up to `FRAME_SIZE` bytes into one frame. */
-export type FrameEncoder = (bytes: Uint8Array) => Uint8Array;
+export type FrameEncoder = (input: FrameInput) => Uint8Array;
+
+/** The input of one frame, not yet read, so that it can go straight into the encoder's memory. */
+export interface FrameInput {
+  readonly length: number;
+  fill(target: Uint8Array): void;
+}
+
+/** Cuts a source into the inputs of its frames. */
+export function* frameInputsOf(source: Source): Generator<FrameInput> {
+  for (let offset = 0; offset < source.size; offset += FRAME_SIZE) {
+    yield {
+      length: Math.min(FRAME_SIZE, source.size - offset),
+      fill: (target) =>
+        source.readInto ? source.readInto(offset, target) : target.set(source.read(offset, target.length)),
+    };
+  }
+}
 
 /** What the package's build shortened the names of its exports to. */
 interface Exports {
@@ -34,9 +52,9 @@ export function encoderOf(instanceWith: (imports: object) => Exports, frameSize:
   const capacity = boundOf(frameSize);
   const input = malloc(frameSize);
   const output = malloc(capacity);
-  return (bytes) => {
-    new Uint8Array(memory.buffer, input, frameSize).set(bytes);
-    const size = compress(output, capacity, input, bytes.length, DEFAULT_LEVEL);
+  return ({ length, fill }) => {
+    fill(new Uint8Array(memory.buffer, input, length));
+    const size = compress(output, capacity, input, length, DEFAULT_LEVEL);
     if (size < 0) throw new RangeError(`libzstd failed with error ${-size}`);
     return new Uint8Array(memory.buffer, output, size).slice();
   };
