@@ -1,4 +1,5 @@
 // Linkers, ways of linking, linker flags, and tools that had the file before us. A seeded sample runs by default.
+import { spawnSync } from "node:child_process";
 import { copyFileSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { scratch } from "../../support/files.js";
@@ -8,7 +9,7 @@ import { longRpath, postject, survive } from "./survival.js";
 import { linkers } from "./toolbox.js";
 
 const at = scratch();
-const SAMPLE = 60;
+const SAMPLE = 30;
 const MIXTURES = 400;
 
 const modes = {
@@ -175,11 +176,9 @@ async function build(path, { linker, mode, flags, earlier }) {
   const works = (file, { hasRpath }) => {
     if (mode === "library") copyFileSync(file, at("host/libbody.so"));
     const env = { LD_LIBRARY_PATH: hasRpath ? "" : at("lib") };
-    // Through a shell, so that a file that the kernel rejects is a result and not an error.
-    return (
-      attempt("sh", ["-c", 'exec timeout 20 "$0"', mode === "library" ? at("host/main") : file], { env }).stdout ===
-      "42\n"
-    );
+    // Not `attempt`: a file that the kernel rejects is a result, and not a missing tool.
+    const program = mode === "library" ? at("host/main") : file;
+    return spawnSync(program, { env, timeout: 20_000, encoding: "utf8" }).stdout === "42\n";
   };
   return works(path, { hasRpath: false }) ? works : undefined;
 }

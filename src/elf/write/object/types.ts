@@ -1,5 +1,5 @@
 import type { Sink } from "../../../bytes/sink.js";
-import type { SourceInput } from "../../../bytes/source.js";
+import type { Source } from "../../../bytes/source.js";
 
 /** The machines that objects can be built for. All are little-endian. */
 export type ObjectArch = "x86" | "x86_64" | "arm" | "arm64" | "riscv64";
@@ -20,7 +20,7 @@ export type ObjectSectionInit = {
       /** `data` can be written to, and `metadata`, such as debug information, is not loaded at all. */
       readonly kind: "code" | "data" | "read-only" | "metadata";
       /** It is not read until the object is written, and is never changed. */
-      readonly content: SourceInput;
+      readonly content: Uint8Array | ArrayBuffer | Source;
     }
   | { readonly kind: "zeros"; readonly size: number }
 );
