@@ -1,4 +1,4 @@
-// The list of formats. A new one needs its folder, its view, and an entry in each of these two.
+// The list of formats. A new one needs its folder, its view, and an entry in each of these three.
 import type { ElfFile } from "../elf/read/file.js";
 import type { MachOFile } from "../macho/file.js";
 import type { PdbFile } from "../pdb/open.js";
@@ -6,12 +6,12 @@ import type { PeFile } from "../pe/file.js";
 import type { Plan9File } from "../plan9/open.js";
 import type { WasmFile } from "../wasm/open.js";
 import type { BinaryView } from "./view.js";
-import { elfFormat } from "./views/elf.js";
-import { machOFormat } from "./views/macho.js";
-import { pdbFormat } from "./views/pdb.js";
-import { peFormat } from "./views/pe.js";
-import { plan9Format } from "./views/plan9.js";
-import { wasmFormat } from "./views/wasm.js";
+import { identifyElf, viewElf } from "./views/elf.js";
+import { identifyMachO, viewMachO } from "./views/macho.js";
+import { identifyPdb, viewPdb } from "./views/pdb.js";
+import { identifyPe, viewPe } from "./views/pe.js";
+import { identifyPlan9, viewPlan9 } from "./views/plan9.js";
+import { identifyWasm, viewWasm } from "./views/wasm.js";
 
 /** A file of any format. Test `format` to reach the format's own API in `file`. The list of formats grows. */
 export type Binary = BinaryView &
@@ -25,4 +25,15 @@ export type Binary = BinaryView &
   );
 
 /** In the order that they are tried. A COFF object has no magic number, so it comes last. */
-export const formats = [elfFormat, machOFormat, wasmFormat, pdbFormat, plan9Format, peFormat];
+export const identifiers = [identifyElf, identifyMachO, identifyWasm, identifyPdb, identifyPlan9, identifyPe];
+
+/** Kept apart from the identifiers, so that a program that only tells formats apart loads none of their readers. */
+export const views = {
+  elf: viewElf,
+  macho: viewMachO,
+  wasm: viewWasm,
+  pdb: viewPdb,
+  plan9: viewPlan9,
+  pe: viewPe,
+  coff: viewPe,
+};

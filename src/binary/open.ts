@@ -6,7 +6,7 @@ import type { OpenOptions } from "../bytes/limits.js";
 import { type Source, type SourceInput, toSource } from "../bytes/source.js";
 import { chooseSlice, fatSlices, isFat } from "../macho/fat.js";
 import type { SliceOptions } from "../macho/open.js";
-import { type Binary, formats } from "./binary.js";
+import { type Binary, identifiers, views } from "./binary.js";
 import { traitsOf } from "./view.js";
 
 /** An opened file, or anything that `openBinary` takes. */
@@ -48,7 +48,7 @@ export function openBinary(input: SourceInput, options: SliceOptions = {}): Bina
 export function formatOf(input: SourceInput): Binary["format"] | "archive" | undefined {
   const source = toSource(input);
   if (isArchive(source)) return "archive";
-  return isFat(source) ? "macho" : formats.find((format) => format.identify(source))?.identify(source);
+  return isFat(source) ? "macho" : thinFormatOf(source);
 }
 
 /** Takes a `BinaryInput`. */
@@ -82,9 +82,13 @@ function archOption(options: SliceOptions): string | undefined {
   return arch === undefined ? undefined : toText(arch, "the arch");
 }
 
+function thinFormatOf(source: Source): Binary["format"] | undefined {
+  return identifiers.find((identify) => identify(source))?.(source);
+}
+
 function openThin(source: Source, options: OpenOptions): Binary {
-  const format = formats.find(({ identify }) => identify(source));
-  if (format) return format.open(source, options);
+  const format = thinFormatOf(source);
+  if (format) return views[format](source, options);
   throw new ObjsmithError("wrong-format", explain(source), { file: source.name });
 }
 

@@ -163,12 +163,11 @@ export interface FormatView<Name extends string, File> extends BinaryView {
   readonly [TRAITS]: ViewTraits;
 }
 
-/** An entry in the list of formats. */
-export interface Format<Name extends string, File> {
-  /** The format that a file's first bytes announce, if it is this one. It never throws for what they hold. */
-  identify(source: Source): Name | undefined;
-  open(source: Source, options: OpenOptions): FormatView<Name, File>;
-}
+/** The format that a file's first bytes announce, if it is this one. It never throws for what they hold. */
+export type Identify<Name extends string> = (source: Source) => Name | undefined;
+
+/** Opens a file that is known to be of a format. */
+export type OpenView<Name extends string, File> = (source: Source, options: OpenOptions) => FormatView<Name, File>;
 
 const plainTraits: ViewTraits = { details: () => ({ hasSymbols: false }) };
 

@@ -29,9 +29,10 @@ import {
   type BinarySymbol,
   type BinaryView,
   debugSectionNames,
-  type Format,
   type FormatDetails,
   type FormatView,
+  type Identify,
+  type OpenView,
   TRAITS,
   type ViewTraits,
 } from "../view.js";
@@ -42,12 +43,12 @@ const SMALLEST_PAGE = 0x1000n;
 /** The flag of a required version that the loader can do without. */
 const VER_FLG_WEAK = 2;
 
-/** ELF, for the list of formats. */
-export const elfFormat: Format<"elf", ElfFile> = {
-  identify: (source) =>
-    matchesAt(source.read(0, Math.min(source.size, ELF_MAGIC.length)), 0, ELF_MAGIC) ? "elf" : undefined,
-  open: (source, options) => elfView(openElf(source, options)),
-};
+/** Recognizes ELF. */
+export const identifyElf: Identify<"elf"> = (source) =>
+  matchesAt(source.read(0, Math.min(source.size, ELF_MAGIC.length)), 0, ELF_MAGIC) ? "elf" : undefined;
+
+/** Opens what `identifyElf` recognizes. */
+export const viewElf: OpenView<"elf", ElfFile> = (source, options) => elfView(openElf(source, options));
 
 function elfView(file: ElfFile): FormatView<"elf", ElfFile> {
   const { header } = file;

@@ -24,17 +24,18 @@ import {
   type BinarySymbol,
   type BinaryView,
   debugSectionNames,
-  type Format,
   type FormatDetails,
   type FormatView,
+  type Identify,
+  type OpenView,
   TRAITS,
 } from "../view.js";
 
-/** Mach-O, for the list of formats. */
-export const machOFormat: Format<"macho", MachOFile> = {
-  identify: (source) => (machOEncoding(source) ? "macho" : undefined),
-  open: (source, options) => machOView(openMachO(source, options)),
-};
+/** Recognizes Mach-O. */
+export const identifyMachO: Identify<"macho"> = (source) => (machOEncoding(source) ? "macho" : undefined);
+
+/** Opens what `identifyMachO` recognizes. */
+export const viewMachO: OpenView<"macho", MachOFile> = (source, options) => machOView(openMachO(source, options));
 
 function machOView(file: MachOFile): FormatView<"macho", MachOFile> {
   const { header } = file;

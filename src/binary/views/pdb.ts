@@ -13,19 +13,20 @@ import { Machine, SectionFlag } from "../../pe/constants.js";
 import {
   type BinarySection,
   type BinarySymbol,
-  type Format,
   type FormatDetails,
   type FormatView,
+  type Identify,
+  type OpenView,
   segmentsFromSections,
   TRAITS,
 } from "../view.js";
 import { archOf } from "./pe.js";
 
-/** PDBs, for the list of formats. */
-export const pdbFormat: Format<"pdb", PdbFile> = {
-  identify: (source) => (isPdb(source) ? "pdb" : undefined),
-  open: (source, options) => pdbView(openPdb(source, options)),
-};
+/** Recognizes PDBs. */
+export const identifyPdb: Identify<"pdb"> = (source) => (isPdb(source) ? "pdb" : undefined);
+
+/** Opens what `identifyPdb` recognizes. */
+export const viewPdb: OpenView<"pdb", PdbFile> = (source, options) => pdbView(openPdb(source, options));
 
 /** Nothing in a PDB says whether its image is a DLL, but only a program has one of these. */
 const programStart = /^_?(w?(main|WinMain)(CRTStartup)?)(@\d+)?$/;

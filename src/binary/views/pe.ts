@@ -24,9 +24,10 @@ import {
   type BinarySection,
   type BinarySymbol,
   debugSectionNames,
-  type Format,
   type FormatDetails,
   type FormatView,
+  type Identify,
+  type OpenView,
   segmentsFromSections,
   TRAITS,
 } from "../view.js";
@@ -34,14 +35,14 @@ import { coffObjectSections } from "./coff-object.js";
 
 const FUNCTION_TYPE = 0x20;
 
-/** PE images and COFF objects, for the list of formats. */
-export const peFormat: Format<"pe" | "coff", PeFile> = {
-  identify(source) {
-    const flavor = peFlavor(source);
-    return flavor && (flavor === "image" ? "pe" : "coff");
-  },
-  open: (source, options) => peView(openPe(source, options)),
+/** Recognizes PE images and COFF objects. */
+export const identifyPe: Identify<"pe" | "coff"> = (source) => {
+  const flavor = peFlavor(source);
+  return flavor && (flavor === "image" ? "pe" : "coff");
 };
+
+/** Opens what `identifyPe` recognizes. */
+export const viewPe: OpenView<"pe" | "coff", PeFile> = (source, options) => peView(openPe(source, options));
 
 function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
   const { header, optionalHeader } = file;

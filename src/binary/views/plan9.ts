@@ -6,8 +6,9 @@ import type { Plan9Symbol } from "../../plan9/symbols.js";
 import {
   type BinarySection,
   type BinarySymbol,
-  type Format,
   type FormatView,
+  type Identify,
+  type OpenView,
   segmentsFromSections,
   TRAITS,
 } from "../view.js";
@@ -15,11 +16,11 @@ import {
 const TEXT_INDEX = 0;
 const DATA_INDEX = 1;
 
-/** Plan 9's programs, for the list of formats. */
-export const plan9Format: Format<"plan9", Plan9File> = {
-  identify: (source) => (isPlan9(source) ? "plan9" : undefined),
-  open: (source, options) => plan9View(openPlan9(source, options)),
-};
+/** Recognizes Plan 9's programs. */
+export const identifyPlan9: Identify<"plan9"> = (source) => (isPlan9(source) ? "plan9" : undefined);
+
+/** Opens what `identifyPlan9` recognizes. */
+export const viewPlan9: OpenView<"plan9", Plan9File> = (source, options) => plan9View(openPlan9(source, options));
 
 /** Its bss is the part of `data` that is not in the file. */
 function plan9View(file: Plan9File): FormatView<"plan9", Plan9File> {

@@ -9,20 +9,21 @@ import { isWasm, MAX_LEB_SIZE, SectionId, type WasmSection } from "../../wasm/se
 import {
   type BinarySection,
   type BinarySymbol,
-  type Format,
   type FormatDetails,
   type FormatView,
+  type Identify,
+  type OpenView,
   segmentsFromSections,
   TRAITS,
 } from "../view.js";
 
 const UUID_DIGITS = 32;
 
-/** WebAssembly modules, for the list of formats. */
-export const wasmFormat: Format<"wasm", WasmFile> = {
-  identify: (source) => (isWasm(source) ? "wasm" : undefined),
-  open: (source, options) => wasmView(openWasm(source, options)),
-};
+/** Recognizes WebAssembly modules. */
+export const identifyWasm: Identify<"wasm"> = (source) => (isWasm(source) ? "wasm" : undefined);
+
+/** Opens what `identifyWasm` recognizes. */
+export const viewWasm: OpenView<"wasm", WasmFile> = (source, options) => wasmView(openWasm(source, options));
 
 function wasmView(file: WasmFile): FormatView<"wasm", WasmFile> {
   const bits = ifIntact(file.addressBits, "unsupported") ?? 32;
