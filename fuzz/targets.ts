@@ -1,7 +1,9 @@
 import type { Target } from "./engine/target.js";
+import { symbolFiles } from "./targets/breakpad.js";
 import { compression, portableCompression } from "./targets/compression.js";
 import { archives, machO, pe, plan9 } from "./targets/containers.js";
 import { cores } from "./targets/cores.js";
+import { backtraces, callFrames } from "./targets/crashes.js";
 import { demangling } from "./targets/demangling.js";
 import { dwarf, symbolizing } from "./targets/dwarf.js";
 import { edits } from "./targets/edits.js";
@@ -30,6 +32,9 @@ export const targets: readonly Target[] = [
   goLayouts,
   goPrograms,
   demangling,
+  backtraces,
+  callFrames,
+  symbolFiles,
   wasm,
   pdb,
   peUnwinding,

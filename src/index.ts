@@ -32,6 +32,7 @@ export { memorySource, type Source, type SourceInput } from "./bytes/source.js";
 export type { Spool } from "./bytes/spool.js";
 export type { Table } from "./bytes/table.js";
 export * from "./crash/index.js";
+export { type WriteBreakpadOptions, writeBreakpad } from "./crash/write-breakpad.js";
 export * from "./demangle/index.js";
 export type { SliceOptions } from "./macho/open.js";
 export * from "./sizes/index.js";

@@ -1,4 +1,5 @@
 // The list of formats. A new one needs its folder, its view, and an entry in each of these three.
+import type { BreakpadFile } from "../breakpad/open.js";
 import type { ElfFile } from "../elf/read/file.js";
 import type { MachOFile } from "../macho/file.js";
 import type { PdbFile } from "../pdb/open.js";
@@ -6,6 +7,7 @@ import type { PeFile } from "../pe/file.js";
 import type { Plan9File } from "../plan9/open.js";
 import type { WasmFile } from "../wasm/open.js";
 import type { BinaryView } from "./view.js";
+import { identifyBreakpad, viewBreakpad } from "./views/breakpad.js";
 import { identifyElf, viewElf } from "./views/elf.js";
 import { identifyMachO, viewMachO } from "./views/macho.js";
 import { identifyPdb, viewPdb } from "./views/pdb.js";
@@ -22,10 +24,19 @@ export type Binary = BinaryView &
     | { readonly format: "plan9"; readonly file: Plan9File }
     | { readonly format: "wasm"; readonly file: WasmFile }
     | { readonly format: "pdb"; readonly file: PdbFile }
+    | { readonly format: "breakpad"; readonly file: BreakpadFile }
   );
 
 /** In the order that they are tried. A COFF object has no magic number, so it comes last. */
-export const identifiers = [identifyElf, identifyMachO, identifyWasm, identifyPdb, identifyPlan9, identifyPe];
+export const identifiers = [
+  identifyElf,
+  identifyMachO,
+  identifyWasm,
+  identifyPdb,
+  identifyBreakpad,
+  identifyPlan9,
+  identifyPe,
+];
 
 /** Kept apart from the identifiers, so that a program that only tells formats apart loads none of their readers. */
 export const views = {
@@ -33,6 +44,7 @@ export const views = {
   macho: viewMachO,
   wasm: viewWasm,
   pdb: viewPdb,
+  breakpad: viewBreakpad,
   plan9: viewPlan9,
   pe: viewPe,
   coff: viewPe,

@@ -26,8 +26,8 @@ export class ProgramMemory {
     const regions = own[0]?.section || !described()[0]?.section ? own : described();
     const { followDescriptor } = traitsOf(program);
     const listOf = (file: BinaryView): SymbolList[] => {
-      const symbols = guard(file.symbols);
-      const { isFileSymbol } = traitsOf(file);
+      const { isFileSymbol, findSymbol } = traitsOf(file);
+      const symbols = findSymbol ? undefined : guard(file.symbols);
       const fileRegions = file === program ? own : described();
       if (!symbols?.length) return [];
       const list = { symbols, regions: fileRegions, isRelative, isFileSymbol, followDescriptor };
@@ -39,7 +39,13 @@ export class ProgramMemory {
       const isWhole = moved.length > 0 && guard(() => debugFile?.debugSection(".debug_info"));
       return isWhole ? moved : [...listOf(program), ...moved];
     });
-    this.windows = groupRegions(regions).map((group) => new MemoryWindow(group, program, lists, guard));
+    const indexes = keptFor(symbolIndexes, program, debugFile, () => new Map<bigint, SymbolIndex>());
+    const indexAt = (origin: bigint) => {
+      const index = indexes.get(origin) ?? new SymbolIndex(lists(), origin);
+      indexes.set(origin, index);
+      return index;
+    };
+    this.windows = groupRegions(regions).map((group) => new MemoryWindow(group, program, indexAt, guard));
     this.placement = isRelative ? placementOf(own) : undefined;
   }
 
@@ -74,7 +80,12 @@ export class MemoryWindow {
   /** For each region that has code which no symbol covers, the names of that. */
   readonly #unlisted: readonly ((() => SymbolIndex | undefined) | undefined)[];
 
-  constructor({ origin, regions }: RegionGroup, program: BinaryView, lists: () => SymbolList[], guard: Guard) {
+  constructor(
+    { origin, regions }: RegionGroup,
+    program: BinaryView,
+    indexAt: (origin: bigint) => SymbolIndex,
+    guard: Guard,
+  ) {
     this.origin = origin;
     this.regions = regions;
     this.keyOf = keysFrom(origin);
@@ -88,7 +99,7 @@ export class MemoryWindow {
       }
     }
     this.#map = new IntervalMap(intervals, "first");
-    this.symbols = lazy(() => guard(() => new SymbolIndex(lists(), origin)));
+    this.symbols = lazy(() => guard(() => indexAt(origin)));
     this.#unlisted = regions.map((region) => {
       const { section } = region;
       const read = section && guard(() => traitsOf(program).unlistedIn?.(section));
@@ -125,14 +136,27 @@ export class MemoryWindow {
 }
 
 /** By the program, and then by its debug file, or by itself where it has none. */
-const memories = new WeakMap<BinaryView, WeakMap<BinaryView, ProgramMemory>>();
+type ByFiles<Value> = WeakMap<BinaryView, WeakMap<BinaryView, Value>>;
+
+const memories: ByFiles<ProgramMemory> = new WeakMap();
+/** Each symbolizer has a memory of its own, to hear of damage. The indexes of symbols are too dear not to share. */
+const symbolIndexes: ByFiles<Map<bigint, SymbolIndex>> = new WeakMap();
+
+function keptFor<Value>(
+  kept: ByFiles<Value>,
+  program: BinaryView,
+  debugFile: BinaryView | undefined,
+  make: () => Value,
+): Value {
+  const known = kept.get(program) ?? new WeakMap<BinaryView, Value>();
+  const value = known.get(debugFile ?? program) ?? make();
+  kept.set(program, known.set(debugFile ?? program, value));
+  return value;
+}
 
 /** A program's memory, kept for the next question. Damage throws. */
 export function memoryOf(program: BinaryView, debugFile: BinaryView | undefined): ProgramMemory {
-  const known = memories.get(program) ?? new WeakMap<BinaryView, ProgramMemory>();
-  const memory = known.get(debugFile ?? program) ?? new ProgramMemory(program, debugFile, (read) => read());
-  memories.set(program, known.set(debugFile ?? program, memory));
-  return memory;
+  return keptFor(memories, program, debugFile, () => new ProgramMemory(program, debugFile, (read) => read()));
 }
 
 /** The one test of whether a range is live code, for addresses where `isLive` takes keys. */

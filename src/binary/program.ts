@@ -57,7 +57,10 @@ export function bytesAt(input: BinaryInput, address: AddressInput, length: numbe
  */
 export function symbolAt(input: BinaryInput, address: AddressInput, files: DebugFiles = {}): BinarySymbol | undefined {
   const binary = toBinary(input);
-  const memory = memoryOf(binary, toDebugOptions(files).debugFile);
+  const { debugFile } = toDebugOptions(files);
+  const own = traitsOf(debugFile ?? binary).findSymbol?.(Number(toAddress(address) - binary.imageBase()));
+  if (own) return { ...own, address: own.address + binary.imageBase() };
+  const memory = memoryOf(binary, debugFile);
   const wanted = placeAddress(binary, memory, toAddress(address));
   const window = wanted === undefined ? undefined : memory.windowOf(wanted);
   if (wanted === undefined || !window) return undefined;

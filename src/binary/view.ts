@@ -141,6 +141,8 @@ export interface ViewTraits {
   isLive?(start: bigint, end: bigint): boolean;
   /** Whether a debug file with no id is of this build, where the format has better proof than the sections' places. */
   hasSameCodeAs?(debugFile: BinaryView): boolean;
+  /** The symbol at a distance from the image base, in a format that can find it without listing them all. */
+  readonly findSymbol?: (offset: number) => BinarySymbol | undefined;
   /** Whether a row of `symbols` names the source file of the local symbols after it. */
   isFileSymbol?(row: number): boolean;
   /** Where the code is, for a function whose symbol points to a descriptor of it. */

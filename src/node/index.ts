@@ -2,6 +2,7 @@
 
 export * from "./crash/index.js";
 export { type DebugSearchOptions, type FoundDebugFiles, findDebugFiles, type SearchedPath } from "./debug-files.js";
+export { type DumpSymsOptions, dumpSyms } from "./dump-syms.js";
 export { type FileProbe, fileProbe, type ShrinkFileOptions, shrinkRpathFile } from "./file-probe.js";
 export { type Closeable, fileSource } from "./file-source.js";
 export { type IndexFileOptions, indexFile } from "./index-file.js";

@@ -6,13 +6,14 @@ import { hasDebugInfo } from "../binary/program.js";
 import { traitsOf } from "../binary/view.js";
 import { damageLog } from "../bytes/damage.js";
 import type { ObjsmithError } from "../bytes/errors.js";
+import { breakpadSource } from "./breakpad.js";
 import { dwarfSource } from "./dwarf/address-index.js";
 import { goSource } from "./go.js";
 import { pdbSource } from "./pdb.js";
 import type { SourceKind, Subject } from "./source.js";
 
 /** The source for each format that is debug information itself. */
-const formatSources: Partial<Record<string, SourceKind>> = { pdb: pdbSource };
+const formatSources: Partial<Record<string, SourceKind>> = { pdb: pdbSource, breakpad: breakpadSource };
 
 const formatSource: SourceKind = (subject) => formatSources[holderOf(subject).format]?.(subject);
 

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
+import { printable } from "objsmith";
 import { indexFile } from "objsmith/node";
 import { addDebugDirectories } from "../dwarf/debug-search.js";
 import { addExamples } from "../help.js";
 import { limitsFromEnvironment } from "../limits.js";
 import { reportFailure } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
-import { printable } from "../terminal/printable.js";
 
 interface Flags {
   readonly arch?: string;

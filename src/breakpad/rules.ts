@@ -1,0 +1,144 @@
+// `STACK CFI` records, in both directions. Their rules are postfix: `.cfa: $rsp 16 + .ra: .cfa -8 + ^`.
+import { type ErrorPlace, malformed } from "../bytes/errors.js";
+import type { Processor } from "../machines/processor.js";
+import { registerNumber } from "../machines/processors.js";
+import { CFA, type Formula, inRegister, type Operator, UNDEFINED, type UnwindRange, type UnwindRules } from "../machines/unwind-rules.js";
+
+const operators = new Map<string, Operator>([["+", "+"], ["-", "-"], ["*", "*"], ["/", "/"], ["%", "%"], ["@", "align"]]);
+/** Formulas are evaluated by recursion, and no real one comes near this. */
+const LONGEST_RULE = 200;
+/** Breakpad's own names, where they are not the ABI's. */
+const aliases: Readonly<Record<string, Readonly<Record<string, string>>>> = {
+  arm: { r13: "sp", r14: "lr", r15: "pc", fp: "r11" },
+  arm64: { fp: "x29", lr: "x30" },
+};
+
+/** Reads a `STACK CFI INIT` line and those that change it. */
+export function parseRules(lines: readonly string[], start: number, end: number, processor: Processor, place: ErrorPlace): UnwindRange {
+  const rows: { start: number; rules: UnwindRules }[] = [];
+  let [cfa, returnAddress] = [UNDEFINED, UNDEFINED];
+  const registers = new Map<number, Formula>();
+  for (const line of lines) {
+    const [, address, text] = /^STACK CFI (?:INIT \S+ \S+|([\da-f]{1,13})) (.*)/is.exec(line) ?? [];
+    if (text === undefined) continue;
+    const damaged = () => malformed(`an unwind rule is damaged: ${line.slice(0, 80)}`, place);
+    const words = text.split(" ").filter(Boolean);
+    const targets = words.flatMap((word, at) => (word.endsWith(":") ? at : []));
+    for (const [index, at] of targets.entries()) {
+      const target = (words[at] as string).slice(0, -1);
+      const formula = parseFormula(words.slice(at + 1, targets[index + 1]), processor);
+      if (!formula) throw damaged();
+      const register = registerOf(target, processor);
+      if (target === ".cfa") cfa = formula;
+      else if (target === ".ra") returnAddress = formula;
+      else if (register !== undefined) registers.set(register, formula);
+    }
+    const rowStart = address === undefined ? start : Number.parseInt(address, 16);
+    if (targets[0] !== 0 || rowStart < (rows.at(-1)?.start ?? start)) throw damaged();
+    rows.push({ start: rowStart, rules: { cfa, returnAddress, registers: new Map(registers) } });
+  }
+  return { start, end, rows };
+}
+
+function parseFormula(words: readonly string[], processor: Processor): Formula | undefined {
+  if (words.length > LONGEST_RULE) return undefined;
+  const stack: Formula[] = [];
+  for (const word of words) {
+    const operator = operators.get(word);
+    if (operator) {
+      const [right, left] = [stack.pop(), stack.pop()];
+      if (!left || !right) return undefined;
+      stack.push({ kind: "operation", operator, left, right });
+    } else if (word === "^") {
+      const address = stack.pop();
+      if (!address) return undefined;
+      stack.push({ kind: "load", address });
+    } else if (/^-?\d{1,20}$/.test(word)) {
+      stack.push({ kind: "constant", value: BigInt(word) });
+    } else {
+      const register = registerOf(word, processor);
+      stack.push(word === ".cfa" ? CFA : register === undefined ? UNDEFINED : inRegister(register));
+    }
+  }
+  return stack.length === 1 ? stack[0] : undefined;
+}
+
+function registerOf(word: string, processor: Processor): number | undefined {
+  const name = word.replace(/^\$/, "");
+  return registerNumber(processor, aliases[processor.arch]?.[name] ?? name);
+}
+
+/** Writes ranges of rules as records, for one processor. */
+export class RuleWriter {
+  /** The general registers, which are all that a walker restores. */
+  readonly #names = new Map<number, string>();
+
+  constructor({ arch, registerNames, linuxRegisters, pc }: Processor) {
+    const prefix = arch.startsWith("x86") ? "$" : "";
+    for (const [number, name] of registerNames) {
+      if (linuxRegisters.includes(name) && name !== pc) this.#names.set(number, prefix + name);
+    }
+  }
+
+  /** The lines for a range. Where the frame's place cannot be said in postfix, the range has a gap. */
+  write({ end, rows }: UnwindRange): string {
+    const spelled = rows.map(({ start, rules }) => ({ start, rules: this.#spell(rules) }));
+    let text = "";
+    for (const [index, { start, rules }] of spelled.entries()) {
+      if (!rules || start >= end) continue;
+      const before = spelled[index - 1]?.rules;
+      if (!before) {
+        let last = index;
+        while (spelled[last + 1]?.rules) last++;
+        const size = Math.min(spelled[last + 1]?.start ?? end, end) - start;
+        text += `STACK CFI INIT ${start.toString(16)} ${size.toString(16)}${listed(rules)}\n`;
+        continue;
+      }
+      const changes = new Map([...rules].filter(([name, rule]) => before.get(name) !== rule));
+      // A register that has lost its rule is its own value again.
+      for (const name of before.keys()) if (!rules.has(name)) changes.set(name, name);
+      if (changes.size > 0) text += `STACK CFI ${start.toString(16)}${listed(changes)}\n`;
+    }
+    return text;
+  }
+
+  #spell({ cfa, returnAddress, registers }: UnwindRules): Map<string, string> | undefined {
+    const [cfaText, returnText] = [this.#postfix(cfa), this.#postfix(returnAddress)];
+    if (cfaText === undefined || returnText === undefined || cfa.kind === "undefined") return undefined;
+    const rules = new Map([[".cfa", cfaText], [".ra", returnText]]);
+    for (const [register, formula] of registers) {
+      const name = this.#names.get(register);
+      if (name !== undefined) rules.set(name, this.#postfix(formula) ?? ".undef");
+    }
+    return rules;
+  }
+
+  #postfix(formula: Formula): string | undefined {
+    switch (formula.kind) {
+      case "undefined":
+        return ".undef";
+      case "cfa":
+        return ".cfa";
+      case "register":
+        return this.#names.get(formula.register);
+      case "constant":
+        return String(BigInt.asIntN(64, formula.value));
+      case "load": {
+        const address = this.#postfix(formula.address);
+        return address && `${address} ^`;
+      }
+      case "operation": {
+        const [left, right] = [this.#postfix(formula.left), this.#postfix(formula.right)];
+        return left && right && `${left} ${right} ${formula.operator === "align" ? "@" : formula.operator}`;
+      }
+      case "opaque":
+        return undefined;
+    }
+  }
+}
+
+function listed(rules: ReadonlyMap<string, string>): string {
+  let text = "";
+  for (const [name, rule] of rules) text += ` ${name}: ${rule}`;
+  return text;
+}
