@@ -51,6 +51,11 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
     ["split", "a stripped program, and a debug file linked to it", () => import("./commands/split.js")],
     ["store", "file debug data by id, for --debug-dir, gdb and web servers", () => import("./commands/store.js")],
     ["index", "a lookup table beside a debug file, for fast answers", () => import("./commands/index.js")],
+    [
+      "dump-syms",
+      "a Breakpad symbol file, with inlined calls and unwind rules",
+      () => import("./commands/dump-syms.js"),
+    ],
     ["source-map", "a source map for a WebAssembly module", () => import("./commands/source-map.js")],
     ["embed", "a linkable object that holds a file's bytes", () => import("./commands/embed.js")],
     ["hello-object", "a fixed Hello World object, as a demonstration", () => import("./commands/hello-object.js")],
