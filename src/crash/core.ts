@@ -3,7 +3,7 @@
 import { formatOf, openBinary } from "../binary/open.js";
 import { integerFromBytes } from "../bytes/arrays.js";
 import { damageLog } from "../bytes/damage.js";
-import { malformed, unsupported } from "../bytes/errors.js";
+import { malformed, ObjsmithError, unsupported } from "../bytes/errors.js";
 import type { OpenOptions } from "../bytes/limits.js";
 import { byAddress, spanAt } from "../bytes/search.js";
 import type { Source } from "../bytes/source.js";
@@ -29,9 +29,16 @@ const MAX_PAGES = 1024;
 const STACK_REACH = 0x10000n;
 
 function openCoreCrash(source: Source, options: OpenOptions): DumpedCrash {
-  const core = openCore(source, options);
-  const { arch } = openBinary(source, options);
   const place = { file: source.name };
+  const { arch, kind } = openBinary(source, options);
+  if (kind() !== "core") {
+    throw new ObjsmithError(
+      "wrong-format",
+      "not a core file, but a program; name the crash first, and its files after",
+      place,
+    );
+  }
+  const core = openCore(source, options);
   const { warnings, report, guard } = damageLog(undefined);
   const truncation = core.truncation();
   const sizes = `${source.size} of ${truncation?.expectedSize} bytes`;

@@ -10,12 +10,14 @@ import { foldFrames, type Row } from "./fold.js";
 import { shortened } from "./names.js";
 
 /** A longer name or place pushes the rest of its own line aside, and leaves the other lines alone. */
-const MAX_NAME_WIDTH = 48;
+const MAX_NAME_WIDTH = 56;
 const MAX_PLACE_WIDTH = 52;
+/** A name longer than this is shortened. */
 export const LONG_NAME = 72;
 const MAX_SOURCE_WIDTH = 160;
 /** How far down the stack a frame with source is looked for. `abort` is several calls deep. */
 export const SOURCE_DEPTH = 16;
+const SYSTEM_SOURCE = /^\/usr\/(local\/)?(include|lib|go)\//;
 
 /** Prints the backtrace of a core or a minidump. */
 export function printBacktrace(trace: Backtrace, allThreads: boolean): void {
@@ -25,57 +27,84 @@ export function printBacktrace(trace: Backtrace, allThreads: boolean): void {
   for (const stack of shown) printStack(stack);
   const hidden = trace.stacks.length - shown.length;
   if (hidden > 0) {
-    const text = `${hidden} other ${hidden === 1 ? "thread" : "threads"}; --all-threads shows ${hidden === 1 ? "it" : "them"}.`;
-    print(`\n${styled("dim", text)}\n`);
+    const [threads, them] = hidden === 1 ? ["thread", "it"] : ["threads", "them"];
+    print(`\n${styled("dim", `${hidden} other ${threads}; --all-threads shows ${them}.`)}\n`);
   }
+  printAnnotations(trace.annotations);
   printMissing(trace.modules, shown);
 }
 
-function printReason({ crash, command, pid, os, arch, annotations }: Backtrace): void {
+function printReason({ crash, command, pid, os, arch }: Backtrace): void {
   const at = crash?.address === undefined ? "" : ` at ${hex(crash.address)}`;
   const reason = crash ? styled("red", printable(crash.reason) + at) : "No crash: the process was dumped as it ran";
   print(`${styled("bold", reason)}${crash?.description ? `: ${printable(crash.description)}` : ""}\n`);
-  const facts = [pid === undefined ? undefined : `process ${pid}`, [os, arch].filter(Boolean).join(" ")].filter(
-    Boolean,
-  );
-  print(`${printable(command ? `${command} (${facts.join(", ")})` : facts.join(", "))}\n`);
-  for (const [key, value] of Object.entries(annotations))
-    print(`  ${styled("dim", `${printable(key)}:`)} ${printable(value)}\n`);
+  const machine = os === undefined ? arch : `${os} ${arch}`;
+  const facts = pid === undefined ? `${machine}` : `process ${pid}, ${machine}`;
+  print(`${printable(command ? `${command} (${facts})` : facts)}\n`);
+}
+
+function printAnnotations(annotations: Backtrace["annotations"]): void {
+  const entries = Object.entries(annotations);
+  if (entries.length > 0) print(`\n${styled("bold", "Annotations")}\n`);
+  for (const [key, value] of entries) print(`  ${styled("dim", `${printable(key)}:`)} ${printable(value)}\n`);
+}
+
+/** The widths of a stack's columns. */
+interface Widths {
+  readonly number: number;
+  readonly name: number;
+  readonly place: number;
 }
 
 function printStack({ title, thread, crashed, frames, stopped }: BacktraceStack): void {
-  const heading = ["Thread", thread, title && `"${title}"`, crashed && "(crashed)"].filter(
-    (part) => part || part === 0,
-  );
-  print(`\n${styled("bold", printable(heading.join(" ")))}\n`);
+  const heading = `Thread ${thread}${title ? ` "${title}"` : ""}${crashed ? " (crashed)" : ""}`;
+  print(`\n${styled("bold", printable(heading))}\n`);
   const rows = foldFrames(frames);
   const shown = rows.flatMap(({ index, count }) => (count === undefined ? (frames[index] ?? []) : []));
-  const widest = (texts: string[], most: number) =>
-    Math.max(0, ...texts.map(({ length }) => (length <= most ? length : 0)));
-  const numberWidth = `#${Math.max(frames.length - 1, 0)}`.length;
-  const nameWidth = widest(shown.map(nameOf), MAX_NAME_WIDTH);
-  const placeWidth = widest(shown.map(sourcePlace), MAX_PLACE_WIDTH);
-  const indent = " ".repeat(numberWidth + 4);
-  let wantsSource = crashed;
+  const widths = {
+    number: `#${Math.max(frames.length - 1, 0)}`.length,
+    name: widest(shown.map(nameOf), MAX_NAME_WIDTH),
+    place: widest(shown.map(sourcePlace), MAX_PLACE_WIDTH),
+  };
+  const indent = " ".repeat(widths.number + 4);
+  // After a line in one of the system's headers, that of the program's own code is worth showing too.
+  let wantedSource: "any" | "own" | "none" = crashed ? "any" : "none";
   for (const row of rows) {
     const frame = frames[row.index] as BacktraceFrame;
     if (row.count !== undefined) {
       print(`${indent}${styled("yellow", foldNote(row, row.count))}\n`);
       continue;
     }
-    const [name, place] = [nameOf(frame), sourcePlace(frame)];
-    const cells = [
-      styled("dim", `#${row.index}`.padEnd(numberWidth)),
-      styled(frame.signal ? "yellow" : frame.function ? "bold" : undefined, name) + padding(name, nameWidth),
-      styled("cyan", place) + padding(place, placeWidth - Math.max(name.length - nameWidth, 0)),
-      styled("dim", codePlace(frame)) +
-        (frame.method === "scan" && !frame.inlined ? styled("yellow", " (a guess)") : ""),
-    ];
-    print(`  ${cells.filter(Boolean).join("  ")}\n`);
-    if (wantsSource && row.index < SOURCE_DEPTH && !frame.jit) wantsSource = !printSource(frame, indent);
+    print(`  ${frameText(frame, row.index, widths)}\n`);
+    const isOwn = !SYSTEM_SOURCE.test(frame.file ?? "");
+    const isWanted: boolean = wantedSource === "any" || (wantedSource === "own" && isOwn);
+    if (isWanted && row.index < SOURCE_DEPTH && !frame.jit && !frame.signal && printSource(frame, indent)) {
+      wantedSource = isOwn ? "none" : "own";
+    }
     for (const variable of frame.variables) print(`${indent}  ${variableText(variable)}\n`);
   }
   if (stopped !== undefined) print(`  ${styled("yellow", `Stopped: ${printable(stopped)}.`)}\n`);
+}
+
+/** A frame's number, function, source and module. With no source, its module moves up beside its function. */
+function frameText(frame: BacktraceFrame, index: number, widths: Widths): string {
+  const name = nameOf(frame);
+  const source = sourcePlace(frame);
+  const overrun = Math.max(name.length - widths.name, 0);
+  const nameStyle = frame.signal ? "yellow" : frame.function ? "bold" : undefined;
+  const isGuess = frame.method === "scan" && !frame.inlined;
+  const cells = [
+    styled("dim", `#${index}`.padEnd(widths.number)),
+    styled(nameStyle, name) + padding(name, widths.name),
+    source && styled("cyan", source) + padding(source, widths.place - overrun),
+    styled("dim", codePlace(frame)) + (isGuess ? styled("yellow", " (a guess)") : ""),
+  ];
+  return cells.filter(Boolean).join("  ");
+}
+
+/** The length of the longest text that is no longer than `most`. */
+function widest(texts: readonly string[], most: number): number {
+  return Math.max(0, ...texts.map(({ length }) => (length <= most ? length : 0)));
 }
 
 function padding(text: string, width: number): string {
@@ -89,11 +118,15 @@ function nameOf({ function: name, signal }: BacktraceFrame): string {
 /** A frame's file, line and column. A file under the current folder is shown from there. */
 export function sourcePlace({ file, line, column, signal }: BacktraceFrame): string {
   if (file === undefined || signal) return "";
-  const fromHere = isAbsolute(file) ? relative(".", file) : undefined;
-  const isNearby =
-    fromHere !== undefined && !fromHere.startsWith("..") && !isAbsolute(fromHere) && process.cwd().length > 1;
-  const path = isNearby ? fromHere : /^\.\.?\//.test(file) ? posix.normalize(file) : file;
-  return printable([path, line, line && column].filter(Boolean).join(":"));
+  return printable([shortPath(file), line, line && column].filter(Boolean).join(":"));
+}
+
+function shortPath(file: string): string {
+  const fromHere = isAbsolute(file) ? relative(".", file) : "..";
+  // From the root, every path would only lose its first slash.
+  const isNearby = !fromHere.startsWith("..") && !isAbsolute(fromHere) && fromHere.length < file.length - 1;
+  if (isNearby) return fromHere;
+  return /(^|\/)\.\.?\//.test(file) && !file.includes("://") ? posix.normalize(file) : file;
 }
 
 function codePlace({ inlined, module, offset, address, method }: BacktraceFrame): string {
@@ -126,7 +159,8 @@ export function printSource(frame: BacktraceFrame, indent: string): boolean {
 
 function variableText({ name, type, value, optimizedOut }: FrameVariable): string {
   const typed = styled("green", printable(name)) + (type === undefined ? "" : styled("dim", `: ${printable(type)}`));
-  return `${typed} = ${value === undefined ? styled("dim", optimizedOut ? "<optimized out>" : "<unavailable>") : printable(value)}`;
+  const lack = optimizedOut ? "<optimized out>" : "<unavailable>";
+  return `${typed} = ${value === undefined ? styled("dim", lack) : printable(value)}`;
 }
 
 const lacks = {
@@ -150,5 +184,6 @@ export function printMissing(modules: readonly BacktraceModule[], stacks: readon
   if (isUnsure && wanting.some(({ missing }) => missing !== "lines")) {
     print("Without a module's unwind rules, the frame pointer can pass over some calls.\n");
   }
-  print(`${styled("dim", "Name the files or their folder after the input, or use --debug-dir or --sysroot.")}\n`);
+  const advice = "Name the files or their folder after the input, or use --debug-dir, --sysroot or --symbol-server.";
+  print(`${styled("dim", advice)}\n`);
 }

@@ -1,5 +1,6 @@
 // Real cores of a static program, with gdb's reading of them, and the same cores as other writers would have left them.
 import { readFileSync, writeFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
 import { backtrace, memorySource, openBinary, openCrash } from "objsmith";
 import { openCore, writeCore } from "objsmith/elf";
 import { describe, expect, test } from "vitest";
@@ -53,6 +54,10 @@ test("the modules and their ids come from the core alone", () => {
   expect(modules.map(({ name }) => name)).toEqual(["crashes", "linux-vdso.so.1"]);
   expect(modules[0]).toMatchObject({ base: 0x400000n, buildId: openBinary(program).buildId(), isMain: true });
   expect(backtrace(plain).modules[0]).toMatchObject({ symbols: undefined, missing: "files" });
+});
+
+test("a compressed core is named as that", () => {
+  expect(() => openCrash(gzipSync(plain))).toThrow("it is compressed; expand it first, with gzip -d");
 });
 
 test("a file of another build is not used, whoever offers it", () => {
