@@ -84,6 +84,12 @@ export class LoadedModule {
     return this.#unwindSources().some((source) => source() !== undefined);
   }
 
+  /** Whether all that is at hand is what the input holds of a module that has a file somewhere. */
+  hasOnlyImage(): boolean {
+    const { image, path } = this.module;
+    return path !== undefined && image !== undefined && this.files.program?.source === image && !this.files.debugFile;
+  }
+
   /** Whether its unwind rules are in a file that is not at hand. */
   lacksProgram(): boolean {
     return !this.files.program && !this.hasRules();

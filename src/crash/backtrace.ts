@@ -203,15 +203,15 @@ function describeModule(module: CrashModule, loaded: LoadedModule | undefined): 
   // Where the input has no id, that of the program still tells which debug file to fetch.
   const program = loaded?.files.program;
   const buildId = module.buildId ?? (program && !hasId(module) ? identityOf(program).buildId : undefined);
-  const symbols = loaded?.files.debugFile ?? loaded?.files.program;
+  const symbols = loaded?.hasOnlyImage() ? undefined : (loaded?.files.debugFile ?? loaded?.files.program);
   const missing = loaded && missingFrom(loaded);
   return { name, path, base, size, buildId, debugId, symbols: symbols && (symbols.source.name ?? name), missing };
 }
 
 function missingFrom(loaded: LoadedModule): BacktraceModule["missing"] {
-  if (!loaded.described) return "files";
+  if (!loaded.described || loaded.hasOnlyImage()) return "files";
   // Nobody has the lines of the kernel's own library at hand.
-  if (loaded.module.image) return undefined;
+  if (loaded.module.image && loaded.module.path === undefined) return undefined;
   if (loaded.lacksProgram()) return "program";
   return loaded.symbolizer()?.hasLines ? undefined : "lines";
 }

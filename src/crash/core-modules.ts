@@ -2,6 +2,7 @@
 import type { Binary } from "../binary/binary.js";
 import { integerFromBytes, matchesAt } from "../bytes/arrays.js";
 import { damageLog } from "../bytes/damage.js";
+import { ifIntact } from "../bytes/errors.js";
 import { debugIdOfBuildId } from "../bytes/ids.js";
 import { lastWhere, spanAt } from "../bytes/search.js";
 import { type Source, sliceSource } from "../bytes/source.js";
@@ -10,9 +11,11 @@ import { DynamicTag, FileType, SegmentFlag, SegmentType } from "../elf/constants
 import { AT_BASE, AT_EXECFN, AT_PHDR, AT_SYSINFO_EHDR } from "../elf/core/linux-notes.js";
 import type { CoreFile, CoreMapping } from "../elf/core/open.js";
 import type { CoreMappedFile, CoreProcess } from "../elf/core/types.js";
+import type { ElfFile } from "../elf/read/file.js";
 import { NT_GNU_BUILD_ID, parseNotes } from "../elf/read/notes.js";
 import { openElf } from "../elf/read/open.js";
 import type { ElfSegment } from "../elf/read/segments.js";
+import { imageInMemory } from "./core-image.js";
 import { baseName, type CrashMemory, type CrashModule, type ModuleRange } from "./crash.js";
 
 /** The parts of a core that tell of its modules. */
@@ -26,6 +29,7 @@ export interface CoreParts {
 
 /** What the first page of a loaded ELF file says. */
 interface Header {
+  readonly elf: ElfFile;
   readonly loads: readonly ElfSegment[];
   readonly imageBase: bigint;
   readonly size: number;
@@ -127,7 +131,7 @@ class ProcessReader {
         return undefined;
       });
     }
-    return { loads, imageBase, size: Number(last.address - imageBase) + last.memorySize, buildId };
+    return { elf, loads, imageBase, size: Number(last.address - imageBase) + last.memorySize, buildId };
   }
 }
 
@@ -301,6 +305,8 @@ function moduleOf(reader: ProcessReader, load: Load): CrashModule {
     debugId: buildId && debugIdOfBuildId(buildId),
     isMain,
     ranges,
+    image:
+      header && ifIntact(() => imageInMemory(header.elf, base - header.imageBase, reader.parts.memory, baseName(path))),
     mismatch: buildId === undefined ? (file) => compareWithMemory(reader, load, isMain, file) : undefined,
   };
 }

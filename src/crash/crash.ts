@@ -45,7 +45,7 @@ export interface CrashModule {
   readonly isMain?: boolean | undefined;
   /** Its parts, where they may not be just `size` bytes at `base`: others can lie between, or one be mapped twice. */
   readonly ranges?: readonly ModuleRange[] | undefined;
-  /** Its file, where the input holds all of it, as a core holds the vDSO. */
+  /** As much of its file as the input holds, where that is of use, as a core holds the vDSO. A real file comes first. */
   readonly image?: Source | undefined;
   /** For a module that the input alone cannot place for sure: its base, given its file. */
   readonly baseOf?: ((file: Binary) => bigint) | undefined;

@@ -2,10 +2,12 @@
 import type { Binary } from "../binary/binary.js";
 import { debugFrameOf, ehFrameOf } from "../binary/call-frames.js";
 import { liveCodeOf } from "../binary/program.js";
+import { readerOf } from "../breakpad/open.js";
 import type { DamageLog } from "../bytes/damage.js";
 import { lazy } from "../bytes/lazy.js";
 import { callFrameSource } from "../dwarf/read/frames/unwind-source.js";
 import type { UnwindSource } from "../machines/unwind-rules.js";
+import { compactUnwindSource } from "../macho/compact-unwind.js";
 import { peUnwindSource } from "../pe/unwind.js";
 
 /** The files that rules are drawn from. Where only a debug file is at hand, it stands as `program` too. */
@@ -23,6 +25,11 @@ const unwindKinds: readonly UnwindKind[] = [
   ({ program }) => (program.format === "pe" ? peUnwindSource(program.file) : undefined),
   callFrames(ehFrameOf),
   callFrames(debugFrameOf),
+  ({ program }) => (program.format === "macho" ? compactUnwindSource(program.file) : undefined),
+  ({ program, debugFile }) => {
+    const file = debugFile?.format === "breakpad" ? debugFile : program;
+    return file.format === "breakpad" ? readerOf(file.file).unwindSource() : undefined;
+  },
 ];
 
 /** A program's tables, best first. Each is opened on first use, and is `undefined` if it is absent or damaged. */

@@ -8,12 +8,12 @@ import { RuleWriter } from "../breakpad/rules.js";
 import { FunctionWriter } from "../breakpad/write.js";
 import { toCallback, toText } from "../bytes/arguments.js";
 import { alignUp } from "../bytes/arrays.js";
-import { readRange } from "../bytes/source.js";
 import { damageLog } from "../bytes/damage.js";
 import { invalidArgument, refused, unsupported } from "../bytes/errors.js";
 import { extentOf } from "../bytes/extents.js";
 import { debugIdOfBuildId } from "../bytes/ids.js";
 import { type Output, outputOf } from "../bytes/output.js";
+import { readRange } from "../bytes/source.js";
 import { memorySpool, type Spool } from "../bytes/spool.js";
 import { encodeText, hexDigits } from "../bytes/text.js";
 import { demangle } from "../demangle/index.js";
@@ -30,7 +30,12 @@ export interface WriteBreakpadOptions extends Omit<SymbolizerOptions, "demangle"
   readonly spool?: Spool | undefined;
 }
 
-const systems: Partial<Record<Binary["format"], string>> = { elf: "Linux", macho: "mac", pe: "windows", pdb: "windows" };
+const systems: Partial<Record<Binary["format"], string>> = {
+  elf: "Linux",
+  macho: "mac",
+  pe: "windows",
+  pdb: "windows",
+};
 const CHUNK_LENGTH = 1 << 16;
 
 /**
@@ -60,7 +65,12 @@ export async function writeBreakpad(input: BinaryInput, options: WriteBreakpadOp
   }
   const body = await spool(inChunks(functionRecords()));
   const rules = await spool(inChunks(ruleRecords({ program, debugFile, damage })));
-  const parts = [await spool(inChunks([header], functions.lists())), body, await spool(inChunks(functions.publics)), rules];
+  const parts = [
+    await spool(inChunks([header], functions.lists())),
+    body,
+    await spool(inChunks(functions.publics)),
+    rules,
+  ];
   const warnings = [
     ...(hasLines ? [] : ["it has no debug information, so there are only the names of its symbols"]),
     ...(rules.size > 0 ? [] : ["there are no unwind rules; they are in the program, and not in its debug file"]),

@@ -134,6 +134,14 @@ test("our own dump of a running process", async () => {
   }
   const trace = await backtraceFile(path("own.core"));
   expect(trace.crash).toBeUndefined();
+  // It holds every module whole, so it is walked as well with no file at all.
+  mkdirSync(path("empty"));
+  rmSync(path("waits"));
+  const alone = await backtraceFile(path("own.core"), { sysroot: path("empty") });
+  const realFrames = ({ stacks }) => stacks[0].frames.flatMap(({ address, inlined }) => (inlined ? [] : address));
+  expect(realFrames(alone)).toEqual(realFrames(trace));
+  expect(alone).toMatchObject({ warnings: [], stacks: [{ stopped: undefined }] });
+  expect(alone.modules[0]).toMatchObject({ symbols: undefined, missing: "files" });
   expect(trace.stacks[0].frames.map((frame) => frame.function)).toEqual(expect.arrayContaining(["main", "_start"]));
 });
 
