@@ -5,12 +5,20 @@ import {
   type DwarfEntry,
   type DwarfType,
   type DwarfUnit,
+  declarationOf,
   findTypes,
+  formatLocation,
   formatType,
+  formatValue,
+  functionsOf,
+  globalsOf,
+  layoutOf,
   locationAt,
   locationsOf,
   scopesAt,
+  similarTypeNames,
   typeOf,
+  valueAt,
 } from "objsmith/dwarf";
 import { type Fixture, fixtures } from "../corpus.js";
 import type { Probe } from "../engine/probe.js";
@@ -87,6 +95,8 @@ function readDwarf(probe: Probe, binary: Binary, files: DebugFiles, addresses: r
   });
   if (probe.random(4) === 0) probe.attempt(() => scopesAt(dwarf, address, options));
   if (probe.random(8) === 0) probe.attempt(() => [...findTypes(dwarf, probe.pick(["int", "struct a::b"]), options)]);
+  if (probe.random(8) === 0) probe.attempt(() => [...functionsOf(dwarf, options), ...globalsOf(dwarf, options)]);
+  if (probe.random(16) === 0) probe.attempt(() => similarTypeNames(dwarf, "point", options));
 }
 
 function readLines(probe: Probe, unit: DwarfUnit): void {
@@ -109,8 +119,11 @@ function entriesOf(probe: Probe, unit: DwarfUnit): DwarfEntry[] {
   return entries;
 }
 
+const memory = (address: bigint, size: number) => new Uint8Array(size).fill(Number(address % 251n) + 1);
+
 function readEntry(probe: Probe, entry: DwarfEntry, address: bigint): void {
-  probe.attempt(() => entry.holderOf(Attribute.DW_AT_name)?.string(Attribute.DW_AT_name));
+  probe.attempt(() => declarationOf(entry));
+  probe.attempt(() => valueAt(entry, address, { register: () => 1n, memory, frameBase: 0n }, { arch: "x86_64" }));
   probe.attempt(() => entry.ranges());
   probe.attempt(() => (probe.random(2) ? [...entry.children()] : entry.parent()));
   probe.attempt(() => readType(probe, typeOf(entry), 2));
@@ -120,7 +133,10 @@ function readEntry(probe: Probe, entry: DwarfEntry, address: bigint): void {
         probe.sample(
           () => locationsOf(entry, name),
           2,
-          ({ expression }) => useExpression(probe, expression, entry.unit),
+          ({ expression }) => {
+            useExpression(probe, expression, entry.unit);
+            formatLocation(expression, entry.unit);
+          },
         );
         locationAt(entry, address, name);
       } else {
@@ -131,7 +147,12 @@ function readEntry(probe: Probe, entry: DwarfEntry, address: bigint): void {
 }
 
 function readType(probe: Probe, type: DwarfType, depth: number): void {
-  probe.each(type.size, () => formatType(type, "name"));
+  probe.each(
+    type.size,
+    () => formatType(type, "name"),
+    () => layoutOf(type),
+    () => formatValue(type, memory(0n, 256), { memory }),
+  );
   if (type.kind === "array") probe.each(type.dimensions);
   if (type.kind === "enum") probe.each(type.enumerators, () => type.underlying()?.size());
   if (!("members" in type) || depth === 0) return;

@@ -213,6 +213,12 @@ describe("dwarf", () => {
     );
   });
 
+  test("lines marks the rows of discarded code", () => {
+    const { lines } = json("lines", saved("bfd-gc"));
+    expect(lines.map(({ discarded }) => discarded)).toEqual(lines.map(({ address }) => BigInt(address) < 0x400000n));
+    expect(new Set(lines.map(({ discarded }) => discarded)).size).toBe(2);
+  });
+
   test("a damaged unit, or a file with no debug information, fails without stopping the rest", async () => {
     const { status, stdout, stderr } = attemptObjsmith([
       "dwarf",

@@ -52,6 +52,19 @@ test("a name or an address that is not there is an error", () => {
   expect(attemptObjsmith(["dwarf", "variables", "main", moving]).status).toBe(2);
 });
 
+test("dwarf type suggests near names", () => {
+  expect(attemptObjsmith(["dwarf", "type", "point", classes]).stderr).toContain(
+    'did you mean "geo::Point" or "other::Point"?',
+  );
+});
+
+test("dwarf variables shows a constant by its type", () => {
+  const { variables } = JSON.parse(
+    objsmith(["dwarf", "variables", "--json", "1a", fixturePath("types/constants-clang.o")]),
+  );
+  expect(variables.find(({ name }) => name === "gain")).toMatchObject({ location: "= 1.5", value: "1.5" });
+});
+
 test("dwarf variables lists what is in scope, from the innermost out", () => {
   // The places are those that moving-x86_64.txt gives for this address.
   const { variables } = JSON.parse(objsmith(["dwarf", "variables", "--json", "0x1D8", moving]));
