@@ -133,9 +133,13 @@ test("a Rust struct's fields lie where the running program finds them, and an en
   expect(mixed.members().map(({ offset }) => offset)).toEqual(JSON.parse(run(path("main"))));
   expect(formatType(mixed.members()[3].type())).toBe("&str");
   const { types } = JSON.parse(objsmith(["dwarf", "type", "--json", "main::Shape", path("main")]));
-  expect(types[0].layout.map(({ name, variant }) => [name, variant])).toEqual([
-    [null, null],
-    ["Dot", "0"],
-    ["Line", "1"],
-  ]);
+  expect(types[0].layout.map(({ kind, depth, offset, name, variant }) => [kind, depth, offset, name, variant])).toEqual(
+    [
+      ["member", 0, 0, null, null],
+      ["member", 0, 0, "Dot", "0"],
+      ["padding", 1, 4, null, null],
+      ["member", 0, 0, "Line", "1"],
+      ["member", 1, 4, "__0", null],
+    ],
+  );
 });
