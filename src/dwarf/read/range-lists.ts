@@ -59,6 +59,8 @@ function readOldList(cursor: Cursor, unit: UnitReader, add: AddRange): void {
     const start = cursor.bigUint(unit.addressSize);
     const end = cursor.bigUint(unit.addressSize);
     if (start === 0n && end === 0n) return;
+    // wasm-bindgen marks discarded code with the value that stands for a new base.
+    if (start === highest && end === highest) continue;
     if (start === highest) base = end;
     else add(base + start, base + end);
   }

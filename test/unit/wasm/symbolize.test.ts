@@ -59,6 +59,14 @@ test("a dead function that keeps its length at 0 does not hide the live ones", (
   expect([...symbolizer(module).ranges()]).toEqual([...symbolizer(load("clang.wasm")).ranges()]);
 });
 
+test("a dead range that is marked -1, as by wasm-bindgen, does not end its list", () => {
+  const module = load("clang.wasm");
+  const bytes = Buffer.from(module.buffer);
+  const dead = bytes.indexOf("fefffffffeffffff", "hex");
+  bytes.fill(0xff, dead, dead + 8);
+  expect(callsIn(module)).toEqual(chain);
+});
+
 test("a debug file whose code is elsewhere answers by the shipped module's offsets", () => {
   const debugFile = load("clang.wasm");
   const moved = stripWasm(withSections(debugFile, customSection("first", Array(9).fill(0)))).toBytes();
