@@ -36,6 +36,8 @@ export class LoadedModule {
   readonly base: bigint | undefined;
   readonly size: number | undefined;
   readonly #settings: ModuleSettings;
+  /** What to add to an offset to have it count from the image base of the file. */
+  readonly #shift: number;
   readonly #segments: readonly BinarySegment[];
 
   /** `undefined` without files. */
@@ -60,7 +62,9 @@ export class LoadedModule {
     this.#settings = settings;
     this.files = settings.damage.guard(() => checkedFiles(module, settings)) ?? {};
     this.described = this.files.program ?? this.files.debugFile;
-    this.imageBase = this.#ask((file) => file.imageBase()) ?? 0n;
+    const fileBase = this.#ask((file) => file.imageBase()) ?? 0n;
+    this.imageBase = (this.described?.format === "elf" && !module.baseOf ? module.imageBase : undefined) ?? fileBase;
+    this.#shift = Number(this.imageBase - fileBase);
     this.#segments = this.#ask((file) => file.segments()) ?? [];
     const placed = module.baseOf && this.#ask(module.baseOf);
     const last = placed === undefined ? undefined : this.#segments.at(-1);
@@ -73,7 +77,7 @@ export class LoadedModule {
 
   rulesAt(offset: number, isInCall: boolean): UnwindRules | undefined {
     for (const source of this.#unwindSources()) {
-      const rules = this.#settings.damage.guard(() => source()?.rulesAt(offset, isInCall));
+      const rules = this.#settings.damage.guard(() => source()?.rulesAt(offset + this.#shift, isInCall));
       if (rules) return rules;
     }
     return undefined;

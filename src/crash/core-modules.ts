@@ -1,40 +1,24 @@
 // Finds the programs and libraries in a core, with their build ids, from the core alone.
 import type { Binary } from "../binary/binary.js";
-import { integerFromBytes, matchesAt } from "../bytes/arrays.js";
-import { damageLog } from "../bytes/damage.js";
 import { ifIntact } from "../bytes/errors.js";
 import { debugIdOfBuildId } from "../bytes/ids.js";
 import { lastWhere, spanAt } from "../bytes/search.js";
-import { type Source, sliceSource } from "../bytes/source.js";
-import { decodePaddedText, hexDigits } from "../bytes/text.js";
-import { DynamicTag, FileType, SegmentFlag, SegmentType } from "../elf/constants.js";
+import { DynamicTag, FileType } from "../elf/constants.js";
 import { AT_BASE, AT_EXECFN, AT_PHDR, AT_SYSINFO_EHDR } from "../elf/core/linux-notes.js";
-import type { CoreFile, CoreMapping } from "../elf/core/open.js";
-import type { CoreMappedFile, CoreProcess } from "../elf/core/types.js";
-import type { ElfFile } from "../elf/read/file.js";
-import { NT_GNU_BUILD_ID, parseNotes } from "../elf/read/notes.js";
-import { openElf } from "../elf/read/open.js";
+import type { CoreMapping } from "../elf/core/open.js";
+import type { CoreMappedFile } from "../elf/core/types.js";
 import type { ElfSegment } from "../elf/read/segments.js";
 import { imageInMemory } from "./core-image.js";
-import { baseName, type CrashMemory, type CrashModule, type ModuleRange } from "./crash.js";
-
-/** The parts of a core that tell of its modules. */
-export interface CoreParts {
-  readonly core: CoreFile;
-  readonly process: CoreProcess;
-  /** In the order of their addresses. */
-  readonly files: readonly CoreMappedFile[];
-  readonly memory: CrashMemory;
-}
-
-/** What the first page of a loaded ELF file says. */
-interface Header {
-  readonly elf: ElfFile;
-  readonly loads: readonly ElfSegment[];
-  readonly imageBase: bigint;
-  readonly size: number;
-  readonly buildId: string | undefined;
-}
+import {
+  type CoreParts,
+  compareWithMemory,
+  type Header,
+  isCode,
+  OTHER_ENTRY,
+  PAGE_SIZE,
+  ProcessReader,
+} from "./core-memory.js";
+import { baseName, type CrashModule, type ModuleRange } from "./crash.js";
 
 /** A file as the loader placed it. */
 interface Load {
@@ -44,17 +28,12 @@ interface Load {
   readonly ranges: ModuleRange[];
 }
 
-const PAGE_SIZE = 4096;
-const MAX_PATH_LENGTH = 4096;
-const MAX_NOTES_SIZE = 4096;
 /** Far more than any process loads, but an end to a list that damage has tied in a loop. */
 const MAX_LINKED_MODULES = 10_000;
 /** How much of a program's data is searched for its dynamic section. */
 const MAX_SEARCH_SIZE = 16 << 20;
 /** More mappings than a module has, with the gaps between them. */
 const MAX_SEGMENTS = 16;
-const CODE_SAMPLE_SIZE = 16;
-const OTHER_ENTRY = "it is from another build: its entry point is not the one in the core";
 const UNNAMED = "program";
 const VDSO_NAME = "linux-vdso.so.1";
 
@@ -67,72 +46,6 @@ export function coreModules(parts: CoreParts): CrashModule[] {
   const programs = modules.filter(({ isMain }) => isMain);
   if (parts.files.length === 0 && !programs[0]?.buildId) programs[0] = unplacedProgram(reader, programs[0]);
   return [...programs, ...modules.filter(({ isMain }) => !isMain), ...vdso];
-}
-
-/** Reads words, strings and headers out of the process's memory. What is not there is `undefined`. */
-class ProcessReader {
-  readonly parts: CoreParts;
-  readonly wordSize: number;
-  readonly mappings: readonly CoreMapping[];
-
-  constructor(parts: CoreParts) {
-    this.parts = parts;
-    this.wordSize = parts.core.file.header.bits / 8;
-    this.mappings = parts.core.mappings();
-  }
-
-  auxiliary(wanted: number): bigint | undefined {
-    return this.parts.process.auxiliaryVector?.find(({ type }) => type === wanted)?.value;
-  }
-
-  wordIn(bytes: Uint8Array, index: number): bigint {
-    const word = bytes.subarray(index * this.wordSize, (index + 1) * this.wordSize);
-    return integerFromBytes(word, this.parts.core.file.header.endian === "little");
-  }
-
-  words(address: bigint, count: number): bigint[] {
-    const bytes = this.parts.memory.read(address, count * this.wordSize);
-    return bytes ? Array.from({ length: count }, (_, index) => this.wordIn(bytes, index)) : [];
-  }
-
-  /** What the core holds from an address to the end of its mapping. */
-  rest(address: bigint | undefined): Source | undefined {
-    const mapping = address === undefined ? undefined : spanAt(this.mappings, address);
-    const start = mapping && address !== undefined ? Number(address - mapping.address) : 0;
-    if (!mapping || start >= mapping.content.size) return undefined;
-    return sliceSource(mapping.content, start, mapping.content.size - start, "memory");
-  }
-
-  string(address: bigint | undefined): string | undefined {
-    const rest = this.rest(address);
-    return rest && decodePaddedText(rest.read(0, Math.min(rest.size, MAX_PATH_LENGTH)));
-  }
-
-  header(base: bigint): Header | undefined {
-    const rest = this.rest(base);
-    return rest && damageLog(undefined).guard(() => this.#readHeader(base, rest));
-  }
-
-  #readHeader(base: bigint, rest: Source): Header | undefined {
-    const elf = openElf(rest);
-    const loads = elf.segments().filter(({ type }) => type === SegmentType.PT_LOAD);
-    const [first] = loads;
-    const last = loads.at(-1);
-    if (!first || !last) return undefined;
-    const imageBase = first.address - BigInt(first.offset);
-    let buildId: string | undefined;
-    for (const { type, address, fileSize, align } of elf.segments()) {
-      if (type !== SegmentType.PT_NOTE || buildId !== undefined) continue;
-      const bytes = this.parts.memory.read(base + address - imageBase, Math.min(fileSize, MAX_NOTES_SIZE));
-      buildId = damageLog(undefined).guard(() => {
-        for (const note of bytes ? parseNotes(elf, bytes, align, undefined, {}) : []) {
-          if (note.owner === "GNU" && note.type === NT_GNU_BUILD_ID) return hexDigits(note.data) || undefined;
-        }
-        return undefined;
-      });
-    }
-    return { elf, loads, imageBase, size: Number(last.address - imageBase) + last.memorySize, buildId };
-  }
 }
 
 /** From `NT_FILE`, which lists each mapping of each file, whether or not that is a program. */
@@ -160,7 +73,7 @@ function loadsOfFile(reader: ProcessReader, path: string, mappings: readonly Cor
       current.ranges.push({ address, size, offset: Number(address - current.base) });
       continue;
     }
-    const header = mapping.offset === 0 ? reader.header(address) : undefined;
+    const header = mapping.offset === 0 ? reader.header(address, mappings) : undefined;
     if (header && isLoaded(reader, header, address, mappings)) {
       loads.push({ path, base: address, header, ranges: [{ address, size, offset: 0 }] });
     } else {
@@ -176,10 +89,6 @@ function loadsOfFile(reader: ProcessReader, path: string, mappings: readonly Cor
     first.ranges.push({ address, size, offset: Number(code.address - first.header.imageBase) + offset - code.offset });
   }
   return loads;
-}
-
-function isCode({ flags }: ElfSegment): boolean {
-  return (flags & SegmentFlag.PF_X) !== 0;
 }
 
 function overlapsInFile(segment: ElfSegment, offset: number, size: number): boolean {
@@ -294,13 +203,14 @@ function moduleOf(reader: ProcessReader, load: Load): CrashModule {
   const { path, base, header, ranges } = load;
   const inProgram = reader.parts.process.entry ?? reader.auxiliary(AT_PHDR) ?? -1n;
   const isMain = ranges.some(({ address, size }) => inProgram >= address && inProgram - address < size);
-  const buildId = header?.buildId;
+  const buildId = header ? header.buildId : reader.buildIdIn(base);
   const last = ranges.at(-1) as ModuleRange;
   return {
     name: baseName(path),
     path,
     base,
     size: header?.size ?? Math.max(Number(last.address - base), 0) + last.size,
+    imageBase: header?.imageBase,
     buildId,
     debugId: buildId && debugIdOfBuildId(buildId),
     isMain,
@@ -309,51 +219,6 @@ function moduleOf(reader: ProcessReader, load: Load): CrashModule {
       header && ifIntact(() => imageInMemory(header.elf, base - header.imageBase, reader.parts.memory, baseName(path))),
     mismatch: buildId === undefined ? (file) => compareWithMemory(reader, load, isMain, file) : undefined,
   };
-}
-
-/** Without an id, a file is held against all that the core has kept of it. */
-function compareWithMemory(
-  reader: ProcessReader,
-  load: Pick<Load, "base" | "header">,
-  isMain: boolean,
-  file: Binary,
-): string | undefined {
-  const { core, process } = reader.parts;
-  if (file.format !== "elf" || file.file.header.machine !== core.file.header.machine)
-    return "it is for another machine";
-  const bias = load.base - file.imageBase();
-  if (isMain && process.entry !== undefined && file.file.header.entry + bias !== process.entry) return OTHER_ENTRY;
-  const segments = file.file.segments();
-  const loads = segments.filter(({ type }) => type === SegmentType.PT_LOAD);
-  const layout = (list: readonly ElfSegment[]) => list.map(({ address, memorySize }) => [address, memorySize]).join();
-  const dynamic = segments.find(({ type }) => type === SegmentType.PT_DYNAMIC);
-  const isAlike =
-    (!load.header || layout(load.header.loads) === layout(loads)) &&
-    loads.every((segment) => isMappedAlike(reader, segment, bias)) &&
-    (!dynamic || isDynamicAlike(reader, dynamic, bias));
-  return isAlike ? undefined : "it is from another build: it differs from what the core holds of it";
-}
-
-/** Whether a segment that cannot be written ends as the core has it, or else ends in a mapping of its kind. */
-function isMappedAlike({ parts }: ProcessReader, segment: ElfSegment, bias: bigint): boolean {
-  const { flags, address, offset, fileSize, memorySize } = segment;
-  if (flags & SegmentFlag.PF_W || fileSize !== memorySize || fileSize === 0) return true;
-  const end = bias + address + BigInt(fileSize);
-  // Stripping changes the headers that a file starts with, and a debugger can have patched its code.
-  const length = Math.min(fileSize - (offset === 0 ? PAGE_SIZE : 0), isCode(segment) ? CODE_SAMPLE_SIZE : PAGE_SIZE);
-  const kept = parts.memory.read(end - BigInt(Math.max(length, 1)), Math.max(length, 1));
-  if (!kept) return !isCode(segment) || parts.memory.isExecutable?.(end - 1n) !== false;
-  return length <= 0 || matchesAt(kept, 0, segment.raw().read(fileSize - length, length));
-}
-
-/** The loader relocates some entries of the dynamic section, and fills in those that are 0. */
-function isDynamicAlike(reader: ProcessReader, segment: ElfSegment, bias: bigint): boolean {
-  const stored = segment.raw().read(0, Math.min(segment.fileSize, PAGE_SIZE));
-  const kept = reader.words(bias + segment.address, Math.floor(stored.length / reader.wordSize));
-  return kept.every((word, index) => {
-    const expected = reader.wordIn(stored, index);
-    return expected === 0n || word === expected || word === expected + bias;
-  });
 }
 
 /** The kernel's own library has no file, but the core holds all of it. */

@@ -33,6 +33,8 @@ export interface CrashModule {
   /** Where its image base was in memory. */
   readonly base?: bigint | undefined;
   readonly size?: number | undefined;
+  /** The address that it was linked to start at. `patchelf` can move that, and leaves the debug file as it was. */
+  readonly imageBase?: bigint | undefined;
   /** As `Binary.buildId` spells it. */
   readonly buildId?: string | undefined;
   /** As `Binary.debugId` spells it. */

@@ -189,6 +189,29 @@ test("files are found by id wherever they are, and another build is never used",
   expect(rooted.stacks[0].stopped).toMatch(/rules of libc\.so\.6 are needed/);
 });
 
+describe("a program that was edited after its debug file was made", () => {
+  test("by patchelf, which moves its start", async () => {
+    const program = build("patched", "gcc", "-no-pie", "-fno-asynchronous-unwind-tables");
+    run("objcopy", ["--only-keep-debug", program, path("patched.symbols")]);
+    run("patchelf", ["--set-rpath", "/long".repeat(300), program]);
+    const core = crashInto(path("patched.core"), [program, "sort"]);
+    rmSync(program);
+    const trace = await backtraceFile(core, { files: [path("patched.symbols")] });
+    expect(trace.modules[0].base).toBeLessThan(0x400000n);
+    expect(chainOf(trace)).toEqual(chains.sort);
+  });
+
+  test("by BOLT, which moves its segment table to where no core has it", async () => {
+    const program = build("unbolted", "gcc", "-Wl,--emit-relocs", "-gdwarf-4", "-fno-reorder-blocks-and-partition");
+    run("llvm-bolt-19", [program, "--update-debug-sections", "-o", path("bolted")]);
+    const trace = await backtraceFile(crashInto(path("bolted.core"), [path("bolted"), "sort"]));
+    expect(openCrash(readFileSync(path("bolted.core"))).modules[0].buildId).toBe(
+      /Build ID: (\w+)/.exec(run("readelf", ["-n", path("bolted")]))[1],
+    );
+    expect(chainOf(trace)).toEqual(chains.sort);
+  });
+});
+
 const addon = fixturePath("crashes/addon.c");
 
 function buildAddon() {

@@ -53,7 +53,7 @@ describe("a C program", () => {
     ["gcc -O2 -static -fno-asynchronous-unwind-tables -ffunction-sections -Wl,--gc-sections"],
     ["gcc -Os -static-pie -Wl,--build-id=none"],
     ["clang-19 -O2 -fuse-ld=lld -fno-omit-frame-pointer"],
-    ["clang-19 -O1 -fuse-ld=lld -fno-asynchronous-unwind-tables"],
+    ["clang-19 -O1 -fuse-ld=mold -fno-asynchronous-unwind-tables"],
   ];
   test.each(builds.map(([build, chosen], index) => [build, chosen, index]))("%s", async (build, chosen, index) => {
     const [compiler, ...flags] = build.split(" ");

@@ -182,6 +182,24 @@ test.each([
   expect(openCore(bytes).process()).toMatchObject({ pid: 4242, name: "prog" });
 });
 
+test("a thread of x32 has 64-bit registers after its 32-bit fields", async () => {
+  const note = Buffer.alloc(296);
+  note.writeBigUInt64LE(0x401000n, 72 + 16 * 8);
+  const bytes = Buffer.alloc(8192);
+  const core = {
+    arch: "x86",
+    process: {},
+    threads: [{ id: 1 }],
+    mappings: [],
+    otherNotes: [{ owner: "CORE", type: 1, data: note }],
+  };
+  await writeCore({ write: (offset, chunk) => bytes.set(chunk, offset) }, core);
+  bytes.writeUInt16LE(62, 18);
+  // The first thread is x86's, so its note is given a type that means nothing.
+  bytes.writeUInt32LE(99, bytes.indexOf("CORE") - 4);
+  expect(openCore(bytes).threads()).toMatchObject([{ pc: 0x401000n }]);
+});
+
 describe("objsmith backtrace", () => {
   const path = scratch();
   for (const name of ["crashes", "plain.core", "overflow.core", "threads.core"])
