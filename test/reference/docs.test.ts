@@ -16,6 +16,7 @@ const fixtures = {
   "app.wasm": "wasm/clang.wasm",
   "addon.node": "pdb/x86_64.dll",
   "addon.pdb": "pdb/x86_64.pdb",
+  "trap.log": "wasm/traces/v8-stripped.txt",
   core: "crashes/plain.core",
   crashes: "crashes/crashes",
   "crashes.c": "crashes/crashes.c",
@@ -65,7 +66,7 @@ test("every example in JavaScript agrees with the built package's types", () => 
   const settings = "--noEmit --checkJs --strictNullChecks false --noImplicitAny false --skipLibCheck --module nodenext";
   const flags = [...settings.split(" "), "--types", "node", "--typeRoots", `${root}node_modules/@types`];
   const { stdout } = attempt(`${root}node_modules/.bin/tsc`, [...flags, ...files, "mistake.mjs"], { cwd: at() });
-  expect(stdout.trim().split("\n")).toEqual([expect.stringMatching(/^mistake\.mjs.*'sectons' does not exist/)]);
+  expect(stdout.match(/^\S.*/gm)).toEqual([expect.stringMatching(/^mistake\.mjs.*'sectons' does not exist/)]);
 });
 
 describe.each(pages)("%s", (page) => {
