@@ -73,9 +73,9 @@ describe("a store", () => {
   test("files a PDB and its DLL as Microsoft does", async () => {
     const store = fresh();
     for (const name of ["x86_64.pdb", "x86_64.dll"])
-      await storeFile(store, save(at("in", name), fixture(`pdb/${name}`)));
-    const pdb = `x86_64.pdb/${dll().debugId()}/x86_64.pdb`;
-    expect(filesIn(store)).toEqual([expect.stringMatching(/^x86_64\.dll\/[\dA-F]{8}[\da-f]{4}\/x86_64\.dll$/), pdb]);
+      await storeFile(store, save(at("in", name.replace("x86_64.pdb", "addon.pdb")), fixture(`pdb/${name}`)));
+    const pdb = `addon.pdb/${dll().debugId()}/addon.pdb`;
+    expect(filesIn(store)).toEqual([pdb, "x86_64.dll/38D1CD235000/x86_64.dll"]);
     expect(debugFileIn(dll(), [store])).toBe(join(store, pdb));
   });
 
@@ -99,7 +99,7 @@ describe("a store", () => {
   test("is read in debuginfod's layout, and out of a cabinet", () => {
     const store = fresh();
     const path = save(join(store, "buildid", id, "debuginfo"), debugBytes);
-    const cabinet = save(join(store, "x86_64.pdb", dll().debugId(), "x86_64.pd_"), fixture("stores/x86_64.pd_"));
+    const cabinet = save(join(store, "addon.pdb", dll().debugId(), "addon.pd_"), fixture("stores/x86_64.pd_"));
     expect([debugFileIn(program(), [store]), debugFileIn(dll(), [store])]).toEqual([path, cabinet]);
   });
 });
@@ -220,12 +220,12 @@ describe("a symbol server", () => {
 
   test("gives a PDB in a cabinet, a dwz file with the file that needs it, and an index of what is large", async () => {
     const [store, cache] = [fresh(), fresh()];
-    const pdb = `x86_64.pdb/${dll().debugId()}/x86_64.pdb`;
+    const pdb = `addon.pdb/${dll().debugId()}/addon.pdb`;
     save(join(store, pdb.replace(/b$/, "_")), fixture("stores/x86_64.pd_"));
     save(join(store, path), Buffer.concat([debugBytes, Buffer.alloc(5 << 20)]));
     const { url } = await serve(staticFolder(store));
     for (const binary of [dll(), program()]) expect(await fetchInto(cache, binary, [url])).toEqual([]);
-    expect(kept(cache)).toEqual([path, `${path}.index`, pdb]);
+    expect(kept(cache)).toEqual([pdb, path, `${path}.index`]);
     expect(readFileSync(join(cache, pdb))).toEqual(Buffer.from(fixture("pdb/x86_64.pdb")));
     const dwz = ["dwz-gnu", "dwz-gnu.common"].map((name) => `buildid/${open(name).buildId()}/debuginfo`);
     save(join(store, dwz[0]), built("dwz-gnu"));
