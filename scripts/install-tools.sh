@@ -16,7 +16,7 @@ packages=(
   gdb gdb-multiarch delve qemu-user user-mode-linux wine wine64 zsh fish chromium firefox-esr fonts-dejavu-core
   # Real programs with debug information.
   python3.11-dbg libc6-dbg libstdc++6-12-dbg librbd1-dbg librust-addr2line+std-object-dev librust-memmap2-dev
-  time strace zstd xz-utils srecord iproute2
+  time strace valgrind zstd xz-utils srecord iproute2
 )
 installed=$(dpkg-query --show --showformat='${db:Status-Status}\n' "${packages[@]}" 2>/dev/null | grep -cx installed || true)
 if [ "$installed" -lt "$(printf '%s\n' "${packages[@]}" | sort -u | wc -l)" ]; then

@@ -17,7 +17,10 @@ const frame: ExpressionTarget = {
   memory: (address, size) => (size <= 0x1000 ? new Uint8Array(size).fill(Number(address & 0xffn)) : undefined),
   threadLocal: (offset) => offset,
   parameter: () => 1n,
-  ...{ frameBase: 0x7000n, callFrameAddress: 0x7010n, objectAddress: 0x100n, loadBias: 0x1000n },
+  frameBase: 0x7000n,
+  callFrameAddress: 0x7010n,
+  objectAddress: 0x100n,
+  loadBias: 0x1000n,
 };
 const stopped: ExpressionTarget = { ...frame, onEntry: frame, stack: [0n, -1n, 2n ** 63n] };
 

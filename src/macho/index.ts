@@ -13,11 +13,18 @@ export {
   SymbolType,
 } from "./constants.js";
 export { fatSlices, type MachOSlice } from "./fat.js";
-export type { MachOFile } from "./file.js";
+export type {
+  MachOBuildVersion,
+  MachOFile,
+  MachOImport,
+  MachOLibrary,
+  MachOLoadCommand,
+  MachORelocation,
+  MachOSection,
+  MachOSegment,
+  MachOSymbol,
+  MachOSymbolRanges,
+} from "./file.js";
 export type { MachOHeader } from "./header.js";
-export type { MachOBuildVersion, MachOLibrary, MachOLoadCommand } from "./load-commands.js";
 export { openMachO } from "./open.js";
 export { relocationTypeName } from "./relocation-names.js";
-export type { MachORelocation } from "./relocations.js";
-export type { MachOSection, MachOSegment } from "./segments.js";
-export type { MachOImport, MachOSymbol, MachOSymbolRanges } from "./symbols.js";

@@ -1,38 +1,12 @@
 // The list of commands that follows the header, and the small ones that describe the file to its loader.
+
 import { Cursor } from "../bytes/cursor.js";
 import { malformed, unsupported } from "../bytes/errors.js";
 import { constantName } from "../bytes/names.js";
 import { readRange } from "../bytes/source.js";
 import { decodePaddedText, hexDigits } from "../bytes/text.js";
 import { CpuType, LoadCommandType, Platform } from "./constants.js";
-import type { MachOFile } from "./file.js";
-
-/** A load command of any type, known or not. */
-export interface MachOLoadCommand {
-  readonly type: number;
-  readonly offset: number;
-  /** The whole command, from its type on. */
-  readonly bytes: Uint8Array;
-}
-
-/** A dynamic library, as a command names it. */
-export interface MachOLibrary {
-  readonly name: string;
-  /** The type of the command, which tells a weak or re-exported library from a plain one. */
-  readonly type: number;
-  /** Nothing checks it, so linkers write a constant. */
-  readonly timestamp: number;
-  /** As `1.2.3`. */
-  readonly currentVersion: string;
-  readonly compatibilityVersion: string;
-}
-
-/** The system that a file is built for. Versions are written as `11.0.0`. */
-export interface MachOBuildVersion {
-  readonly platform: number;
-  readonly minimumOs: string;
-  readonly sdk: string;
-}
+import type { MachOBuildVersion, MachOFile, MachOLibrary, MachOLoadCommand } from "./file.js";
 
 const COMMAND_HEADER_SIZE = 8;
 

@@ -5,9 +5,8 @@ import { unsupported } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { readRange } from "../bytes/source.js";
 import { LoadCommandType } from "./constants.js";
-import type { MachOFile } from "./file.js";
+import type { MachOFile, MachOSegment } from "./file.js";
 import { commandsOfType, imageBase } from "./load-commands.js";
-import type { MachOSegment } from "./segments.js";
 
 const DYLD_CHAINED_PTR_ARM64E = 1;
 const DYLD_CHAINED_PTR_64 = 2;

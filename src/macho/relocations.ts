@@ -2,21 +2,7 @@ import { viewOf } from "../bytes/arrays.js";
 import { readRange } from "../bytes/source.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { CpuType } from "./constants.js";
-import type { MachOFile } from "./file.js";
-
-/** A place in a section that the linker must fill in. The addend is in the section's bytes. */
-export interface MachORelocation {
-  /** From the start of the section. */
-  readonly offset: number;
-  readonly type: number;
-  /** How many bytes it changes. */
-  readonly size: number;
-  readonly pcRelative: boolean;
-  /** What `value` is: a symbol's index, a section's index, or, in a scattered relocation, an address. */
-  readonly target: "symbol" | "section" | "address";
-  /** As stored. Types that only extend their neighbour, such as `ARM64_RELOC_ADDEND`, keep an operand here. */
-  readonly value: number;
-}
+import type { MachOFile, MachORelocation } from "./file.js";
 
 const ENTRY_SIZE = 8;
 

@@ -4,62 +4,13 @@ import { checkSharing } from "../bytes/budget.js";
 import type { Cursor } from "../bytes/cursor.js";
 import { lazy } from "../bytes/lazy.js";
 import { defineRecord } from "../bytes/record.js";
-import { readAll, type Source, sliceSource } from "../bytes/source.js";
-import type { Table } from "../bytes/table.js";
+import { readAll, sliceSource } from "../bytes/source.js";
 import { decodePaddedText } from "../bytes/text.js";
 import { expandZdebug } from "../compression/zdebug.js";
 import { FileType, LoadCommandType, SectionType } from "./constants.js";
-import type { MachOFile } from "./file.js";
+import type { MachOFile, MachOSection, MachOSegment } from "./file.js";
 import { commandsOfType } from "./load-commands.js";
-import { type MachORelocation, readRelocations } from "./relocations.js";
-
-/** A segment. An object has one, with no name, that holds every section. */
-export interface MachOSegment {
-  readonly index: number;
-  readonly name: string;
-  readonly address: bigint;
-  readonly memorySize: number;
-  readonly offset: number;
-  readonly fileSize: number;
-  /** The `Protection` bits that it is loaded with. */
-  readonly protection: number;
-  readonly maxProtection: number;
-  readonly flags: number;
-  sections(): readonly MachOSection[];
-  /** The bytes as stored, without reading them. */
-  raw(): Source;
-  /** The bytes as stored. Each call reads them anew. */
-  bytes(): Uint8Array;
-}
-
-/** A section header, and the way to its bytes. */
-export interface MachOSection {
-  /** From 1, as symbols and relocations count. */
-  readonly index: number;
-  /** At most 16 bytes, so `.debug_str_offsets` is `__debug_str_offs` here. */
-  readonly name: string;
-  /** The name of the segment that it is in, or in an object is bound for. */
-  readonly segment: string;
-  readonly type: number;
-  /** The attributes, without the type. */
-  readonly flags: number;
-  readonly address: bigint;
-  /** Exact past 4 GiB too, where the stored field wraps. */
-  readonly offset: number;
-  readonly size: number;
-  /** 0 for zero fill, and for the sections that a dSYM file only describes. */
-  readonly fileSize: number;
-  readonly align: number;
-  /** For stubs and symbol pointers, where their entries start in `indirectSymbols()`. */
-  readonly reserved1: number;
-  /** For stubs, the size of each. */
-  readonly reserved2: number;
-  /** The bytes as stored, without reading them. */
-  raw(): Source;
-  /** The contents, expanded if it is a `__zdebug_` section. Each call reads them anew. */
-  bytes(): Uint8Array;
-  relocations(): Table<MachORelocation>;
-}
+import { readRelocations } from "./relocations.js";
 
 /** The length of a name field. A name that fills it has no terminator. */
 export const NAME_SIZE = 16;

@@ -5,41 +5,8 @@ import { readRange } from "../bytes/source.js";
 import { stringReader } from "../bytes/string-table.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { HeaderFlag, LoadCommandType, SymbolFlag, SymbolType } from "./constants.js";
-import type { MachOFile } from "./file.js";
+import type { MachOFile, MachOImport, MachOSymbol, MachOSymbolRanges } from "./file.js";
 import { commandsOfType } from "./load-commands.js";
-
-/** An entry of the symbol table. */
-export interface MachOSymbol {
-  readonly index: number;
-  /** As stored: C names start with an underscore. */
-  readonly name: string;
-  /** An address, or the size of a common symbol. */
-  readonly value: bigint;
-  /** A `SymbolType`, without the bits that the next fields give. */
-  readonly type: number;
-  /** Whether it is a note for a debugger, which `nm` shows only with `-a`. */
-  readonly stab: boolean;
-  readonly external: boolean;
-  /** Whether it is hidden from other libraries. */
-  readonly privateExternal: boolean;
-  readonly sectionIndex: number | undefined;
-  /** All of `n_desc`. */
-  readonly flags: number;
-}
-
-/** A symbol that another file must define. */
-export interface MachOImport {
-  readonly name: string;
-  /** The library that must define it. `undefined` if the file does not name one. */
-  readonly library: string | undefined;
-  /** Whether the program may run without it. */
-  readonly weak: boolean;
-}
-
-/** The three runs that a linker sorts the symbols into, as `LC_DYSYMTAB` gives them. */
-export type MachOSymbolRanges = Readonly<
-  Record<"local" | "defined" | "undefined", { readonly start: number; readonly count: number }>
->;
 
 const N_STAB = 0xe0;
 const N_PEXT = 0x10;

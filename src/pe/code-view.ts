@@ -3,18 +3,9 @@ import { guidDigits } from "../bytes/ids.js";
 import { defineRecord } from "../bytes/record.js";
 import { decodePaddedText } from "../bytes/text.js";
 import { DirectoryIndex } from "./constants.js";
+import type { PeCodeView } from "./file.js";
 import { cursorAt } from "./header.js";
 import type { Image } from "./image.js";
-
-/** What ties an image to its PDB file. */
-export interface PeCodeView {
-  /** As 32 hexadecimal digits, in the order that a GUID is written. */
-  readonly guid: string;
-  /** How many times the PDB file has been written. */
-  readonly age: number;
-  /** Where the linker wrote the PDB file. Empty if it wrote only the id. */
-  readonly pdbPath: string;
-}
 
 const IMAGE_DEBUG_TYPE_CODEVIEW = 2;
 

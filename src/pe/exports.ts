@@ -1,17 +1,7 @@
 import { defineRecord } from "../bytes/record.js";
 import { DirectoryIndex } from "./constants.js";
+import type { PeExport } from "./file.js";
 import type { Image } from "./image.js";
-
-/** A symbol that an image offers. One with several names is listed once for each. */
-export interface PeExport {
-  /** `undefined` if it can only be had by ordinal. */
-  readonly name: string | undefined;
-  readonly ordinal: number;
-  /** `undefined` if it is forwarded. */
-  readonly address: bigint | undefined;
-  /** The symbol of another DLL that it stands for, as `NTDLL.RtlAllocateHeap`. */
-  readonly forwardedTo: string | undefined;
-}
 
 const exportRecord = /* @__PURE__ */ defineRecord({
   flags: "u32",

@@ -1,23 +1,9 @@
 // An image lists the DLLs that it needs in two tables: those loaded with it, and those loaded on first use.
+
 import { defineRecord } from "../bytes/record.js";
 import { DirectoryIndex } from "./constants.js";
+import type { PeImport, PeLibrary } from "./file.js";
 import type { Image } from "./image.js";
-
-/** A DLL that an image needs. */
-export interface PeLibrary {
-  readonly name: string;
-  /** Whether it is loaded only when one of its functions is first called. */
-  readonly delayed: boolean;
-}
-
-/** A symbol that an image takes from a DLL, either by name or by ordinal. */
-export interface PeImport {
-  readonly name: string | undefined;
-  readonly ordinal: number | undefined;
-  readonly library: string;
-  /** The slot that the loader puts its address in. */
-  readonly address: bigint;
-}
 
 /** A library, and the RVAs of its two parallel arrays. */
 interface Descriptor extends PeLibrary {

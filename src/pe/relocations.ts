@@ -2,23 +2,9 @@ import { defineRecord } from "../bytes/record.js";
 import type { Source } from "../bytes/source.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { BaseRelocationType, DirectoryIndex } from "./constants.js";
+import type { PeBaseRelocation, PeRelocation } from "./file.js";
 import { cursorAt } from "./header.js";
 import type { Image } from "./image.js";
-
-/** A place in an object's section that the linker must fill in. The addend is in the section's bytes. */
-export interface PeRelocation {
-  /** From the start of the section. */
-  readonly offset: number;
-  /** The `index` of a symbol. */
-  readonly symbolIndex: number;
-  readonly type: number;
-}
-
-/** A place in an image that the loader adjusts if it moves the image from its base. */
-export interface PeBaseRelocation {
-  readonly address: bigint;
-  readonly type: number;
-}
 
 const BLOCK_HEADER_SIZE = 8;
 

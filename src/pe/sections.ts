@@ -1,41 +1,14 @@
 import { checkSharing, stringBudgetFor } from "../bytes/budget.js";
 import { lazy } from "../bytes/lazy.js";
 import { defineRecord, type FieldsOf } from "../bytes/record.js";
-import { readAll, type Source, sliceSource } from "../bytes/source.js";
-import type { Table } from "../bytes/table.js";
+import { readAll, sliceSource } from "../bytes/source.js";
 import { decodePaddedText } from "../bytes/text.js";
 import { expandZdebug } from "../compression/zdebug.js";
 import { SectionFlag } from "./constants.js";
-import type { PeFile } from "./file.js";
+import type { PeFile, PeSection } from "./file.js";
 import { cursorAt } from "./header.js";
-import { type PeRelocation, readRelocations } from "./relocations.js";
+import { readRelocations } from "./relocations.js";
 import { NAME_SIZE, readString, stringTable } from "./strings.js";
-
-/** A section header, and the way to its bytes. */
-export interface PeSection {
-  /** From 1, as symbols count. */
-  readonly index: number;
-  /** In full, even if the header only points to it. */
-  readonly name: string;
-  /** `Characteristics`: bits of `SectionFlag`, without those that give `align`. */
-  readonly flags: number;
-  /** With the image base included. */
-  readonly address: bigint;
-  readonly rva: number;
-  readonly offset: number;
-  /** The size in memory. */
-  readonly size: number;
-  /** How many of those bytes are in the file. The rest are zeros. */
-  readonly fileSize: number;
-  /** `SizeOfRawData`, which in an image includes padding. */
-  readonly rawSize: number;
-  readonly align: number;
-  /** The bytes as stored, without their padding and without reading them. */
-  raw(): Source;
-  /** The contents, expanded if it is a `.zdebug_` section. Each call reads them anew. */
-  bytes(): Uint8Array;
-  relocations(): Table<PeRelocation>;
-}
 
 const ALIGN_MASK = 0xf00000;
 const DEFAULT_OBJECT_ALIGN = 16;

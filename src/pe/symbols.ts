@@ -3,50 +3,12 @@ import { lazy } from "../bytes/lazy.js";
 import { defineRecord } from "../bytes/record.js";
 import { readAll } from "../bytes/source.js";
 import { stringReader } from "../bytes/string-table.js";
-import { lazyTable, type Table } from "../bytes/table.js";
+import { lazyTable } from "../bytes/table.js";
 import { decodePaddedText } from "../bytes/text.js";
 import { StorageClass } from "./constants.js";
-import type { PeFile } from "./file.js";
+import type { PeFile, PeSectionDefinition, PeSymbol, PeSymbolTable } from "./file.js";
 import { cursorAt } from "./header.js";
 import { NAME_SIZE, stringTable, symbolSize } from "./strings.js";
-
-/** An entry of the COFF symbol table. */
-export interface PeSymbol {
-  /** As relocations count: auxiliary records take up indices too, so there are gaps. */
-  readonly index: number;
-  readonly name: string;
-  /** As stored: an offset in its section, or the size of a common symbol. */
-  readonly value: number;
-  /** `undefined` if `reservedIndex` is set. */
-  readonly sectionIndex: number | undefined;
-  /** A `ReservedIndex`, for a symbol that is in no section. */
-  readonly reservedIndex: number | undefined;
-  /** 0x20 for a function, if the compiler says. */
-  readonly type: number;
-  readonly storageClass: number;
-  /** The records that follow it, such as a source file's name or a section's COMDAT rule. */
-  readonly auxiliary: Uint8Array;
-}
-
-/** What the symbol of an object's section says about that section. */
-export interface PeSectionDefinition {
-  readonly size: number;
-  readonly relocationCount: number;
-  readonly lineNumberCount: number;
-  readonly checksum: number;
-  /** For an associative COMDAT section, the index of the section that it is kept or dropped with. */
-  readonly associatedIndex: number;
-  /** A `ComdatSelection`, or 0. */
-  readonly selection: number;
-}
-
-/** The symbols, which can also be found by the index that a relocation gives. */
-export interface PeSymbolTable extends Table<PeSymbol> {
-  /** The symbol whose `index` this is. `get` counts without the gaps. */
-  withIndex(index: number): PeSymbol | undefined;
-  /** Decodes the auxiliary record of a section's own symbol. `undefined` for any other symbol. */
-  sectionDefinition(symbol: PeSymbol): PeSectionDefinition | undefined;
-}
 
 const definitionRecord = /* @__PURE__ */ defineRecord({
   size: "u32",

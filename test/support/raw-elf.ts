@@ -48,10 +48,19 @@ export function rawElf(sections: readonly RawSection[], segments: readonly Part<
   file.write(0, Uint8Array.of(0x7f, 0x45, 0x4c, 0x46, 2, 1, 1));
   file.offset = 16;
   file.record(records.fileHeader, {
-    ...{ type: segments.length > 0 ? FileType.ET_DYN : FileType.ET_REL, machine: Machine.EM_X86_64, version: 1 },
-    ...{ entry: 0n, flags: 0, headerSize: 64, segmentTableOffset, sectionTableOffset },
-    ...{ segmentEntrySize: records.segment.size, segmentCount: segments.length },
-    ...{ sectionEntrySize: records.section.size, sectionCount: all.length, sectionNamesIndex: all.length - 1 },
+    type: segments.length > 0 ? FileType.ET_DYN : FileType.ET_REL,
+    machine: Machine.EM_X86_64,
+    version: 1,
+    entry: 0n,
+    flags: 0,
+    headerSize: 64,
+    segmentTableOffset,
+    sectionTableOffset,
+    segmentEntrySize: records.segment.size,
+    segmentCount: segments.length,
+    sectionEntrySize: records.section.size,
+    sectionCount: all.length,
+    sectionNamesIndex: all.length - 1,
   });
   return file.toBytes();
 }

@@ -5,8 +5,13 @@ import { type CoreArch, type CoreFile, type CoreFormat, writeCore } from "objsmi
 export async function rewriteCore(core: CoreFile, arch: CoreArch, format?: CoreFormat): Promise<Uint8Array> {
   const sink = new ByteWriter();
   await writeCore(sink, {
-    ...{ arch, format, process: core.process(), threads: core.threads() },
-    ...{ mappings: core.mappings(), mappedFiles: core.mappedFiles(), otherNotes: core.otherNotes() },
+    arch,
+    format,
+    process: core.process(),
+    threads: core.threads(),
+    mappings: core.mappings(),
+    mappedFiles: core.mappedFiles(),
+    otherNotes: core.otherNotes(),
   });
   return sink.toBytes();
 }

@@ -1,7 +1,6 @@
 import { malformed } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
-import type { PeFile } from "../../pe/file.js";
-import type { PeSection } from "../../pe/sections.js";
+import type { PeFile, PeSection } from "../../pe/file.js";
 import { type ObjectSection, type Patch, type RelocationType, unknownRelocation } from "../relocate.js";
 
 /** An offset in a section (`SECREL`) is stored like an address, since a debug section's address is its offset. */

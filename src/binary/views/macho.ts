@@ -13,11 +13,11 @@ import {
   SymbolFlag,
   SymbolType,
 } from "../../macho/constants.js";
-import type { MachOFile } from "../../macho/file.js";
+import type { MachOFile, MachOSection, MachOSegment, MachOSymbol } from "../../macho/file.js";
 import { machOEncoding, processorNames } from "../../macho/header.js";
 import { openMachO } from "../../macho/open.js";
-import { type MachOSection, type MachOSegment, NAME_SIZE } from "../../macho/segments.js";
-import { isImported, type MachOSymbol } from "../../macho/symbols.js";
+import { NAME_SIZE } from "../../macho/segments.js";
+import { isImported } from "../../macho/symbols.js";
 import {
   type BinarySection,
   type BinarySegment,

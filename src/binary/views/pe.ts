@@ -14,12 +14,10 @@ import {
   StorageClass,
   Subsystem,
 } from "../../pe/constants.js";
-import type { PeFile } from "../../pe/file.js";
+import type { PeFile, PeSection, PeSymbol } from "../../pe/file.js";
 import { type FunctionBounds, type FunctionPart, functionBounds } from "../../pe/functions.js";
 import { peFlavor } from "../../pe/header.js";
 import { openPe } from "../../pe/open.js";
-import type { PeSection } from "../../pe/sections.js";
-import type { PeSymbol } from "../../pe/symbols.js";
 import {
   type BinarySection,
   type BinarySymbol,
@@ -71,7 +69,10 @@ function peView(file: PeFile): FormatView<"pe" | "coff", PeFile> {
     imageBase: () => optionalHeader?.imageBase ?? 0n,
     sections,
     section,
-    debugSection: (name) => debugSectionNames(name).map(section).find((found) => found?.fileSize),
+    debugSection: (name) =>
+      debugSectionNames(name)
+        .map(section)
+        .find((found) => found?.fileSize),
     segments: lazy(() => (optionalHeader ? segmentsFromSections(sections()) : [])),
     symbols,
     libraries: () => [...new Set(file.libraries().map(({ name }) => name))],

@@ -75,7 +75,10 @@ test.each(described)("%s: the direct decoders agree with the declared records", 
   const symbols = table.name === ".symtab" ? elf.symbols() : elf.dynamicSymbols();
   expect(
     [...symbols].map(({ name, value, size, type, binding, other, sectionIndex, reservedIndex }) => ({
-      ...{ name, value, size, other },
+      name,
+      value,
+      size,
+      other,
       info: binding * 16 + type,
       section: sectionIndex ?? reservedIndex,
     })),
@@ -215,7 +218,11 @@ function extendedFile(encoding, count) {
   writer.offset = 16;
   writer.record(fileHeader, {
     ...zeros(fileHeader),
-    ...{ type: 4, version: 1, headerSize: 16 + fileHeader.size, sectionTableOffset, segmentTableOffset },
+    type: 4,
+    version: 1,
+    headerSize: 16 + fileHeader.size,
+    sectionTableOffset,
+    segmentTableOffset,
     ...{
       sectionEntrySize: section.size,
       segmentEntrySize: segment.size,

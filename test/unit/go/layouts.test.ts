@@ -14,12 +14,25 @@ describe.each(shapes)("Go 1.$release, $bits bits, $endian endian", (shape) => {
     const startLines = shape.release >= 20 ? [9, 19] : [];
     expect([...table.functions()]).toEqual([
       {
-        ...{ name: "main.first", package: "main", baseName: "first" },
-        ...{ entry: at(0), end: at(0x20), file: "a.go", line: 10, startLine: startLines[0] },
+        name: "main.first",
+        package: "main",
+        baseName: "first",
+        entry: at(0),
+        end: at(0x20),
+        file: "a.go",
+        line: 10,
+        startLine: startLines[0],
       },
       {
-        ...{ name: "main.(*T).M", package: "main", receiver: "(*T)", baseName: "M" },
-        ...{ entry: at(0x20), end: at(0x40), file: "a.go", line: 20, startLine: startLines[1] },
+        name: "main.(*T).M",
+        package: "main",
+        receiver: "(*T)",
+        baseName: "M",
+        entry: at(0x20),
+        end: at(0x40),
+        file: "a.go",
+        line: 20,
+        startLine: startLines[1],
       },
     ]);
     expect(table.files()).toEqual(["a.go", "b.go"]);

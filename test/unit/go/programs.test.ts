@@ -78,8 +78,12 @@ describe("the go command", () => {
     const [, entry, end] = functions.find(([name]) => name === "main.main");
     expect(json("files").files).toEqual(files);
     expect(json("functions").functions.find(({ name }) => name === "main.main")).toMatchObject({
-      ...{ entry: `0x${entry.toString(16)}`, end: `0x${end.toString(16)}` },
-      ...{ package: "main", receiver: null, file: "example.com/probe/main.go", line: 40 },
+      entry: `0x${entry.toString(16)}`,
+      end: `0x${end.toString(16)}`,
+      package: "main",
+      receiver: null,
+      file: "example.com/probe/main.go",
+      line: 40,
     });
     expect(json("buildinfo")).toMatchObject({ file: inScratch(PIE), path: "example.com/probe", main: { sum: null } });
   });

@@ -73,7 +73,10 @@ describe.each(formats)("%j", (format) => {
     const rows = [...table.rows()].map((row) => ({ ...row, file: table.file(row.file).path }));
     expect(rows.slice(0, marks.length + 1)).toMatchObject([
       ...marks.map(({ offset, file = "list.c", ...rest }) => ({
-        ...{ column: 0, isStatement: true, prologueEnd: false, ...rest },
+        column: 0,
+        isStatement: true,
+        prologueEnd: false,
+        ...rest,
         address: addresses.walk + BigInt(offset),
         file: `/src/${file}`,
       })),
