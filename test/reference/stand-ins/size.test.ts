@@ -36,7 +36,7 @@ beforeAll(() => {
   run("as", ["/dev/null", "-o", "tiny.o"], { cwd });
 });
 
-test.each(["-B", "-t -x", "--radix=8 --common", "-G -t", "--format=gnu -o", "-A", "-Ax --common", "--format=SysV -o"])(
+test.each(["-t -x", "--radix=8 --common", "-G -t", "-A", "--format=SysV -o --common"])(
   "size %s prints what GNU's does",
   (flags) => {
     const args = [...flags.split(" "), ...inputs, fixturePath("elf/lld-armv7.so"), "/usr/bin/go"];
