@@ -2,6 +2,7 @@
 import type { Binary } from "../binary/binary.js";
 import type { DebugFiles } from "../binary/dwarf.js";
 import { debugFileMismatch, hasDebugInfo } from "../binary/program.js";
+import { traitsOf } from "../binary/view.js";
 import { damageLog } from "../bytes/damage.js";
 import { ObjsmithError } from "../bytes/errors.js";
 import type { IndexOptions } from "../symbolize/indexed/stand-in.js";
@@ -94,19 +95,19 @@ export function chooseFiles(
   const consider = (file: Binary) => {
     const isNamed = hasNameOf(module, baseName(file.source.name ?? ""));
     // A program can have been renamed, and a core knows enough of it to tell.
-    const takesAny = module.isMain && module.mismatch;
+    const takesAny = (module.isMain || module.isUnnamed) && module.mismatch;
     // What a log knows of a module's code cannot always be seen in a debug file.
     const isProgramsOwn = module.recognizes && !hasId(module) && program && !debugFileMismatch(program, file);
     if (!hasId(module) && !isNamed && !takesAny && !isProgramsOwn && !module.recognizes?.(file)) return;
     const reason = isProgramsOwn ? undefined : moduleMismatch(module, file);
     if (reason !== undefined) {
-      if (isNamed || (takesAny && module.recognizes)) rejections.push(notUsed(file, reason));
+      if (isNamed || (module.isMain && module.recognizes)) rejections.push(notUsed(file, reason));
       return;
     }
     const isProgram = hasCode(file);
     if (isProgram) program ??= file;
     if (hasDebugInfo(file)) debugFile ??= file;
-    else if (!isProgram || file.section(".symtab")) symbolFile ??= file;
+    else if (!isProgram || traitsOf(file).details().hasSymbols) symbolFile ??= file;
   };
   for (const file of candidates) {
     guard(() => consider(file));

@@ -190,7 +190,7 @@ export class ModuleSearch {
     for (const path of this.#named) yield* this.#worthOpening(module, path, module.isMain || hasTest);
     for (const path of this.#inFolders().filter(isNamed)) yield* this.#worthOpening(module, path);
     for (const path of this.#usualPaths(module)) if (isRegularFile(path)) yield* this.#worthOpening(module, path, true);
-    if (hasTest && (module.isUnnamed || module.isMain)) {
+    if (hasTest && module.isMain) {
       for (const path of this.#inFolders())
         if (this.#isRecognized(module, path)) yield* this.#worthOpening(module, path, true);
     }
