@@ -55,7 +55,7 @@ function readBinary(probe: Probe, source: Source): void {
   probe.sample(binary.sections, 6, ({ name, address }) => {
     const inside = address + BigInt(probe.random(3) * 8);
     probe.each(
-      () => file.section(name)?.size,
+      () => "section" in file && file.section(name)?.size,
       () => "addressToOffset" in file && file.addressToOffset(inside),
       () => "pointerAt" in file && file.pointerAt(inside),
     );

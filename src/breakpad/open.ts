@@ -41,9 +41,6 @@ export interface BreakpadFile {
   readonly source: Source;
   readonly limits: Limits;
   readonly header: BreakpadHeader;
-  /** It has none. Every format's file has these two, so that code can ask without knowing which it has. */
-  sections(): readonly never[];
-  section(nameOrIndex: string | number): undefined;
   /** The functions, and then the public symbols. */
   symbols(): Table<BreakpadSymbol>;
   /** The calls at a distance from the module's base, innermost first. Empty if nothing is known. */
@@ -89,8 +86,6 @@ export function openBreakpad(input: SourceInput, options?: OpenOptions): Breakpa
     source,
     limits,
     header,
-    sections: () => [],
-    section: () => undefined,
     symbols: () => reader().symbols(),
     frames: (offset) => reader().frames(Number(toAddress(offset, "the offset"))),
   };

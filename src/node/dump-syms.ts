@@ -7,7 +7,7 @@ import { findDebugFiles } from "./debug-files.js";
 import { isSamePlace, nearestFolder } from "./debug-place.js";
 import type { IndexFileOptions } from "./index-file.js";
 import { openFile } from "./open-file.js";
-import { saveFile } from "./save-file.js";
+import { replaceFile } from "./replace-file.js";
 import { type PathInput, toPath } from "./system-errors.js";
 import { fileSpool } from "./temporary-file.js";
 
@@ -40,8 +40,8 @@ export async function dumpSyms(
       throw refused(`the output, ${target}, would replace an input`, { file: toPath(path) });
     }
     const output = await writeBreakpad(program, { ...(await prepareDebugFiles(program, found)), name, spool });
-    if (typeof target === "string") return await saveFile(output, target);
-    for (const chunk of output.chunks()) target(chunk);
+    if (typeof target === "string") await replaceFile(target, (sink) => output.writeTo(sink));
+    else for (const chunk of output.chunks()) target(chunk);
     return output.warnings;
   } finally {
     for (const close of closers) close();

@@ -5,7 +5,7 @@ import { prepareDebugFiles } from "../symbolize/prepare.js";
 import { holderOf } from "../symbolize/sources.js";
 import { type DebugSearchOptions, findDebugFiles, indexPathOf } from "./debug-files.js";
 import { openFile } from "./open-file.js";
-import { saveFile } from "./save-file.js";
+import { replaceFile } from "./replace-file.js";
 import type { PathInput } from "./system-errors.js";
 
 /** Options for `indexFile`. */
@@ -25,7 +25,8 @@ export async function indexFile(path: PathInput, options: IndexFileOptions = {})
     const found = findDebugFiles(program, { debugDirectories, useIndex: false });
     try {
       const indexPath = indexPathOf(holderOf({ program, debugFile: found.debugFile })) as string;
-      await saveFile(writeIndex(program, await prepareDebugFiles(program, found)), indexPath);
+      const index = writeIndex(program, await prepareDebugFiles(program, found));
+      await replaceFile(indexPath, (sink) => index.writeTo(sink));
       return indexPath;
     } finally {
       found.close();

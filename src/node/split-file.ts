@@ -14,6 +14,7 @@ import { openElf } from "../elf/read/open.js";
 import { isWasm, openWasm, type SplitWasmOptions, splitWasm } from "../wasm/index.js";
 import { makeFolderFor, nearestFolder, placeAt, placeInStore } from "./debug-place.js";
 import { fileSource } from "./file-source.js";
+import { indexFile } from "./index-file.js";
 import { type StagedFile, stageFile } from "./replace-file.js";
 import { addNames } from "./stores/store.js";
 import { attempt, type PathInput, toPath } from "./system-errors.js";
@@ -191,7 +192,6 @@ export async function splitGuarded(
 
 async function indexIfAsked(debugPath: string, { index, limits }: SplitSettings): Promise<string | undefined> {
   if (!index) return undefined;
-  const { indexFile } = await import("./index-file.js");
   return indexFile(debugPath, { limits }).catch((cause) => {
     if (!(cause instanceof ObjsmithError)) throw cause;
     const reason = `the split is done, but there is no index: ${cause.message}`;

@@ -1,5 +1,3 @@
-import v8 from "node:v8";
-
 /** A list with fewer bytes than this is answered before any code is optimized. */
 const LONG_LIST = 10_000;
 const FLAGS = "--max-inlined-bytecode-size-cumulative=200 --no-turbo-loop-peeling --interrupt-budget=30000";
@@ -13,5 +11,5 @@ let isHurried = false;
 export function hurryCompiler(list: Uint8Array): void {
   if (isHurried || list.length < LONG_LIST || !process.versions.v8.startsWith("11.3.")) return;
   isHurried = true;
-  v8.setFlagsFromString(FLAGS);
+  process.getBuiltinModule?.("node:v8").setFlagsFromString(FLAGS);
 }
