@@ -17,17 +17,18 @@ const ARCHES: Readonly<Record<string, string>> = { "ARM-64": "arm64", "X86-64": 
 
 /** A report in text, and the same frames as `backtrace_symbols` and `NSException` print them. */
 export const appleFormat: LogFormat = (transcript) => {
-  /** Under an exception's heading even the first frame has made a call. */
-  let isThread = false;
+  /** Whether a stack's first frame has made a call. A thread's has not, and with no heading only the code can tell. */
+  let startsWithReturn: boolean | undefined;
   return (line) => {
     const [, number, crashed] = THREAD.exec(line) ?? [];
     if (number !== undefined || line === "Last Exception Backtrace:") {
-      isThread = number !== undefined;
+      const isThread = number !== undefined;
+      startsWithReturn = !isThread;
       transcript.head({ title: line, thread: isThread ? Number(number) : undefined, crashed: crashed !== undefined });
       return true;
     }
     const start = FRAME_START.exec(line);
-    const frame = start && appleFrame(line.slice(start[0].length), !isThread || start[1] !== "0");
+    const frame = start && appleFrame(line.slice(start[0].length), start[1] !== "0" || startsWithReturn);
     if (frame) transcript.add("apple", frame, Number(start[1]));
     // iOS gives an exception's stack as a list.
     const listed = /^\(0x[\da-fx ]+\)$/.test(line) ? Array.from(line.matchAll(/0x([\da-f]{1,16})/g)) : [];
@@ -73,7 +74,7 @@ export const appleFormat: LogFormat = (transcript) => {
  * `app  0x104a03f50 0x104a00000 + 16208`, where the base may also be the image's name, or `app  0x104a03f50 main + 20
  * (main.c:3)`. The name of the image may be cut short or be its bundle's, so the list of images is believed first.
  */
-function appleFrame(text: string, isReturnAddress: boolean): FrameDraft | undefined {
+function appleFrame(text: string, isReturnAddress: boolean | undefined): FrameDraft | undefined {
   const middle = FRAME_ADDRESS.exec(text);
   if (!middle) return undefined;
   const name = knownName(text.slice(0, middle.index));

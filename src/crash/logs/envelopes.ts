@@ -31,10 +31,10 @@ const TAG = String.raw`(?<writer>[^\s:[\]]{1,64})`;
 /** The first that matches is taken off, and then the next is looked for. One space after it belongs to it. */
 const PREFIXES = [
   // Kubernetes' files: 2024-05-01T10:00:00.1Z stderr F
-  `${ISO_DATE} (?<writer>stdout|stderr) (?:F|(?<partial>P))`,
+  `${ISO_DATE} (?<writer>stdout|stderr) [FP]`,
   // syslog and journalctl: May  1 10:00:00 host server[7]:
   String.raw`${SYSLOG_DATE} [\w.-]{1,255} ${TAG}(?:\[\d+\])?:`,
-  String.raw`(?:(?:\w{3} )?${ISO_DATE}(?: [A-Z]{3,4})?|\[ *\d+\.\d+\]|\d{10}\.\d+) [\w.-]{1,255} (?:${TAG}\[\d+\]|kernel):`,
+  String.raw`(?:(?:\w{3} )?${ISO_DATE}(?: [A-Z]{3,4})?|\[ *\d+\.\d+\]|\d{10}\.\d+) [\w.-]{1,255} (?<writer>[^\s:[\]]{1,64}(?=\[)|kernel)(?:\[\d+\])?:`,
   // RFC 5424: <11>1 2024-05-01T10:00:00Z host server 7 - -
   String.raw`<\d{1,3}>1 ${ISO_DATE} \S+ ${TAG} \S+ \S+ (?:-|(?:\[[^\]]*\]){1,8})`,
   // logcat's `threadtime`, `time` and `brief`, and two of Android Studio's.
@@ -50,6 +50,8 @@ const PREFIXES = [
   // A quotation in a mail or in a comment.
   ">|//|kernel:",
 ].map((pattern) => new RegExp(`^(?:${pattern})(?: |$|(?=\t))`, "u"));
+
+const KUBERNETES_PREFIX = new RegExp(`^${ISO_DATE} (stdout|stderr) ([FP])(?: |$)`);
 
 /** Where loggers keep a record's text. Other strings are read if they have several lines. */
 const MESSAGE_KEY =
@@ -67,36 +69,38 @@ export function* unwrap(lines: Iterable<string>, depth = 0): Generator<LogLine> 
 }
 
 function* withoutPrefixes(lines: Iterable<string>): Generator<LogLine> {
-  // Kubernetes cuts a long line into parts.
-  const unfinished = new Map<string, LogLine>();
-  let lastWriter = "";
-  for (const raw of lines) {
+  let writer = "";
+  for (const raw of joinParts(lines)) {
     const text = raw.replace(INVISIBLE, "").replace(ODD_SPACES, " ");
-    const { message, writer: named, isPartial } = splitPrefixes(text);
+    let message = text;
+    let named = "";
+    for (let count = 0; count < MAX_PREFIXES; count++) {
+      const rest = message.trimStart();
+      const match = PREFIXES.find((prefix) => prefix.test(rest))?.exec(rest);
+      if (!match) break;
+      message = rest.slice(match[0].length);
+      named += match.groups?.writer ?? "";
+    }
     // journalctl puts a prefix only on the first line of a message.
-    const writer = message === text ? lastWriter : named;
-    const start = unfinished.get(writer);
-    const line = { text: start ? start.text + message : text, message: (start?.message ?? "") + message, writer };
-    lastWriter = writer;
-    if (isPartial) unfinished.set(writer, line);
+    writer = named || writer;
+    yield { text, message, writer };
+  }
+}
+
+/** Kubernetes cuts a long line into parts, and marks all but the last with `P`. */
+function* joinParts(lines: Iterable<string>): Generator<string> {
+  const unfinished = new Map<string, string>();
+  for (const line of lines) {
+    const [prefix = "", stream = "", mark] = KUBERNETES_PREFIX.exec(line) ?? [];
+    const start = unfinished.get(stream);
+    const joined = start === undefined ? line : start + line.slice(prefix.length);
+    if (mark === "P") unfinished.set(stream, joined);
     else {
-      unfinished.delete(writer);
-      yield line;
+      unfinished.delete(stream);
+      yield joined;
     }
   }
   yield* unfinished.values();
-}
-
-function splitPrefixes(text: string): { message: string; writer: string; isPartial: boolean } {
-  const split = { message: text, writer: "", isPartial: false };
-  for (let count = 0; count < MAX_PREFIXES && !split.isPartial; count++) {
-    const match = PREFIXES.find((prefix) => prefix.test(split.message))?.exec(split.message);
-    if (!match) break;
-    split.message = split.message.slice(match[0].length);
-    split.writer += match.groups?.writer ?? "";
-    split.isPartial = match.groups?.partial !== undefined;
-  }
-  return split;
 }
 
 /** Finds the records among lines: JSON on one line or on many, and text whose line ends were escaped. */
@@ -234,8 +238,20 @@ function unescapeLines(message: string): string | undefined {
   if (/#012(?! +(?:pc|0x))/.test(message)) {
     return message.replace(/#(01[125]|033)/g, (_, octal: string) => String.fromCharCode(Number.parseInt(octal, 8)));
   }
-  if (!/[=:] ?["']/.test(message) || !/(?<!\\)\\n/.test(message) || !HINT_OF_FRAME.test(message)) return undefined;
-  return message.replace(/\\(u[\da-f]{4}|x[\da-f]{2}|.)|(?<=[=:] ?)"|"(?= |$)/gi, (_, escaped = "n") =>
-    escaped.length > 1 ? String.fromCharCode(Number.parseInt(escaped.slice(1), 16)) : (ESCAPED[escaped] ?? escaped),
-  );
+  if (!message.includes("\\n") || !HINT_OF_FRAME.test(message)) return undefined;
+  const texts: string[] = [];
+  let text: string | undefined;
+  for (const [token, escaped] of message.matchAll(/\\(u[\da-f]{4}|x[\da-f]{2}|.)|"|[^"\\]+/gi)) {
+    if (token === '"') {
+      if (text?.includes("\n")) texts.push(text);
+      text = text === undefined ? "" : undefined;
+    } else if (text !== undefined) text += escaped === undefined ? token : characterOf(escaped);
+  }
+  if (text?.includes("\n")) texts.push(text);
+  return texts.length > 0 ? texts.join("\n") : undefined;
+}
+
+function characterOf(escaped: string): string {
+  if (escaped.length > 1) return String.fromCharCode(Number.parseInt(escaped.slice(1), 16));
+  return ESCAPED[escaped] ?? escaped;
 }

@@ -103,7 +103,7 @@ const facts: readonly Rule<void>[] = [
   // systemd
   [
     /Process (\d{1,10}) \((.{0,64})\) of user \d+ (?:dumped core|terminated abnormally)/,
-    ([pid, command], log) => log.describe({ pid: Number(pid), command, os: "linux" }),
+    ([pid, command], log) => log.startReport({ pid: Number(pid), command, os: "linux" }),
   ],
   [/^PID: (\d{1,10}) \((.*)\)$/, ([pid, command], log) => log.startReport({ pid: Number(pid), command, os: "linux" })],
   [/^Executable: (\/.*)/, ([path], log) => log.report.modules.push(moduleAt(path))],

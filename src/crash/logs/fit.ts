@@ -3,6 +3,7 @@
 import type { Binary } from "../../binary/binary.js";
 import { goTable } from "../../binary/go.js";
 import { hex, ifIntact } from "../../bytes/errors.js";
+import { lazy } from "../../bytes/lazy.js";
 import { hexDigits } from "../../bytes/text.js";
 import type { WasmFile } from "../../wasm/open.js";
 import type { CrashModule, LoggedFrame } from "../crash.js";
@@ -43,18 +44,22 @@ export function fileTests(
 }
 
 function judgeWasm(file: WasmFile, frames: readonly LoggedFrame[]): Verdict {
-  const seen = new Set<bigint | undefined>();
-  for (const { offset, functionIndex: index } of frames) {
-    const found = offset === undefined ? undefined : file.functionAt(offset)?.index;
-    const misfit = (detail: string) => ({ reason: `the trace does not fit it: ${detail}` });
-    if (offset === undefined) {
-      if (index !== undefined && index >= file.functions().length) return misfit(`it has no function ${index}`);
-    } else if (found === undefined) return misfit(`${hex(offset)} is in none of its functions`);
-    else if (index !== undefined && index !== found)
-      return misfit(`${hex(offset)} is in function ${found}, not ${index}`);
-    else if (index !== undefined) seen.add(offset);
+  const misfit = (detail: string) => ({ reason: `the trace does not fit it: ${detail}` });
+  const names = lazy(() => new Set(Array.from(file.functions(), ({ name }) => name)));
+  const confirmed = new Set<bigint>();
+  for (const { offset, functionIndex: index, function: name } of frames) {
+    if (index !== undefined && index >= file.functions().length) return misfit(`it has no function ${index}`);
+    if (offset === undefined) continue;
+    const found = file.functionAt(offset);
+    if (!found) return misfit(`${hex(offset)} is in none of its functions`);
+    if (index !== undefined && index !== found.index)
+      return misfit(`${hex(offset)} is in function ${found.index}, not ${index}`);
+    // Engines can spell a name in ways of their own, so only one that the file has elsewhere speaks against it.
+    if (index === undefined && name !== undefined && name !== found.name && names().has(name))
+      return misfit(`${hex(offset)} is not in ${name}`);
+    if (index !== undefined || (name !== undefined && name === found.name)) confirmed.add(offset);
   }
-  return { bits: TELLING_BITS * seen.size };
+  return { bits: TELLING_BITS * confirmed.size };
 }
 
 function judgeNative(code: ModuleCode, stacks: readonly (readonly LoggedFrame[])[]): Verdict {

@@ -49,7 +49,7 @@ export class LogNamer {
       for (const call of this.#calls(frame, stepsBack, isSignal, frames[depth - 1])) named.push(call);
       wasSignal = isSignal;
     }
-    return { title, thread, crashed, frames: named, stopped: undefined };
+    return { title, thread, crashed, frames: sharePlaces(named), stopped: undefined };
   }
 
   #locate(frames: readonly LoggedFrame[]): Located[] {
@@ -124,6 +124,19 @@ export class LogNamer {
     if (found.some(({ line }) => line !== undefined)) return found;
     return [bareFrame(found[0]?.function ?? stated.function)];
   }
+}
+
+/** An inlined call is where its real frame is. Go gives the place only to the outermost call, and gdb to the innermost. */
+function sharePlaces(frames: BacktraceFrame[]): BacktraceFrame[] {
+  for (let start = 0, end = 0; start < frames.length; start = ++end) {
+    while (frames[end]?.inlined && end + 1 < frames.length) end++;
+    const calls = start === end ? [] : frames.slice(start, end + 1);
+    const placed = calls.find(({ address, offset }) => (address ?? offset) !== undefined);
+    if (!placed) continue;
+    const { address, module, offset } = placed;
+    for (const [depth, call] of calls.entries()) frames[start + depth] = { ...call, address, module, offset };
+  }
+  return frames;
 }
 
 /** A stack can hold the address of a fault among its return addresses, unmarked. Only the code tells them apart. */

@@ -16,6 +16,7 @@ const WIDE_ENCODINGS: readonly Encoding[] = [
   { unitSize: 2, isLittleEndian: false },
 ];
 
+const MAX_UNIT_SIZE = 4;
 const SAMPLE_SIZE = 4096;
 /** Random bytes have five times this share of the control codes that no text uses. */
 const MAX_CONTROL_SHARE = 0.02;
@@ -32,7 +33,6 @@ const LINE_END = /\r{0,2}\n|[\r\u0085\u2028\u2029]/;
 /** Whether a file starts as text does. */
 export function isText(source: Source): boolean {
   const sample = sampleOf(source);
-  // A log that was cut while its writer had it open starts with a hole.
   const units = unitsOf(sample, encodingOf(sample)).filter((unit) => unit !== 0);
   const controls = units.filter((unit) => unit < 0x07 || (unit > 0x0f && unit < 0x1a) || (unit > 0x1b && unit < 0x20));
   return units.length > 0 && controls.length <= units.length * MAX_CONTROL_SHARE;
@@ -70,14 +70,18 @@ export function decodeBytes(bytes: Uint8Array): string {
 }
 
 function sampleOf(source: Source): Uint8Array {
-  return source.read(0, Math.min(source.size, SAMPLE_SIZE));
+  const length = Math.min(source.size, SAMPLE_SIZE);
+  const start = source.read(0, length);
+  // A log that was emptied while its writer had it open starts with a hole.
+  const last = source.size - length;
+  return start.some(Boolean) ? start : source.read(last - (last % MAX_UNIT_SIZE), length);
 }
 
 /** A log is mostly ASCII, so even with no mark the places of its zeros tell how wide it is. */
 function encodingOf(sample: Uint8Array): Encoding {
   const fits = (encoding: Encoding) => {
     const units = unitsOf(sample, encoding);
-    return units[0] === BYTE_ORDER_MARK || units.filter((unit) => unit > 0 && unit < 0x80).length > units.length / 2;
+    return units[0] === BYTE_ORDER_MARK || units.filter((unit) => unit > 0 && unit <= 0xff).length > units.length / 4;
   };
   return WIDE_ENCODINGS.find(fits) ?? BYTES;
 }

@@ -122,7 +122,9 @@ export class Transcript {
 
   /** Notes that what follows is about another run, whose modules may be elsewhere, or of another build. */
   startReport(facts: ProcessFacts): void {
-    this.report = { modules: [], process: facts };
+    // A report can have more than one line that would start it.
+    if (this.stacks.at(-1)?.report === this.report) this.report = { modules: [], process: facts };
+    else this.describe(facts);
   }
 
   /** Notes a line that no format has taken. */
@@ -188,7 +190,7 @@ export function parseSource(text: string): StatedSource | undefined {
 /** A function's name, unless it is one of the ways to say that there is none. */
 export function knownName(name: string | undefined): string | undefined {
   const trimmed = name?.trim();
-  return !trimmed || /^(?:\?{2,3}|n\/a|<(?:null|unknown|anonymous)>|___lldb_unnamed.*)$/.test(trimmed)
+  return !trimmed || /^(?:\?{2,3}|n\/a|\(?<(?:null|unknown(?: module)?|anonymous)>\)?|___lldb_unnamed.*)$/.test(trimmed)
     ? undefined
     : trimmed;
 }
