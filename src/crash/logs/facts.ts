@@ -61,16 +61,19 @@ const causes: readonly Rule<CrashCause | undefined>[] = [
   [/\b(RuntimeError): (.*)/, ([reason = "", description]) => ({ reason, description })],
   // coredumpctl
   [/^Signal: \d+ \(([A-Z]+)\)$/, ([name]) => ({ reason: `SIG${name}` })],
-  // Anything else that names a fatal signal says less than those, and so replaces none of them.
-  [
-    pattern`\b(?:(SIG(?:SEGV|BUS|ILL|FPE|ABRT|TRAP|SYS))|(${Object.keys(SIGNAL_WORDS).join("|")})|[Ss]ignal:? (4|6|8|11))\b`,
-    ([name, words = "", number], { cause }, line) => {
-      const reason = name ?? SIGNAL_WORDS[words] ?? linuxSignalName(Number(number));
-      const address = fromHex(/\baddr(?:ess)?[ :=]{1,3}0x([\da-f]{1,16})\b/i.exec(line)?.[1]);
-      return cause || reason === undefined ? undefined : { reason, address };
-    },
-  ],
 ];
+
+const ANY_SIGNAL = pattern`\b(?:(SIG(?:SEGV|BUS|ILL|FPE|ABRT|TRAP|SYS))|(${Object.keys(SIGNAL_WORDS).join("|")})|[Ss]ignal:? (4|6|8|11))\b`;
+/** For how many lines such a mention can be the cause of a stack. */
+const MENTION_REACH = 12;
+
+/** A crash handler's own words for a fatal signal. */
+function mentionedSignal(line: string): CrashCause | undefined {
+  const [, name, words = "", number] = ANY_SIGNAL.exec(line) ?? [];
+  const reason = name ?? SIGNAL_WORDS[words] ?? linuxSignalName(Number(number));
+  if (reason === undefined) return undefined;
+  return { reason, address: fromHex(/\baddr(?:ess)?[ :=]{1,3}0x([\da-f]{1,16})\b/i.exec(line)?.[1]) };
+}
 
 function sanitizerCause(tool: string | undefined, words: string): CrashCause {
   const kind = words.replace(/ on .*|:? \(.*|: .*/, "").replace(/^(?:attempting|detected) /, "");
@@ -87,7 +90,7 @@ const ARCHES: Readonly<Record<string, string>> = {
 
 const facts: readonly Rule<void>[] = [
   [
-    /==(\d{1,10})== ?(?:ERROR|WARNING): |Sanitizer: .* \(pid=(\d{1,10})\)$/,
+    /==(\d{1,10})== ?(?:ERROR|WARNING): |Sanitizer: .{1,128} \(pid=(\d{1,10})\)$/,
     ([first, second], log) => log.describe({ pid: Number(first ?? second) }),
   ],
   // Android
@@ -133,11 +136,19 @@ const facts: readonly Rule<void>[] = [
 /** It takes no line for its own, since each may also be a heading. */
 export const factsFormat: LogFormat = (transcript) => {
   let awaitsMessage = false;
+  let mentioned: CrashCause | undefined;
+  let linesLeft = 0;
   return (line) => {
+    // A mere mention may be about something else, so it replaces no other cause, and is soon forgotten.
+    if (transcript.cause === mentioned && --linesLeft < 0 && !transcript.hasCode) transcript.cause = undefined;
+    const stated = awaitsMessage ? undefined : applyFirst(causes, line, transcript);
+    const mention = stated || (transcript.cause && transcript.cause !== mentioned) ? undefined : mentionedSignal(line);
     if (awaitsMessage && transcript.cause) transcript.cause = { ...transcript.cause, description: line };
-    else {
-      const cause = applyFirst(causes, line, transcript);
-      if (cause) transcript.fail(cause, line);
+    if (stated) transcript.fail(stated, line);
+    if (mention) {
+      transcript.fail(mention, line);
+      mentioned = mention;
+      linesLeft = MENTION_REACH;
     }
     awaitsMessage = line.endsWith(":") && line.includes(" panicked at ");
     applyFirst(facts, line, transcript);

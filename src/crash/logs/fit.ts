@@ -7,6 +7,7 @@ import { lazy } from "../../bytes/lazy.js";
 import { hexDigits } from "../../bytes/text.js";
 import type { WasmFile } from "../../wasm/open.js";
 import type { CrashModule, LoggedFrame } from "../crash.js";
+import { hasIdOf, hasNameOf, identityOf } from "../files.js";
 import { type CodePlace, ModuleCode, PAGE_SIZE } from "./code.js";
 import { CALL_BITS, Locator, NAME_BITS } from "./slide.js";
 
@@ -20,17 +21,24 @@ const MAX_STACKS = 8;
 const MAX_FRAMES = 256;
 const ANOTHER_BUILD = "it is not the build that wrote the log";
 
-/** The tests of a file against a module's frames, which are given by stack. */
+/**
+ * The tests of a file against a module's frames, which are given by stack. Frames that name no module can be anyone's,
+ * as those of a JIT compiler's code are, so they yield to `rivals`: the modules that the log does name.
+ */
 export function fileTests(
   stacks: readonly (readonly LoggedFrame[])[],
   isWasm: boolean,
+  rivals: readonly CrashModule[],
 ): Pick<CrashModule, "mismatch" | "recognizes"> {
   const verdicts = new WeakMap<Binary, Verdict>();
   const judge = (file: Binary): Verdict => {
     const samples = stacks.slice(0, MAX_STACKS).map((frames) => frames.slice(0, MAX_FRAMES));
     if (isWasm !== (file.format === "wasm"))
       return { reason: `the log's frames are ${isWasm ? "" : "not "}of WebAssembly` };
-    return file.format === "wasm" ? judgeWasm(file.file, stacks.flat()) : judgeNative(new ModuleCode(file), samples);
+    if (file.format === "wasm") return judgeWasm(file.file, stacks.flat());
+    const identity = identityOf(file);
+    const rival = rivals.find((module) => hasIdOf(module, identity) || hasNameOf(module, identity.name));
+    return rival ? { reason: `it is ${rival.name}` } : judgeNative(new ModuleCode(file), samples, rivals.length > 0);
   };
   const verdictOn = (file: Binary) => {
     const verdict = verdicts.get(file) ?? ifIntact(() => judge(file), "unsupported") ?? { bits: 0 };
@@ -62,9 +70,9 @@ function judgeWasm(file: WasmFile, frames: readonly LoggedFrame[]): Verdict {
   return { bits: TELLING_BITS * confirmed.size };
 }
 
-function judgeNative(code: ModuleCode, stacks: readonly (readonly LoggedFrame[])[]): Verdict {
+function judgeNative(code: ModuleCode, stacks: readonly (readonly LoggedFrame[])[], hasRivals: boolean): Verdict {
   const locator = new Locator(code);
-  const [hits, misses] = [new Map<bigint, number>(), new Set<bigint | string>()];
+  const [hits, misses] = [new Map<bigint, number>(), new Set<bigint>()];
   let searchedBits = 0;
   let isAnyPlaced = false;
   for (const frames of stacks) {
@@ -88,7 +96,8 @@ function judgeNative(code: ModuleCode, stacks: readonly (readonly LoggedFrame[])
     return { reason: `${ANOTHER_BUILD}: ${misses.size} of ${misses.size + hits.size} frames do not fit its code` };
   }
   const needsPlaces = stacks.flat().some(({ module, line }) => module?.isUnnamed && line === undefined);
-  if (needsPlaces && !isAnyPlaced && (code.program || code.isFixed()))
+  // A debug file alone may be too little to place them by.
+  if (!isAnyPlaced && (hasRivals || (needsPlaces && (code.program || code.isFixed()))))
     return { reason: "the log's frames do not fit its code" };
   return { bits: [...hits.values()].reduce((sum, bits) => sum + bits, searchedBits) };
 }

@@ -151,6 +151,7 @@ function isSignalReturn(frames: readonly Located[], depth: number): boolean {
   const name = logged.function ?? logged.symbol?.name;
   if (name !== undefined) return SIGNAL_RETURNS.test(name);
   if (code?.program && place) return code.isSignalReturn(place);
+  if (place && !place.section && SIGNAL_RETURNS.test(code?.symbolAt(place.address)?.name ?? "")) return true;
   // Without its code, it shows as a lone frame of the C library with no name. What a program calls there has one.
   const isLone = [frames[depth - 1], frames[depth + 1]].every(
     (other) => other && other.logged.module !== logged.module,

@@ -243,12 +243,17 @@ export const valgrindFormat: LogFormat = (transcript) => {
 const MODULE_OFFSET = pattern`(?<![\w.+-])([\w.+-]{1,255}\.(?:exe|EXE|dll|DLL|node|dylib|so(?:\.\d+){0,3})) ?\+ ?0x(${HEX})\b`;
 
 /** `server.exe+0x1136`, as Windows' tools write it. The offset is from the base. */
-export const moduleOffsetFormat: LogFormat = (transcript) => (line) => {
-  // A sanitizer's summary only repeats a frame.
-  const [, name, offset] = (line.includes("+") && !line.includes("SUMMARY: ") && MODULE_OFFSET.exec(line)) || [];
-  if (name === undefined) return false;
-  transcript.add("offsets", { module: moduleAt(name), offset: fromHex(offset), isReturnAddress: true });
-  return true;
+export const moduleOffsetFormat: LogFormat = (transcript) => {
+  let isInside = false;
+  return (line) => {
+    // A sanitizer's summary only repeats a frame.
+    const [, name, offset] = (line.includes("+") && !line.includes("SUMMARY: ") && MODULE_OFFSET.exec(line)) || [];
+    // Only the code can tell whether the first is the place of a fault.
+    const isReturnAddress = isInside || undefined;
+    isInside = name !== undefined;
+    if (isInside) transcript.add("offsets", { module: moduleAt(name), offset: fromHex(offset), isReturnAddress });
+    return isInside;
+  };
 };
 
 /** The formats of stacks that count only in a text with no other. Beside one, such lines repeat it or are no code. */

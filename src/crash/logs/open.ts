@@ -35,7 +35,7 @@ import {
 export interface LogOptions {
   /** Where the program's image base was in memory, for the frames that name no module. */
   readonly loadAddress?: AddressInput | undefined;
-  /** Whether a bare list holds return addresses. Left out, those that follow a call are taken to be. */
+  /** Whether a bare list holds return addresses. Its addresses are then as linked, unless `loadAddress` is given. */
   readonly returnAddresses?: boolean | undefined;
 }
 
@@ -91,11 +91,14 @@ function readLog(source: Source, options: LogOptions): LoggedCrash {
   if (!first) throw new ObjsmithError("wrong-format", "no stack frames were found in this text", { file: source.name });
   const modules = new ModuleList(loadAddress);
   const hasMarks = drafts.some(({ crashed, cause }) => crashed ?? cause);
+  const withHint = <Frame extends FrameDraft>(frame: Frame): Frame => {
+    const { returnAddresses: isReturnAddress } = options;
+    if (frame.isReturnAddress !== undefined || isReturnAddress === undefined || frame.module?.name) return frame;
+    return { ...frame, isReturnAddress, linkedAddress: loadAddress === undefined ? frame.address : undefined };
+  };
   const stacks = drafts.map((draft): LoggedStack => {
     const { title, thread, cause } = draft;
-    const frames = markInlined(modules.resolve(draft)).map((frame) =>
-      frame.isReturnAddress === undefined ? { ...frame, isReturnAddress: options.returnAddresses } : frame,
-    );
+    const frames = markInlined(modules.resolve({ ...draft, frames: draft.frames.map(withHint) }));
     return { title, thread, crashed: draft.crashed ?? (hasMarks ? cause !== undefined : draft === first), frames };
   });
   const { arch, os, pid, command } = first.report.process;
@@ -250,13 +253,12 @@ class ModuleList {
     }
     const entries = [...this.#entries.values()];
     const wasmCount = entries.filter(({ isWasm }) => isWasm).length;
+    const named = entries.flatMap(({ module, isWasm }) => (isWasm || module.name === UNNAMED_MODULE ? [] : module));
     return entries.map(({ module, isWasm, stacks }) => {
-      // What a module of WebAssembly calls itself need not be its file's name.
-      const isOnly = isWasm ? wasmCount === 1 : module.name === UNNAMED_MODULE && entries.length === wasmCount + 1;
-      return Object.assign(module, fileTests(stacks, isWasm), {
-        isUnnamed: module.name === UNNAMED_MODULE,
-        isMain: isOnly,
-      });
+      const isUnnamed = module.name === UNNAMED_MODULE;
+      // The only module takes any file that fits. What one of WebAssembly calls itself need not be its file's name.
+      const isMain = isWasm ? wasmCount === 1 : isUnnamed && named.length === 0;
+      return Object.assign(module, { isUnnamed, isMain }, fileTests(stacks, isWasm, isUnnamed ? named : []));
     });
   }
 

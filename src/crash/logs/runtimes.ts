@@ -70,6 +70,7 @@ function goFrame(call: string, line: string): FrameDraft | undefined {
 }
 
 const RUST_FRAME = pattern`(?:^|\s)(\d{1,7}): +0x(${HEX}) - (.*)`;
+const RUST_PATH = /^(?:\w+(?:\[\w+\])?::|<.*>::)/;
 const RUST_SHORT_FRAME = /^(\d{1,7}): +(\S.*)/;
 
 /**
@@ -93,7 +94,15 @@ export const rustFormat: LogFormat = (transcript) => {
         Number(number ?? shortNumber),
       );
     }
-    const isOwn = name !== undefined || source !== undefined;
+    // Some releases give a frame's further calls no number, and no address.
+    const isCaller = isInside && name === undefined && !source && RUST_PATH.test(line);
+    const callee = isCaller ? transcript.stacks.at(-1)?.frames.at(-1) : undefined;
+    if (callee) {
+      const { address, module } = callee;
+      transcript.amend({ inlined: true });
+      transcript.append("rust", { address, module, function: withoutHashes(line), isReturnAddress: true });
+    }
+    const isOwn = name !== undefined || source !== undefined || callee !== undefined;
     isInside = isOwn || /^stack backtrace:$|^\[\.\.\. omitted/i.test(line);
     return isOwn;
   };

@@ -1,6 +1,6 @@
-// A log reads the same however it was collected and saved, and in a time that follows its size.
+// A log reads the same however it was collected and saved.
 import { backtrace, openCrash, openLog } from "objsmith";
-import { describe, expect, test } from "vitest";
+import { expect, test } from "vitest";
 import { fixture } from "../../support/files.js";
 
 const textOf = (name) => Buffer.from(fixture(name)).toString();
@@ -93,9 +93,7 @@ test("a character and a line's end can lie across the pieces that a large log is
   }
 });
 
-describe("too much is refused by name", () => {
-  test("a size", () => {
-    const source = { name: "a.log", size: 2 ** 31, read: (_, length) => new Uint8Array(length).fill(0x61) };
-    expect(() => openCrash(source)).toThrow(expect.objectContaining({ code: "limit" }));
-  });
+test("a log that is too large to keep is refused by name", () => {
+  const source = { name: "a.log", size: 2 ** 31, read: (_, length) => new Uint8Array(length).fill(0x61) };
+  expect(() => openCrash(source)).toThrow(expect.objectContaining({ code: "limit" }));
 });

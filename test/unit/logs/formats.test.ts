@@ -205,6 +205,16 @@ test.each([
     [{ address: 0x55d0c0de1136n, function: "a::main", line: 4, ...returns }],
   ],
   [
+    "Rust, with an inlined call",
+    "stack backtrace:\n   0: a::leaf\n        at a.rs:4:5\n      a::middle\n        at a.rs:9:5\n   1: a::main",
+    [{ line: 4, inlined: true }, { function: "a::middle", line: 9 }, { function: "a::main" }],
+  ],
+  [
+    "Go, with a fault in C",
+    "SIGSEGV: segmentation violation\nPC=0x4a2b3c m=0 sigcode=1\nsignal arrived during cgo execution\n\ngoroutine 1 [syscall]:\nmain.main()\n\t/a.go:9 +0x17",
+    [{ address: 0x4a2b3cn, logLine: 1, ...exact }, { function: "main.main" }],
+  ],
+  [
     "Rust, in short",
     "stack backtrace:\n   0: a::leaf\n          at ./a.rs:4:5\n   1: a::main",
     [{ function: "a::leaf", line: 4 }, { function: "a::main" }],
@@ -275,6 +285,12 @@ test.each([
 ])("the reason in %j", (text, reason, address = undefined) => {
   expect(openLog(`${text}\n./a(+0x11)[0x5511]\n`).cause).toMatchObject({ reason });
   expect(openLog(`${text}\n./a(+0x11)[0x5511]\n`).cause?.address).toBe(address);
+});
+
+test("a signal that was only mentioned, long before, is not the reason", () => {
+  const start = `handling SIGSEGV\n${"serving\n".repeat(20)}`;
+  expect(openLog(`${start}./a(+0x11)[0x5511]`).cause).toBeUndefined();
+  expect(openLog(`${start}./a(+0x11)[0x5511]\nAborted (core dumped)`).cause?.reason).toBe("SIGABRT");
 });
 
 describe("whole reports", () => {

@@ -112,10 +112,17 @@ describe("addresses in the process, with nothing to say where the program was", 
     ]);
   });
 
+  test("frames in no module take a file that is no other module's", () => {
+    const text = "#0  0x0000000000401380 in ?? ()\n#1  0x00007ffff7c29d90 in ?? () from /lib/libc.so.6";
+    expect(chainOf(read(text, [file("faults-fixed")]))).toEqual([inFaults("store")]);
+    expect(chainOf(read(text, [file("faults-fixed", "libc.so.6")]))).toEqual([]);
+  });
+
   test("a list is as linked, unless a load address is given", () => {
     expect(chainOf(read("0x1390 0x13b5 0x116e", [file("faults")]))).toEqual(faultChain);
     expect(chainOf(read(fault, [file("faults")], { loadAddress: base }))).toEqual([inFaults("store")]);
     expect(chainOf(read("0x116e", [file("faults")], { returnAddresses: false }))).not.toEqual([inFaults("main")]);
+    expect(chainOf(read("0x116e", [file("faults")], { returnAddresses: true }))).toEqual([inFaults("main")]);
     expect(chainOf(read("store+0x0\nmiddle+5", [file("faults")]))).toEqual(faultChain.slice(0, 3));
   });
 });
