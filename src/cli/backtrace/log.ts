@@ -4,15 +4,19 @@ import { print } from "../terminal/output.js";
 import { styled } from "../terminal/style.js";
 import { hex } from "../terminal/table.js";
 import { shortened } from "./names.js";
-import { LONG_NAME, printMissing, printSource, SOURCE_DEPTH, sourcePlace } from "./text.js";
+import { LONG_NAME, printMissing, printSource, sourcePlace } from "./text.js";
 
 const MARK = "-> ";
+/** How far down the stack a frame with source is looked for. A log starts with the calls that printed it. */
+const SOURCE_DEPTH = 48;
 
 /** Prints a log with what was found for its frames. */
 export function printLog(crash: LoggedCrash, { stacks, modules }: Backtrace): void {
   const logged = byLine(crash.stacks.flatMap(({ frames }) => frames));
   const named = byLine(stacks.flatMap(({ frames }) => frames));
-  const top = new Set(stacks.find(({ crashed }) => crashed)?.frames.slice(0, SOURCE_DEPTH));
+  const inner = stacks.find(({ crashed }) => crashed)?.frames.slice(0, SOURCE_DEPTH) ?? [];
+  // Under a signal's handler, the frame of interest is the one that was interrupted.
+  const wantSource = new Set(inner.slice(inner.findIndex(({ signal }) => signal) + 1));
   for (const [index, line] of crash.lines.entries()) {
     print(`${line.split("\t").map(printable).join("\t")}\n`);
     const stated = logged.get(index) ?? [];
@@ -22,8 +26,7 @@ export function printLog(crash: LoggedCrash, { stacks, modules }: Backtrace): vo
       // A list has many addresses on a line.
       const label = stated.length > 1 && frame.address !== undefined ? `${hex(frame.address)}  ` : "";
       print(`${indent}${styled("dim", MARK + label)}${callText(frame)}\n`);
-      // Under a signal's handler, the frame of interest is the one that was interrupted.
-      if (top.has(frame) && !isInHandler(frame, top) && printSource(frame, `${indent} `)) top.clear();
+      if (wantSource.has(frame) && printSource(frame, `${indent} `)) wantSource.clear();
     }
   }
   // What the log has named in full lacks nothing.
@@ -46,11 +49,6 @@ function byLine<Frame extends { readonly logLine?: number | undefined }>(frames:
 function isNews({ function: name, line, signal }: BacktraceFrame, [stated]: readonly LoggedFrame[]): boolean {
   if (stated?.line !== undefined) return false;
   return signal || line !== undefined || (name !== undefined && name !== (stated?.function ?? stated?.symbol?.name));
-}
-
-function isInHandler(frame: BacktraceFrame, top: ReadonlySet<BacktraceFrame>): boolean {
-  const frames = [...top];
-  return frames.indexOf(frame) <= frames.findIndex(({ signal }) => signal);
 }
 
 function callText(frame: BacktraceFrame): string {

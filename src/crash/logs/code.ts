@@ -35,21 +35,6 @@ export class ModuleCode {
 
   readonly segments = lazy(() => this.file.segments().filter(({ executable }) => executable));
 
-  /** Static functions can share a name. */
-  readonly #symbols = lazy(() => {
-    const byName = new Map<string, BinarySymbol[]>();
-    for (const file of [this.file, this.#debugFile]) {
-      for (const symbol of file?.symbols() ?? []) {
-        if (!symbol.defined || symbol.kind === "data") continue;
-        const name = symbol.name.replace(/@.*/s, "");
-        const known = byName.get(name);
-        if (known) known.push(symbol);
-        else byName.set(name, [symbol]);
-      }
-    }
-    return byName;
-  });
-
   constructor(file: Binary, { debugFile }: ModuleFiles = {}) {
     this.file = file;
     this.program = hasCode(file) ? file : undefined;
@@ -104,7 +89,10 @@ export class ModuleCode {
   }
 
   symbolsNamed(name: string): readonly BinarySymbol[] {
-    return this.#symbols().get(this.file.symbolPrefix + name) ?? this.#symbols().get(name) ?? [];
+    const files = this.#debugFile ? [this.file, this.#debugFile] : [this.file];
+    const named = (stored: string) => files.flatMap((file) => symbolsByName(file).get(stored) ?? []);
+    const prefixed = named(this.file.symbolPrefix + name);
+    return prefixed.length > 0 ? prefixed : named(name);
   }
 
   /** Where a frame is by what it says itself, without knowing where the module was loaded. */
@@ -169,4 +157,22 @@ export class ModuleCode {
   #segmentAt(wanted: bigint): BinarySegment | undefined {
     return this.segments().find(({ address, memorySize }) => wanted >= address && wanted - address <= memorySize);
   }
+}
+
+const symbolIndexes = new WeakMap<Binary, Map<string, BinarySymbol[]>>();
+
+/** Unlike `symbolNamed`, this keeps every symbol of a name, since a log can mean any of several static functions. */
+function symbolsByName(file: Binary): Map<string, BinarySymbol[]> {
+  const indexed = symbolIndexes.get(file);
+  if (indexed) return indexed;
+  const byName = new Map<string, BinarySymbol[]>();
+  for (const symbol of file.symbols()) {
+    if (!symbol.defined || symbol.kind === "data") continue;
+    const name = symbol.name.replace(/@.*/s, "");
+    const known = byName.get(name);
+    if (known) known.push(symbol);
+    else byName.set(name, [symbol]);
+  }
+  symbolIndexes.set(file, byName);
+  return byName;
 }

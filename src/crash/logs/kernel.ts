@@ -78,7 +78,7 @@ const OOPS =
 const ACCESSED = pattern`(?:address:?| at) (?:0x)?(${HEX})\b(?![/.])`;
 const PROGRAM_COUNTER = /^(?:[ER]?IP(?::| is at| +\[)|pc :|PC is at|epc :|NIP\b)/;
 const TRACE_START = /^(?:Call [Tt]race|Backtrace):$/;
-const TRACE_END = /^(?:---\[ end |<\/TASK>|Modules linked in:)/;
+const TRACE_END = /^(?:<\/TASK>|Modules linked in:)/;
 /** What can stand before a frame's symbol: its address, a doubt, a stack's name, and on ARM the function it called. */
 const TRACE_LEAD = /^(?:\(?(?:<\/?\w+>|\[<?[\da-f]+>?\]|\?) +){0,4}(?:\S+ from (?:\[<[\da-f]+>\] )?)?\(?$/;
 
@@ -89,24 +89,31 @@ const TRACE_LEAD = /^(?:\(?(?:<\/?\w+>|\[<?[\da-f]+>?\]|\?) +){0,4}(?:\S+ from (
 export const oopsFormat: LogFormat = (transcript) => {
   /** The place of the fault, which an oops gives up to three times. */
   let faulted: string | undefined;
+  let isHeaded = false;
   let state: "outside" | "faulted" | "tracing" = "outside";
   return (line) => {
-    const oops = OOPS.exec(line);
-    if (oops) {
-      const description = oops[1] ?? oops[2] ?? oops[3] ?? "";
-      const reason = /^(?:Kernel panic|WARNING)/.exec(description)?.[0].toLowerCase() ?? "kernel oops";
-      if (!transcript.cause)
+    const [, bug, plain, trap] = OOPS.exec(line) ?? [];
+    const description = bug ?? plain ?? trap;
+    if (description !== undefined) {
+      const reason = description.startsWith("Kernel panic") ? "kernel panic" : "kernel oops";
+      // The kernel lives on after a warning, and `BUG()` is done by a trap.
+      if (description.startsWith("WARNING")) transcript.head({ title: line, crashed: false });
+      else if (!(trap && transcript.cause?.description?.startsWith("kernel BUG"))) {
         transcript.fail({ reason, address: fromHex(ACCESSED.exec(description)?.[1]), description }, line);
+        transcript.head({ title: line });
+      }
+      isHeaded = true;
       faulted = undefined;
       state = "outside";
       return true;
     }
     if (TRACE_START.test(line)) {
-      if (state !== "faulted") transcript.head({ title: transcript.cause ? undefined : line });
-      if (state !== "faulted") state = "tracing";
-      return state === "faulted";
+      if (state === "faulted") return true;
+      if (!isHeaded) transcript.head({ title: line });
+      state = "tracing";
+      return true;
     }
-    if (state === "tracing" && TRACE_END.test(line)) state = "outside";
+    if (line.startsWith("---[ end ") || (state === "tracing" && TRACE_END.test(line))) state = "outside";
     const match = line.includes("/0x") ? [...line.matchAll(SYMBOL)].at(-1) : undefined;
     if (!match) return false;
     const [place, name = "", offset = "", size = "", module, buildId] = match;
@@ -120,10 +127,11 @@ export const oopsFormat: LogFormat = (transcript) => {
       return true;
     }
     if (isCounter && state !== "tracing") {
-      transcript.head({ title: transcript.cause ? undefined : line });
+      if (!isHeaded) transcript.head({ title: line });
       faulted = place;
     }
     state = isCounter && state !== "tracing" ? "faulted" : "tracing";
+    isHeaded = false;
     transcript.describe({ os: "linux" });
     transcript.append("oops", {
       address: fromHex(/\[<([\da-f]{8,16})>\] +(?:\? )?\(?$/.exec(lead)?.[1]),

@@ -181,7 +181,13 @@ function walkedFrame(address: bigint | undefined, words: string, depth: number):
   const [, image, call] = LLDB_CALL.exec(source ? words.slice(0, at) : words) ?? [];
   if (call !== undefined) {
     const name = call.replace(/^.* \[inlined\] /, "").replace(/\(\w+=.*| \+ \d+$/, "");
-    return { ...frame, ...source, function: knownName(name), module: moduleAt(image) };
+    return {
+      ...frame,
+      ...source,
+      function: knownName(name),
+      module: moduleAt(image),
+      inlined: call.includes(" [inlined] "),
+    };
   }
   // systemd: `run (a + 0x1136)`, with an offset from the base
   const place = SYSTEMD_MODULE.exec(words);

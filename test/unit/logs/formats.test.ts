@@ -360,6 +360,27 @@ describe("whole reports", () => {
     ]);
   });
 
+  test("a warning is no crash, and an old kernel's oops names its fault three times", () => {
+    const place = "[<ffffffffc0841d99>] push+0x19/0x240 [trace]";
+    const warning = [
+      "WARNING: CPU: 0 PID: 1 at a.c:12 warn+0x1/0x20",
+      "RIP: 0010:warn+0x1/0x20",
+      "---[ end trace 0 ]---",
+    ];
+    const oops = [
+      "BUG: unable to handle kernel paging request at 000000000000000a",
+      `IP: ${place}`,
+      `RIP: 0010:${place}`,
+    ];
+    const calls = ["Call Trace:", " <IRQ>  [<ffffffff81000100>] poll.isra.0+0x1/0x20", `RIP  ${place}`];
+    const trace = backtrace(openLog([...warning, ...oops, ...calls].join("\n")));
+    expect(trace.crash).toMatchObject({ reason: "kernel oops", address: 0xan });
+    expect(outline(trace)).toEqual([
+      [warning[0], undefined, false, 1],
+      [oops[0], undefined, true, 2],
+    ]);
+  });
+
   test("Apple's images give the modules, whatever the frames call them", () => {
     const trace = read("apple");
     expect(trace).toMatchObject({
