@@ -40,7 +40,12 @@ export function configure(command: Command): void {
     .option("--no-index", "ignore an index beside a debug file")
     .option("--json", "print one line of JSON, with every thread")
     .action((path: string, files: string[], flags: Flags) => run(command, path, files, flags));
-  addExamples(command, "backtrace core.1234", "backtrace --variables core.1234 ./server server.debug");
+  addExamples(
+    command,
+    "backtrace core.1234",
+    "backtrace --variables core.1234 ./server server.debug",
+    "backtrace crash.log ./server server.debug",
+  );
 }
 
 async function run(command: Command, path: string, files: string[], flags: Flags): Promise<void> {

@@ -63,7 +63,8 @@ const causes: readonly Rule<CrashCause | undefined>[] = [
   [/^Signal: \d+ \(([A-Z]+)\)$/, ([name]) => ({ reason: `SIG${name}` })],
 ];
 
-const ANY_SIGNAL = pattern`\b(?:(SIG(?:SEGV|BUS|ILL|FPE|ABRT|TRAP|SYS))|(${Object.keys(SIGNAL_WORDS).join("|")})|[Ss]ignal:? (4|6|8|11))\b`;
+const ANY_WORDS = Object.keys(SIGNAL_WORDS).join("|");
+const ANY_SIGNAL = pattern`\b(?:(SIG(?:SEGV|BUS|ILL|FPE|ABRT|TRAP|SYS))|(${ANY_WORDS})|[Ss]ignal:? (4|6|8|11))\b`;
 /** For how many lines such a mention can be the cause of a stack. */
 const MENTION_REACH = 12;
 

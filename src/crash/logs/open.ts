@@ -1,6 +1,6 @@
 // A text as a crash: each line is offered to each format, and what they find is joined into stacks and modules.
 import { formatOf } from "../../binary/open.js";
-import { type AddressInput, toAddress, toFields } from "../../bytes/arguments.js";
+import { type AddressInput, toAddress, toChoice, toFields } from "../../bytes/arguments.js";
 import { ObjsmithError } from "../../bytes/errors.js";
 import { byAddress, spanAt } from "../../bytes/search.js";
 import { memorySource, type Source, type SourceInput, toSource } from "../../bytes/source.js";
@@ -85,6 +85,7 @@ export function openLog(input: string | SourceInput, options: LogOptions = {}): 
 function readLog(source: Source, options: LogOptions): LoggedCrash {
   const loadAddress =
     options.loadAddress === undefined ? undefined : toAddress(options.loadAddress, "the load address");
+  const isReturnAddress = toChoice(options.returnAddresses, "returnAddresses", [true, false, undefined]);
   const { lines, transcripts, hasProse } = transcribe(source);
   const drafts = chooseStacks(transcripts, hasProse);
   const [first] = drafts;
@@ -92,7 +93,6 @@ function readLog(source: Source, options: LogOptions): LoggedCrash {
   const modules = new ModuleList(loadAddress);
   const hasMarks = drafts.some(({ crashed, cause }) => crashed ?? cause);
   const withHint = <Frame extends FrameDraft>(frame: Frame): Frame => {
-    const { returnAddresses: isReturnAddress } = options;
     if (frame.isReturnAddress !== undefined || isReturnAddress === undefined || frame.module?.name) return frame;
     return { ...frame, isReturnAddress, linkedAddress: loadAddress === undefined ? frame.address : undefined };
   };

@@ -52,6 +52,7 @@ export type LogFormat = (transcript: Transcript) => LineReader;
 
 /** A line that reads as the heading of what follows, and not as the program's last unrelated message. */
 const HEADING = /:$|^(?:READ|WRITE) of size|\b(?:back|stack ?)trace\b|^Thread \d/i;
+const DECORATION = /^==\d+== *|^[-=#* ]+|[-=: ]+$/g;
 const MAX_TITLE_LENGTH = 200;
 
 /** The stacks of one writer, and what it said about them. */
@@ -136,7 +137,7 @@ export class Transcript {
   #start(format: string): StackDraft {
     const { cause, report } = this;
     const line = HEADING.test(this.#lastProse) ? this.#lastProse : cause && this.#causeLine;
-    const title = (this.#heading?.title ?? line)?.slice(0, MAX_TITLE_LENGTH).replace(/^==\d+==|^[-=# ]+|[-=: ]+$/g, "");
+    const title = (this.#heading?.title ?? line)?.slice(0, MAX_TITLE_LENGTH).replace(DECORATION, "");
     const stack: StackDraft = {
       format,
       title: title || undefined,
