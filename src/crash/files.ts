@@ -109,10 +109,14 @@ export function chooseFiles(
     if (hasDebugInfo(file)) debugFile ??= file;
     else if (!isProgram || traitsOf(file).details().hasSymbols) symbolFile ??= file;
   };
+  const beforeProgram: Binary[] = [];
   for (const file of candidates) {
     guard(() => consider(file));
     if (program && debugFile) break;
+    if (!program && module.recognizes) beforeProgram.push(file);
   }
+  // A debug file of another name can be known only by its program.
+  for (const file of beforeProgram) if (program && !debugFile) guard(() => consider(file));
   debugFile ??= symbolFile;
   if (program && debugFile && debugFile !== program && !hasId(module)) {
     const [first, second] = [program, debugFile];

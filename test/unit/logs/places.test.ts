@@ -1,7 +1,7 @@
 // Each format's numbers lead to the lines that the source dictates, and a file of another build is not used.
-import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { backtrace, memorySource, openLog } from "objsmith";
-import { backtraceFile } from "objsmith/node";
+import { backtraceFile, splitFile } from "objsmith/node";
 import { describe, expect, test } from "vitest";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
 import { callsIn, callsOf, faultChain, inFaults } from "../../support/logs.js";
@@ -46,6 +46,16 @@ describe("glibc", () => {
 
   test("a program that has been renamed is known by its code", () => {
     expect(chainOf(read(glibc, [file("faults-other"), file("faults", "server-1.2")]))).toEqual(handled);
+  });
+
+  test("a debug file of another name is known by its program, in either order", async () => {
+    writeFileSync(at("stripped"), fixture("logs/faults"));
+    await splitFile(at("stripped"));
+    const files = [
+      memorySource(readFileSync(at("stripped.debug")), "symbols"),
+      memorySource(readFileSync(at("stripped")), "faults"),
+    ];
+    expect([chainOf(read(glibc, files)), chainOf(read(glibc, files.toReversed()))]).toEqual([handled, handled]);
   });
 
   test("another build under the same name is not used", () => {
