@@ -138,6 +138,26 @@ describe("a full dynamic table", () => {
   });
 });
 
+test("behind a note that cannot move, edits go after the .bss, add no header and stop growing", async () => {
+  let bytes = fixture("editing/lld-pie");
+  const before = openElf(bytes);
+  bytes = bytes.slice();
+  bytes.set(Buffer.from("OWN"), before.section(".note.ABI-tag").offset + 12);
+  for (let round = 1; round <= 6; round++) {
+    bytes = await edited(bytes, (model) => {
+      setRpath(model, ["/x".repeat(2000 + 100 * round)]);
+      addNeeded(model, `lib${round}.so`);
+    });
+  }
+  const file = openElf(bytes);
+  const { offset } = file.section(".bss");
+  expect([file.header.segmentTableOffset, file.segments().length]).toEqual([64, before.segments().length]);
+  expect([file.dynamic().needed.length, checkElf(file)]).toEqual([before.dynamic().needed.length + 6, []]);
+  expect(file.source.read(offset, file.section(".bss").size).some(Boolean)).toBe(false);
+  expect(file.sections().filter(({ name }) => name === ".old.dynamic")).toHaveLength(1);
+  expect(bytes.length - before.source.size).toBeLessThan(16_000);
+});
+
 describe("a payload after the ELF data", () => {
   const packaged = (payload) => Buffer.concat([library(), Buffer.from(payload, "latin1")]);
 

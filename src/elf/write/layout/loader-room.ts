@@ -1,6 +1,6 @@
 // Finds room for the loader's tables when an edit makes them grow. Code and data never move. The cheapest place wins:
-// where the table is, then a segment that an earlier edit added, then padding, then a new segment. The whole plan is
-// made first, from a draft that it does not change, and then carried out.
+// where the table is, then a segment that an earlier edit added, then padding, then a new segment, and if that can
+// have no header, the end of the last one. The whole plan is made first, from a draft that it does not change, and then carried out.
 import { alignUp, viewOf } from "../../../bytes/arrays.js";
 import { fits, readAll, sliceSource } from "../../../bytes/source.js";
 import { DynamicTag, FileType, SectionFlag, SectionType, SegmentFlag, SegmentType } from "../../constants.js";
@@ -40,7 +40,9 @@ import { endOfImage, lateTest } from "./offsets.js";
 interface Plan {
   /** `undefined` if code follows the program headers, so that they are among what moves. */
   readonly headers: HeaderRoom | undefined;
-  readonly padding: Padding | undefined;
+  readonly padding?: Padding | undefined;
+  /** Blocks that go after the last segment's `.bss`. */
+  readonly tail?: Tail;
   /** What goes to the segment of tables. */
   readonly toSegment: readonly Block[];
 }
@@ -51,6 +53,13 @@ interface Padding extends Range {
   readonly blocks: readonly Block[];
 }
 
+/** Blocks that go at the end of the last loadable segment, and the address where they start. */
+interface Tail {
+  readonly load: DraftSegment;
+  readonly blocks: readonly Block[];
+  readonly address: bigint;
+}
+
 /** A segment of tables that an earlier edit added, and what is in it. */
 interface TableSegment {
   readonly load: DraftSegment;
@@ -59,6 +68,8 @@ interface TableSegment {
 
 /** What it is worth for a library to stay readable by ldconfig before glibc 2.31. */
 const LDCONFIG_PADDING = 0x4000;
+/** What it is worth for other tools to be able to strip the result. */
+const MAX_STORED_BSS = 0x100000;
 /** llvm-strip takes a header that starts where a `PT_LOAD` does for its parent, and then misaligns it. */
 const LEADING_PADDING = 16;
 const MIN_PAGE_SIZE = 1024;
@@ -79,8 +90,9 @@ export function placeLoaderTables(draft: Draft): void {
   const { dynamic } = tables;
   const earlier = findTableSegment(draft, tables);
   const plan = planRoom(draft, file, tables, earlier);
-  const isLinkersOwn = dynamic && !earlier?.blocks.includes(dynamic) && !wasHoisted(draft, tables);
-  if (isLinkersOwn && plan.toSegment.includes(dynamic)) leaveCopy(draft, dynamic);
+  const hasMoved = dynamic && (earlier?.blocks.includes(dynamic) || hasCopy(draft) || wasHoisted(draft, tables));
+  const leaving = [...plan.toSegment, ...(plan.tail?.blocks ?? [])];
+  if (dynamic && !hasMoved && leaving.includes(dynamic)) leaveCopy(draft, dynamic);
   resizeDescribers(draft, tables, entries);
   carryOut(draft, file, tables, plan, earlier);
   if (plan.headers?.site) for (const segment of draft.segments) coverStrayNotes(draft, segment);
@@ -102,7 +114,7 @@ function planRoom(draft: Draft, file: ElfFile, tables: LoaderTables, earlier: Ta
   const grown = resized.filter((block) => block.size > (oldRangeOf(block)?.size ?? 0));
   const repacks = resized.some((block) => earlier?.blocks.includes(block));
   if (grown.length === 0 && !repacks && segments.length <= file.segments().length) {
-    return { headers: noHeaderRoom, padding: undefined, toSegment: [] };
+    return { headers: noHeaderRoom, toSegment: [] };
   }
   const inOrder = (...lists: (readonly Block[])[]) => {
     const chosen = new Set(lists.flat().filter((block) => block !== draft.sectionTable));
@@ -115,7 +127,7 @@ function planRoom(draft: Draft, file: ElfFile, tables: LoaderTables, earlier: Ta
     const headers = earlier.blocks.includes(segmentTable) ? undefined : roomFor(segments.length);
     const leaving = inOrder(grown, headers?.evicted ?? [segmentTable]);
     const toSegment = leaving.length > 0 || repacks ? inOrder(leaving, earlier.blocks) : [];
-    return { headers, padding: undefined, toSegment };
+    return { headers, toSegment };
   }
   const near = roomFor(segments.length);
   if (near) {
@@ -125,7 +137,9 @@ function planRoom(draft: Draft, file: ElfFile, tables: LoaderTables, earlier: Ta
     if (leaving.length === 0 || padding) return { headers: near, padding, toSegment: [] };
   }
   const headers = roomFor(segments.length + 1);
-  if (headers) return { headers, padding: undefined, toSegment: inOrder(grown, headers.evicted) };
+  if (headers) return { headers, toSegment: inOrder(grown, headers.evicted) };
+  const tail = near && findTail(draft, tables, inOrder(grown, near.evicted));
+  if (tail) return { headers: near, tail, toSegment: [] };
   const size = (segments.length + 1) * recordsFor(file.header).segment.size;
   const padding = findPadding(draft, [{ ...segmentTable, size }], 0);
   if (padding) return { headers, padding: { ...padding, blocks: [segmentTable] }, toSegment: inOrder(grown) };
@@ -156,6 +170,23 @@ function findPadding(draft: Draft, blocks: readonly Block[], floor: number): Pad
   return source.read(gained.offset, gained.size).some(Boolean) ? undefined : { load, blocks, offset, size };
 }
 
+/**
+ * Room that needs no new header: after the last segment's `.bss`, whose zeros then have to be in the file. The tables
+ * are writable there, so it is only for when the program headers would otherwise have to leave their place.
+ */
+function findTail(draft: Draft, { dynamic }: LoaderTables, blocks: readonly Block[]): Tail | undefined {
+  const load = loadsOf(draft).at(-1);
+  const from = load && oldRangeOf(load);
+  if (!load || !from?.size || draft.sections.length === 0 || endOf(from) < endOfImage(draft)) return undefined;
+  if (!(load.flags & SegmentFlag.PF_W) || load.memorySize - load.fileSize > MAX_STORED_BSS) return undefined;
+  let offset = load.offset + load.memorySize;
+  // What an earlier edit put last leaves its room as it moves again. The dynamic table may leave a copy.
+  for (const range of oldRangesOf(blocks.filter((block) => block !== dynamic)).toReversed()) {
+    if (endOf(range) === offset) offset = range.offset;
+  }
+  return { load, blocks, address: addressIn(load, offset) };
+}
+
 /** Finds the segment that an earlier edit added. Every byte of it must be accounted for, or it is not ours to repack. */
 function findTableSegment(draft: Draft, tables: LoaderTables): TableSegment | undefined {
   const loads = loadsOf(draft);
@@ -169,8 +200,7 @@ function findTableSegment(draft: Draft, tables: LoaderTables): TableSegment | un
   const isPlain = draft.segments.every((segment) => loadOf(segment) !== load || allowed.includes(segment.type));
   if (!isPlain || !blocks.every((block) => movable.has(block))) return undefined;
   // A segment with only the dynamic table may be the linker's own, and then code can point into it.
-  const leftCopy = draft.sections.some(({ name }) => name === OLD_DYNAMIC);
-  if (blocks.length === 0 || (!leftCopy && blocks.every((block) => block === tables.dynamic))) return undefined;
+  if (blocks.length === 0 || (!hasCopy(draft) && blocks.every((block) => block === tables.dynamic))) return undefined;
   let covered = from.offset + 1;
   for (const range of oldRangesOf(blocks)) {
     if (!isUnused(draft, covered, range.offset)) return undefined;
@@ -193,7 +223,7 @@ function resizeDescribers(draft: Draft, { dynamic, interpreter }: LoaderTables, 
 }
 
 function carryOut(draft: Draft, file: ElfFile, tables: LoaderTables, plan: Plan, earlier?: TableSegment): void {
-  const { headers, padding, toSegment } = plan;
+  const { headers, padding, tail, toSegment } = plan;
   const { segmentTable } = draft;
   if (headers) makeHeaderRoom(draft, headers);
   else
@@ -206,6 +236,7 @@ function carryOut(draft: Draft, file: ElfFile, tables: LoaderTables, plan: Plan,
     const size = Math.max(load.fileSize, endOf(padding) - load.offset);
     load.placement = { kind: "carried", from: { offset: load.offset, size } };
   }
+  if (tail) pack(draft, tail.blocks, tail.load, tail.address);
   if (toSegment.length === 0) return;
 
   if (earlier) reopen(draft, earlier.load);
@@ -324,6 +355,10 @@ function leaveCopy(draft: Draft, dynamic: Block): void {
   copy.placement = placement;
   fill(copy, readAll(content ?? nothing));
   (original ? draft.sections : draft.bareBlocks).push(copy);
+}
+
+function hasCopy({ sections }: Draft): boolean {
+  return sections.some(({ name }) => name === OLD_DYNAMIC);
 }
 
 /** The entries that a copy has room for: as many of each tag as it had. Libraries are added at the front. */

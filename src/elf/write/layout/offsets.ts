@@ -39,14 +39,19 @@ const MAX_FILE_ALIGNMENT = 0x10000;
 export function assignOffsets(draft: Draft): Outline {
   const blocks = blocksOf(draft);
   for (const block of blocks) fitAnchored(draft, block);
+  const statedSizes = draft.segments.map(({ fileSize }) => fileSize);
   growSegments(draft, blocks);
+  const hasNewBytes = (segment: DraftSegment, index: number) => {
+    const from = oldRangeOf(segment);
+    return ownsBytes(segment) && (!from || segment.fileSize > Math.max(from.size, statedSizes[index] ?? 0));
+  };
+  const enlarged = new Set(draft.segments.filter(hasNewBytes));
   const originalEnd = endOfElfData(draft);
   const removed = removedRanges(draft);
   const changed = new Set(blocks.filter((block) => isDisplaced(draft, block)));
-  const gainsSegment = draft.segments.some((segment) => ownsBytes(segment) && !oldRangeOf(segment));
   const firstChange = [...removed, ...oldRangesOf([...changed])].reduce(
     (first, { offset }) => Math.min(first, offset),
-    gainsSegment ? 0 : originalEnd,
+    enlarged.size > 0 ? 0 : originalEnd,
   );
   const imageEnd = endOfImage(draft);
   const limit = draft.pinned ? Math.max(imageEnd, firstChange) : 0;
@@ -68,7 +73,7 @@ export function assignOffsets(draft: Draft): Outline {
   }
   const movingSegments: DraftSegment[] = [];
   for (const segment of draft.segments.filter(ownsBytes)) {
-    const size = oldRangeOf(segment)?.size ?? segment.fileSize;
+    const size = enlarged.has(segment) ? segment.fileSize : (oldRangeOf(segment)?.size ?? 0);
     const isEmptyInImage = draft.pinned && segment.placement.kind === "carried" && size === 0;
     if (segment.placement.kind !== "placed" && !stays(segment) && !isEmptyInImage) movingSegments.push(segment);
     else if (size > 0) keptEnd = Math.max(keptEnd, segment.offset + size);
