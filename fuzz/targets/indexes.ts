@@ -17,7 +17,7 @@ export const indexes: Target = {
         files: [writeIndex(binary).toBytes()],
         drive(probe: Probe, index: Source) {
           if (probe.random(4) > 0) return useForged(probe, binary, index, expected[0]?.start ?? 0n);
-          const { frames } = symbolizer(binary, { index });
+          const { frames } = symbolizer(binary, { index, onDamage: (error) => probe.excuse(error) });
           const range = probe.pick(expected);
           if (JSON.stringify(frames(range.start)) !== JSON.stringify(range.frames)) throw new Error("a wrong answer");
         },
@@ -32,7 +32,7 @@ function useForged(probe: Probe, binary: Binary, damaged: Source, start: bigint)
   for (let page = 0; page < pageCount; page++) {
     view.setUint32(pageCount * PAGE_SIZE + 4 * page, pageChecksum(view, page * PAGE_SIZE), true);
   }
-  const { frames, ranges } = symbolizer(binary, { index: memorySource(bytes) });
+  const { frames, ranges } = symbolizer(binary, { index: memorySource(bytes), onDamage: (error) => probe.excuse(error) });
   for (let count = 0; count < 8; count++) probe.explore(frames(start + BigInt(probe.random(400))));
   if (probe.random(4) === 0) probe.explore([...ranges()].length);
 }
