@@ -46,6 +46,24 @@ export function renamed({ file, line, column, discriminator }: Frame, name: stri
   return { function: name, file, line, column, discriminator };
 }
 
+/** A function or an inlined call, with what is the same at all of its addresses. */
+export interface Scope {
+  readonly name: string | undefined;
+  /** For an inlined call, the frame of the call, and the scope that makes it. */
+  readonly call: Frame | undefined;
+  readonly caller: Scope | undefined;
+  /** How many callers it has. */
+  readonly depth: number;
+}
+
+/** The frames at a place in a scope: its own, and then those of the calls that lead to it. */
+export function framesIn(innermost: Scope | undefined, frame: Frame): Frame[] {
+  const frames = new Array<Frame>((innermost?.depth ?? 0) + 1);
+  frames[0] = frame;
+  for (let scope = innermost, at = 1; scope?.call; scope = scope.caller) frames[at++] = scope.call;
+  return frames;
+}
+
 /** Whether two answers say the same. */
 export function sameFrames(left: readonly Frame[], right: readonly Frame[]): boolean {
   return left.length === right.length && left.every((frame, depth) => sameFrame(frame, right[depth] as Frame));

@@ -20,7 +20,12 @@ export class PieceWriter {
   define(text: string): number {
     const start = this.#bounds[this.#bounds.length - 1] as number;
     const needed = start + text.length * 3;
-    if (needed > this.#bytes.length) this.#bytes = Buffer.concat([this.#bytes.subarray(0, start)], needed * 2);
+    if (needed > this.#bytes.length) {
+      // Room costs nothing until it is written to, and copying does.
+      const larger = Buffer.allocUnsafeSlow(Math.max(needed, Math.min(needed * 8, 2 ** 31)));
+      this.#bytes.copy(larger, 0, 0, start);
+      this.#bytes = larger;
+    }
     return this.#bounds.push(start + this.#bytes.write(text, start)) - 2;
   }
 

@@ -10,7 +10,7 @@ import type { LineTable } from "../../dwarf/read/line-table.js";
 import { requireEntries } from "../../dwarf/read/search.js";
 import type { Unit } from "../../dwarf/read/unit.js";
 import type { WordPool } from "../../dwarf/read/word-pool.js";
-import { bareFrame, type Frame } from "../source.js";
+import { bareFrame, type Frame, framesIn, type Scope } from "../source.js";
 import type { FunctionNames } from "./function-names.js";
 import { LineIndex } from "./line-index.js";
 import { ScopeIndex } from "./scope-index.js";
@@ -21,14 +21,6 @@ export interface LookupContext {
   readonly guard: Guard;
   readonly names: FunctionNames;
   readonly rows: WordPool;
-}
-
-/** A scope that has been hit, with what is the same at all of its addresses. */
-interface Scope {
-  readonly name: string | undefined;
-  /** For an inlined call, the frame of the call, and the scope that makes it. */
-  readonly call: Frame | undefined;
-  readonly caller: Scope | undefined;
 }
 
 /** Answers for the addresses of one unit. */
@@ -58,10 +50,8 @@ export class UnitLookup {
     const row = lines ? lines.find(key) : NONE;
     const found = this.#index ? this.#index.find(key) : NONE;
     if (row === NONE && found === NONE) return undefined;
-    let scope = found === NONE ? undefined : (this.#scopes[found] ?? this.#readScopes(found));
-    const frames = [lines && row !== NONE ? this.#frameOfRow(scope?.name, lines, row) : bareFrame(scope?.name)];
-    for (; scope?.call; scope = scope.caller) frames.push(scope.call);
-    return frames;
+    const scope = found === NONE ? undefined : (this.#scopes[found] ?? this.#readScopes(found));
+    return framesIn(scope, lines && row !== NONE ? this.#frameOfRow(scope?.name, lines, row) : bareFrame(scope?.name));
   }
 
   forEachEdge(visit: (key: number) => void): void {
@@ -102,7 +92,7 @@ export class UnitLookup {
       const entry = index.entry(number);
       const caller: Scope | undefined = scope;
       const call = caller && (guard(() => this.#frameOfCall(caller.name, entry)) ?? bareFrame(caller.name));
-      scope = { name: guard(() => names.of(entry)), call, caller };
+      scope = { name: guard(() => names.of(entry)), call, caller, depth: caller ? caller.depth + 1 : 0 };
       this.#scopes[number] = scope;
     }
     return scope;

@@ -8,7 +8,7 @@ import { limitPassed } from "../../bytes/limits.js";
 import { allocate, type Source } from "../../bytes/source.js";
 import { decodeText } from "../../bytes/text.js";
 import { crcOf } from "../../compression/source-crc.js";
-import type { Frame, FrameSource } from "../source.js";
+import { type Frame, type FrameSource, framesIn, type Scope } from "../source.js";
 import {
   headerRecord,
   INDEX_MAGIC,
@@ -29,15 +29,6 @@ const LONGEST_BLOCK = 1 + ROWS_PER_BLOCK * (1 + 6 * LONGEST_NUMBER);
 const WINDOW_SIZE = 2n ** 52n;
 /** Up to this size, checking all of a debug file takes a few milliseconds. */
 const SMALL_FILE = 1 << 22;
-
-/** A function or an inlined call, with what is the same at all of its addresses. */
-interface Scope {
-  readonly name: string | undefined;
-  /** For an inlined call, the frame of the call, and the scope that makes it. */
-  readonly call: Frame | undefined;
-  readonly caller: Scope | undefined;
-  readonly depth: number;
-}
 
 /** An opened index, known to be that of its debug file. Damage that is found later throws. */
 export class IndexFile {
@@ -90,16 +81,13 @@ export class IndexFile {
 
   #framesOf(row: RowReader): Frame[] | undefined {
     if (row.scope === 0) return undefined;
-    let scope: Scope | undefined = this.#scopes.get(row.scope) ?? this.#readScope(row.scope, 0);
-    const frames = [this.#frame(scope.name, row.file, row.line, row.column, row.discriminator)];
-    for (; scope?.call; scope = scope.caller) frames.push(scope.call);
-    return frames;
+    const scope = this.#scopes.get(row.scope) ?? this.#readScope(row.scope, 0);
+    return framesIn(scope, this.#frame(scope.name, row.file, row.line, row.column, row.discriminator));
   }
 
   #readScope(offset: number, inside: number): Scope {
     const { limits } = this.#holder;
-    const tooDeep = () => limitPassed("a chain of inlined calls", limits, "nestingDepth", this.#pages.place);
-    if (inside > limits.nestingDepth) throw tooDeep();
+    if (inside > limits.nestingDepth) throw this.#tooDeep();
     const cursor = this.#pages.at(offset, LONGEST_SCOPE);
     const toName = cursor.uleb();
     const toCaller = cursor.uleb();
@@ -117,9 +105,13 @@ export class IndexFile {
       caller,
       depth: caller ? caller.depth + 1 : 0,
     };
-    if (scope.depth > limits.nestingDepth) throw tooDeep();
+    if (scope.depth > limits.nestingDepth) throw this.#tooDeep();
     this.#scopes.set(offset, scope);
     return scope;
+  }
+
+  #tooDeep(): ObjsmithError {
+    return limitPassed("a chain of inlined calls", this.#holder.limits, "nestingDepth", this.#pages.place);
   }
 
   #frame(name: string | undefined, file: number, line: number, column: number, discriminator: number): Frame {
