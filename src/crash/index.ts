@@ -13,7 +13,8 @@ export type {
   LoggedStack,
   ModuleRange,
 } from "./crash.js";
-export type { FileFinder, ModuleFiles } from "./files.js";
+export { chooseFiles, type FileFinder, type ModuleFiles } from "./files.js";
+export { type FoldedRow, foldFrames } from "./fold.js";
 export * from "./logs/index.js";
 export { type CrashInput, openCrash } from "./open.js";
 export type {

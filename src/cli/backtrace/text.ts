@@ -1,12 +1,11 @@
 // A backtrace for people: the reason, then the frames, then what would make them better.
 import { isAbsolute, posix, relative } from "node:path";
 import type { Backtrace, BacktraceFrame, BacktraceModule, BacktraceStack, FrameVariable } from "objsmith";
-import { printable } from "objsmith";
+import { type FoldedRow, foldFrames, printable } from "objsmith";
 import { sourceLineOf } from "objsmith/node";
 import { print } from "../terminal/output.js";
 import { styled } from "../terminal/style.js";
 import { hex } from "../terminal/table.js";
-import { foldFrames, type Row } from "./fold.js";
 import { shortened } from "./names.js";
 
 /** A longer name or place pushes the rest of its own line aside, and leaves the other lines alone. */
@@ -136,7 +135,7 @@ function codePlace({ inlined, module, offset, address, method }: BacktraceFrame)
   return method === "frame-pointer" ? `${place} (by frame pointer)` : place;
 }
 
-function foldNote({ index, period }: Row, count: number): string {
+function foldNote({ index, period }: FoldedRow, count: number): string {
   const range = `#${index} to #${index + count - 1}`;
   if (period === undefined) return `... ${range} are left out; --json has them all`;
   return `... ${range} repeat the ${period === 1 ? "frame" : `${period} frames`} above ${count / period} times`;

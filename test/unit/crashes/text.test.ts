@@ -1,5 +1,5 @@
+import { foldFrames } from "objsmith";
 import { expect, test } from "vitest";
-import { foldFrames } from "../../../src/cli/backtrace/fold.js";
 import { shortened } from "../../../src/cli/backtrace/names.js";
 import { seededRandom } from "../../support/random.js";
 

@@ -1,8 +1,9 @@
 // Shortens a long stack for reading, without hiding either of its ends.
-import type { BacktraceFrame } from "objsmith";
+import { toFields, toList } from "../bytes/arguments.js";
+import type { BacktraceFrame } from "./result.js";
 
 /** A frame to show, or a run of `count` frames from `index` on to leave out, which may repeat the `period` before it. */
-export interface Row {
+export interface FoldedRow {
   readonly index: number;
   readonly count?: number;
   readonly period?: number;
@@ -17,9 +18,10 @@ const LEAST_REPEATS = 3;
 const INNER_ROWS = 200;
 const OUTER_ROWS = 50;
 
-/** The rows that stand for a stack's frames. */
-export function foldFrames(frames: readonly BacktraceFrame[]): Row[] {
-  const rows: Row[] = [];
+/** The rows that stand for a stack's frames: a recursion is shown once, and a stack that is still long loses its middle. */
+export function foldFrames(stack: Iterable<BacktraceFrame>): FoldedRow[] {
+  const frames = toList(stack, "the frames", (frame, what) => toFields(frame as BacktraceFrame, what));
+  const rows: FoldedRow[] = [];
   for (let index = 0; index < frames.length; ) {
     const { period, count } = repetitionAt(frames, index);
     for (const end = index + period; index < end; index++) rows.push({ index });
