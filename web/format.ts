@@ -1,17 +1,6 @@
 // How numbers and kinds are written, on the page and in what the worker prepares for it.
 import type { Purpose } from "./protocol.js";
 
-/** What people call each format. */
-export const formatTitles = {
-  elf: "ELF",
-  macho: "Mach-O",
-  pe: "PE",
-  coff: "COFF",
-  plan9: "Plan 9",
-  wasm: "WebAssembly",
-  pdb: "PDB",
-} as const;
-
 /** What each purpose is called. */
 export const purposeTitles: Readonly<Record<Purpose, string>> = {
   code: "Code",

@@ -1,18 +1,57 @@
 // What the page asks of the worker. The worker holds the file and all that is large; answers are a screenful each.
+import type { Purpose } from "objsmith";
 
-/** What bytes are for, which gives them the same colour in every view. */
-export type Purpose = "code" | "constants" | "data" | "debug" | "linking" | "other";
+/** Purposes give bytes the same colour in every view. */
+export type { Purpose };
+
+/** A file that the page was given. */
+export interface Given {
+  readonly file: File;
+  /** Whether it came in a folder, where most files are expected to be of no use. */
+  readonly inFolder: boolean;
+}
 
 /** The files being explored. */
 export interface Selection {
+  /** A program, an archive or a crash. */
   readonly file: File;
-  /** Which member of an archive, or slice of a fat file. */
-  readonly member: number;
-  readonly debugFile?: File | undefined;
+  /** Which member of an archive, or slice of a fat file. Without one, the whole archive or the first slice. */
+  readonly member?: number | undefined;
+  /** The rest of what the page was given, newest first: a program's debug file, or a crash's modules, may be there. */
+  readonly others: readonly Given[];
+  /** How many of those were just given for `file`, so that it is an error if none fits. */
+  readonly offered: number;
 }
 
-/** Whether a file is a program, a program's debug file, or both in one. */
-export type Contents = "program" | "debug" | "both";
+/** New files, and whether they were meant to be opened, to go with the file that is open, or just dropped. */
+export interface Arrival {
+  readonly files: readonly Given[];
+  readonly intent: "open" | "add" | "drop";
+}
+
+/** The tabs that there are. */
+export type ViewName =
+  | "Backtrace"
+  | "Modules"
+  | "Members"
+  | "Summary"
+  | "Map"
+  | "Treemap"
+  | "Sections"
+  | "Segments"
+  | "Symbols"
+  | "Libraries"
+  | "Addresses"
+  | "Split";
+
+/** What sizes are taken of. */
+export type Measure = "file" | "memory";
+
+/** How many bytes have one purpose. */
+export interface Share {
+  readonly purpose: Purpose;
+  readonly size: number;
+}
 
 /** A labelled value, or several. */
 export interface Fact {
@@ -22,14 +61,20 @@ export interface Fact {
 
 /** What can be told from the headers. */
 export interface Summary {
-  readonly canSplit: boolean;
+  readonly views: readonly ViewName[];
   /** A few words, such as the format and the architecture. */
   readonly tags: readonly string[];
   readonly size: number;
   readonly facts: readonly Fact[];
-  readonly shares: readonly { readonly purpose: Purpose; readonly size: number }[];
+  /** Those that say something of this file, the most telling first. */
+  readonly measures: readonly Measure[];
+  readonly shares: Readonly<Partial<Record<Measure, readonly Share[]>>>;
   /** Why parts of it are missing. */
   readonly problems: readonly string[];
+  /** The name of the separate debug file in use. */
+  readonly debugFile?: string | undefined;
+  /** Why what was offered as its debug file is not used. */
+  readonly refusal?: string | undefined;
 }
 
 /** How a Go program was built. */
@@ -79,12 +124,12 @@ export interface SizeBox {
 }
 
 /** The tables that there are. */
-export type TableName = "sections" | "segments" | "symbols" | "libraries";
+export type TableName = "sections" | "segments" | "symbols" | "libraries" | "members" | "modules";
 
 /** A column of a table. `style` decides its width and how it is set. */
 export interface Column {
   readonly title: string;
-  readonly style: "name" | "word" | "flags" | "index" | "size" | "address";
+  readonly style: "name" | "id" | "word" | "flags" | "index" | "size" | "address";
 }
 
 /** Which rows are wanted. */
@@ -102,61 +147,115 @@ export interface TablePage {
   readonly total: number;
   readonly matches: number;
   readonly start: number;
-  readonly rows: readonly (readonly string[])[];
+  /** Each has its index in the whole table, as it is before any sorting. */
+  readonly rows: readonly { readonly index: number; readonly cells: readonly string[] }[];
 }
 
-/** Text with addresses in it, and how to take them. */
-export interface LogQuery {
-  readonly text: string;
-  /** Where the program was loaded, in hexadecimal. Empty if where it was linked for. */
+/** What a log leaves unsaid. */
+export interface LogHints {
+  /** Where the program was loaded, in hexadecimal. Empty to leave it to the log. */
   readonly loadAddress: string;
   /** Whether a plain list is of return addresses, so that the byte before each, which is in the call, is looked up. */
   readonly returnAddresses: boolean;
-  /** What the log calls this file. `undefined` to go by its name. */
+}
+
+/** Pasted text with addresses in it, and how to take them. */
+export interface LogQuery extends LogHints {
+  readonly text: string;
+  /** What the log calls this file. `undefined` to go by its id, its name or its code. */
   readonly module: string | undefined;
 }
 
-/** What is at one address of a log. */
-export interface Place {
-  /** The address as the log has it. */
-  readonly label: string;
-  /** Innermost first. */
-  readonly frames: readonly { readonly function: string; readonly position: string }[];
-  /** Why there are no frames. */
-  readonly note: string | undefined;
+/** An argument or a local variable. */
+export interface Variable {
+  readonly name: string;
+  readonly type: string;
+  readonly value: string;
+  /** False if `value` only says why there is none. */
+  readonly isKnown: boolean;
 }
 
-/** A log, symbolized. */
-export interface LogAnswer {
-  readonly places: readonly Place[];
-  /** How many addresses come after those. */
+/** A call on a stack. */
+export interface Call {
+  readonly number: number;
+  readonly function: string | undefined;
+  /** Its file and line. */
+  readonly position: string;
+  /** Its module and offset, or its address. */
+  readonly place: string;
+  /** Such as `inlined`. */
+  readonly marks: readonly string[];
+  readonly variables: readonly Variable[];
+}
+
+/** A thread's stack, or one that a log lists. */
+export interface Stack {
+  readonly title: string;
+  readonly crashed: boolean;
+  readonly startsOpen: boolean;
+  readonly depth: number;
+  /** Innermost first. A string tells of calls that are left out. */
+  readonly rows: readonly (Call | string)[];
+  /** Why the walk ended early. */
+  readonly stopped: string | undefined;
+}
+
+/** A module that has frames, and lacks a file. */
+export interface Lack {
+  readonly name: string;
+  readonly id: string;
+  readonly wanted: string;
+}
+
+/** A backtrace, ready to show. */
+export interface Trace {
+  readonly reason: string | undefined;
+  readonly description: string | undefined;
+  /** What is known of the process. */
+  readonly process: string;
+  readonly annotations: readonly Fact[];
+  readonly stacks: readonly Stack[];
+  /** How many stacks come after those. */
   readonly omitted: number;
+  readonly lacks: readonly Lack[];
+  readonly warnings: readonly string[];
+  /** Whether some frames name no module, so that a load address could place them. */
+  readonly hasBareAddresses: boolean;
+  /** Whether some addresses come with no sign of being return addresses or not. */
+  readonly hasList: boolean;
+}
+
+/** A crash's backtrace, and what came of each file that was given for it. */
+export interface CrashAnswer {
+  readonly trace: Trace;
+  readonly files: readonly { readonly name: string; readonly use: string; readonly isUsed: boolean }[];
+}
+
+/** Pasted text, symbolized. */
+export interface LogAnswer {
+  /** `undefined` if the text has no address. */
+  readonly trace: Trace | undefined;
   /** The modules that the log names, and the one that was taken for this file. */
   readonly modules: readonly string[];
   readonly module: string | undefined;
-  /** The build id that the log gives for that module, if it is not this file's. */
-  readonly otherBuild: string | undefined;
-  /** Whether some addresses come with no sign of being return addresses or not. */
-  readonly hasList: boolean;
   readonly hasLines: boolean;
-  readonly problems: readonly string[];
 }
 
 /** Every request, by name. */
 export interface Requests {
-  /** The names of the files inside this one. Empty for a plain file. */
-  members(): readonly string[];
+  /** Which of some new files to open. `undefined` if they go with the one that is open. */
+  choose(arrival: Arrival): number | undefined;
+  /** The names of the files inside this one, of which a plain file has none. Only an archive can be shown whole. */
+  members(): { readonly names: readonly string[]; readonly hasOverview: boolean };
   summary(): Summary;
   go(): GoSummary | undefined;
-  contents(): Contents;
-  /** Fails unless `file` is the debug file of the one being explored. */
-  checkDebugFile(file: File): undefined;
   map(): FileMap;
   /** The box that a path of child indices leads to, and the names of those on the way. */
-  sizes(path: readonly number[]): { readonly trail: readonly string[]; readonly box: SizeBox };
-  table(query: TableQuery): TablePage;
-  symbolize(query: LogQuery): LogAnswer;
-  split(): Promise<{ readonly program: File; readonly debug: File }>;
+  sizes(query: { measure: Measure; path: readonly number[] }): Promise<{ trail: readonly string[]; box: SizeBox }>;
+  table(query: TableQuery): Promise<TablePage>;
+  backtrace(hints: LogHints): Promise<CrashAnswer>;
+  symbolize(query: LogQuery): Promise<LogAnswer>;
+  split(): Promise<{ readonly program: File; readonly debug: File; readonly needsMode: boolean }>;
 }
 
 /** How far a long request has come. `share` runs from 0 to 1, if it is known. */

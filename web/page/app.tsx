@@ -1,31 +1,33 @@
-import { useState } from "preact/hooks";
-import { formatTitles } from "../format.js";
-import type { Contents } from "../protocol.js";
-import { DropArea, FileButton } from "./controls.js";
+import { useEffect, useRef, useState } from "preact/hooks";
+import type { Arrival, Given, Selection } from "../protocol.js";
+import { DropArea, FileButton, Tags } from "./controls.js";
 import { Explorer } from "./explorer.js";
 import { Session } from "./session.js";
 
+const formats = ["ELF", "Mach-O", "PE", "WebAssembly", "Plan 9", "Archives", "PDB", "Breakpad"];
+const crashes = ["Cores", "Minidumps", "Crash logs"];
+
+/** What is open. `count` grows with each file that is opened, whose views start afresh. */
 interface Opened {
-  count: number;
-  file: File;
-  debugFile: File | undefined;
+  readonly count: number;
+  readonly selection: Selection;
 }
 
-/** The whole page. It starts on `initialFiles`: none, a program, or a program and its debug file. */
-export function App({ initialFiles: [first, second] }: { initialFiles: File[] }) {
-  const [opened, setOpened] = useState<Opened | undefined>(first && { count: 0, file: first, debugFile: second });
-  const open = async (files: File[]) => {
-    const [file, debugFile] = await programFirst(files);
-    if (file) setOpened((before) => ({ count: (before?.count ?? 0) + 1, file, debugFile }));
+/** The whole page. It starts on the first of `initialFiles`, if there is one, with the others to go with it. */
+export function App({ initialFiles: [first, ...rest] }: { initialFiles: File[] }) {
+  const others = rest.map((file) => ({ file, inFolder: false }));
+  const [opened, setOpened] = useState<Opened | undefined>(
+    first && { count: 0, selection: { file: first, others, offered: 0 } },
+  );
+  // Each arrival waits for the one before, since what it means depends on what is open.
+  const latest = useRef(Promise.resolve(opened));
+  const take = (intent: Arrival["intent"]) => (files: readonly Given[]) => {
+    latest.current = latest.current.then((before) => after(before, { files, intent }));
+    latest.current.then(setOpened);
   };
-  const offer = (debugFile: File) => setOpened((before) => before && { ...before, debugFile });
-  const drop = async (files: File[]) => {
-    const [only] = opened && files.length === 1 ? files : [];
-    if (only && (await contentsOf(only)) === "debug") offer(only);
-    else await open(files);
-  };
+  const open = take("open");
   return (
-    <DropArea class="app" onFiles={drop}>
+    <DropArea class="app" onFiles={take("drop")}>
       <header class="masthead">
         <span class="brand">
           <Logo />
@@ -33,7 +35,7 @@ export function App({ initialFiles: [first, second] }: { initialFiles: File[] })
             objsmith <span class="quiet">explorer</span>
           </span>
         </span>
-        {opened && <span class="privacy quiet">The file never leaves your browser</span>}
+        {opened && <span class="privacy quiet">Your files never leave your browser</span>}
         {opened && (
           <FileButton class="plain" onFiles={open}>
             Open a file
@@ -41,7 +43,7 @@ export function App({ initialFiles: [first, second] }: { initialFiles: File[] })
         )}
       </header>
       {opened ? (
-        <Explorer key={opened.count} file={opened.file} debugFile={opened.debugFile} onDebugFile={offer} />
+        <Explorer key={opened.count} given={opened.selection} onFiles={take("add")} />
       ) : (
         <Welcome onFiles={open} />
       )}
@@ -49,43 +51,68 @@ export function App({ initialFiles: [first, second] }: { initialFiles: File[] })
   );
 }
 
-/** Puts a program before its debug file. Names cannot tell them apart: the file in a dSYM bundle has its program's. */
-async function programFirst(files: File[]): Promise<File[]> {
-  const [first, second] = files;
-  if (!first || !second) return files;
-  const order = ["program", "both", "debug"];
-  const [left, right] = await Promise.all([contentsOf(first), contentsOf(second)]);
-  return order.indexOf(left) > order.indexOf(right) ? [second, first] : files;
+/** Nothing that was given is forgotten, so a crash and its files can come in any order. */
+async function after(before: Opened | undefined, { files, intent }: Arrival): Promise<Opened | undefined> {
+  const [first] = files;
+  if (!first) return before;
+  const current = before?.selection;
+  const arrival = { files, intent: current ? intent : "open" } as const;
+  const index =
+    arrival.intent === "open" && files.length === 1 ? 0 : await choose(current?.file ?? first.file, arrival);
+  const chosen = files[index ?? -1];
+  const added = files.filter((given) => given !== chosen);
+  const earlier = current ? [...(chosen ? [{ file: current.file, inFolder: false }] : []), ...current.others] : [];
+  const arrived = new Set(files.map(identityOf));
+  const others = [...added, ...earlier.filter((given) => !arrived.has(identityOf(given)))];
+  if (before && !chosen)
+    return { ...before, selection: { file: before.selection.file, others, offered: added.length } };
+  const { file, inFolder } = chosen ?? first;
+  // Of two files, the second can only be meant for the first.
+  const offered = added.length === 1 && !inFolder ? 1 : 0;
+  return { count: (before?.count ?? 0) + 1, selection: { file, others, offered } };
 }
 
-/** A file that cannot be read counts as a program, so that opening it shows why. */
-function contentsOf(file: File): Promise<Contents> {
-  const session = new Session({ file, member: 0 });
+/** A page is not told a file's path. */
+function identityOf({ file }: Given): string {
+  return [file.name, file.size, file.lastModified].join("/");
+}
+
+/** If the choice fails, the first file is opened, which shows why. */
+function choose(open: File, arrival: Arrival): Promise<number | undefined> {
+  const session = new Session({ file: open, others: [], offered: 0 });
   return session
-    .ask("contents", undefined)
-    .catch(() => "program" as const)
+    .ask("choose", arrival)
+    .catch(() => 0)
     .finally(() => session.close());
 }
 
-function Welcome({ onFiles }: { onFiles(files: File[]): void }) {
+function Welcome({ onFiles }: { onFiles(files: readonly Given[]): void }) {
+  useEffect(() => {
+    const paste = ({ clipboardData }: ClipboardEvent) => {
+      const text = clipboardData?.getData("text/plain");
+      if (text) onFiles([{ file: new File([text], "Pasted log"), inFolder: false }]);
+    };
+    document.addEventListener("paste", paste);
+    return () => document.removeEventListener("paste", paste);
+  }, []);
   return (
     <main class="welcome">
       <div class="target">
         <Logo />
-        <h1>Drop in a program, and see it</h1>
+        <h1>Drop in a program, or a crash</h1>
         <p class="quiet">
-          See what it needs, where its bytes go, and which line of source each address of a crash came from.
+          See what a program needs and where its bytes go. Or drop a crash with its programs and debug files, in any
+          order, and read the backtrace. A log can also be pasted.
         </p>
         <FileButton class="primary" onFiles={onFiles}>
-          Choose a file
+          Choose files
         </FileButton>
-        <ul class="tags">
-          {[...Object.values(formatTitles), "Archives"].map((format) => (
-            <li key={format}>{format}</li>
-          ))}
-        </ul>
+        <div class="kinds">
+          <Tags tags={formats} />
+          <Tags tags={crashes} />
+        </div>
       </div>
-      <p class="quiet">The file never leaves your browser. This page has no server, and cannot use the network.</p>
+      <p class="quiet">Your files never leave your browser. This page has no server, and cannot use the network.</p>
     </main>
   );
 }

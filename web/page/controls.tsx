@@ -2,7 +2,8 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 import { purposeTitles } from "../format.js";
-import type { Purpose } from "../protocol.js";
+import type { Fact, Given, Purpose } from "../protocol.js";
+import { droppedFiles } from "./files.js";
 import type { Pending } from "./hooks.js";
 
 /** A failure, in the library's own words. */
@@ -15,12 +16,12 @@ export function Failure({ title, message }: { title?: string; message: string })
   );
 }
 
-/** Damage that cost only a part of what is shown. */
-export function Problems({ messages }: { messages: readonly string[] }) {
+/** What cost only a part of what is shown. */
+export function Problems({ title, messages }: { title?: string; messages: readonly string[] }) {
   if (messages.length === 0) return null;
   return (
     <div class="notice warning" role="alert">
-      <h2>Part of this file could not be read</h2>
+      {title && <h2>{title}</h2>}
       {messages.map((message) => (
         <p key={message}>{message}</p>
       ))}
@@ -54,22 +55,51 @@ export function Legend({ purposes }: { purposes: readonly Purpose[] }) {
   );
 }
 
+/** A row of short words. */
+export function Tags({ tags }: { tags: readonly string[] }) {
+  return (
+    <ul class="tags">
+      {tags.map((tag) => (
+        <li key={tag}>{tag}</li>
+      ))}
+    </ul>
+  );
+}
+
+/** Labelled values under a title. */
+export function FactCard({ title, facts }: { title: string; facts: readonly Fact[] }) {
+  return (
+    <section class="card">
+      <h2>{title}</h2>
+      <dl class="listing facts">
+        {facts.map(({ label, values }) => (
+          <div key={label}>
+            <dt>{label}</dt>
+            <dd>{values.join("\n")}</dd>
+          </div>
+        ))}
+      </dl>
+    </section>
+  );
+}
+
 interface FileProps {
   readonly class: string;
   readonly children: ComponentChildren;
-  onFiles(files: File[]): void;
+  onFiles(files: readonly Given[]): void;
 }
 
-/** A button that opens the file chooser. */
-export function FileButton({ class: style, children, onFiles }: FileProps) {
+/** A button that opens the file chooser, for files or for a whole folder. */
+export function FileButton({ class: style, children, onFiles, folder = false }: FileProps & { folder?: boolean }) {
   return (
     <label class={`button ${style}`}>
       {children}
       <input
         type="file"
         multiple
+        ref={(input) => void input?.toggleAttribute("webkitdirectory", folder)}
         onChange={({ currentTarget: input }) => {
-          if (input.files?.length) onFiles([...input.files]);
+          onFiles(Array.from(input.files ?? [], (file) => ({ file, inFolder: folder })));
           // So that choosing the same file again, perhaps rebuilt, is a change.
           input.value = "";
         }}
@@ -86,7 +116,7 @@ export function DropArea({ class: style, children, onFiles }: FileProps) {
     const mine = !event.defaultPrevented;
     event.preventDefault();
     setOver(mine && event.type === "dragover");
-    if (mine && event.type === "drop" && event.dataTransfer.files.length > 0) onFiles([...event.dataTransfer.files]);
+    if (mine && event.type === "drop") droppedFiles(event.dataTransfer).then(onFiles);
   };
   return (
     // biome-ignore lint/a11y/noStaticElementInteractions: each area holds a FileButton that does the same.

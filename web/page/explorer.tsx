@@ -1,11 +1,12 @@
 import type { ComponentChildren } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useMemo, useState } from "preact/hooks";
 import { formatSize } from "../format.js";
-import type { Selection, Summary } from "../protocol.js";
-import { Failure, Status } from "./controls.js";
-import { useAnswer, useSession } from "./hooks.js";
+import type { Given, Selection, Summary, ViewName } from "../protocol.js";
+import { Failure, Status, Tags } from "./controls.js";
+import { useAnswer, useHistory, useSession } from "./hooks.js";
 import type { Session } from "./session.js";
 import { AddressesView } from "./views/addresses.js";
+import { BacktraceView } from "./views/backtrace.js";
 import { MapView } from "./views/map.js";
 import { SplitView } from "./views/split.js";
 import { SummaryView } from "./views/summary.js";
@@ -13,57 +14,50 @@ import { TableView } from "./views/table.js";
 import { TreemapView } from "./views/treemap.js";
 
 interface Props {
-  readonly file: File;
-  /** What was last offered as its debug file, which is used only if it fits. */
-  readonly debugFile: File | undefined;
-  onDebugFile(file: File): void;
+  /** The files, with no member chosen. */
+  readonly given: Selection;
+  /** Takes files that go with the one that is open. */
+  onFiles(files: readonly Given[]): void;
 }
 
 /** Everything about one file, which may hold several members. */
-export function Explorer({ file, debugFile, onDebugFile }: Props) {
-  const [selection, select] = useState<Selection>({ file, member: 0 });
-  const [refusal, setRefusal] = useState<string>();
-  const session = useSession(selection);
-  const members = useAnswer(session, "members").value ?? [];
+export function Explorer({ given, onFiles }: Props) {
+  const { file } = given;
+  const { value: member, push: choose } = useHistory<number | undefined>(undefined);
+  const session = useSession(useMemo(() => ({ ...given, member }), [given, member]));
+  const { names = [], hasOverview = false } = useAnswer(session, "members").value ?? {};
   const summary = useAnswer(session, "summary");
+  const { tags = [], size = file.size, debugFile, refusal } = summary.value ?? {};
+  // An archive's views and its members' are not the same, so the last summary is no guide to the next.
+  const isCurrent = summary.value?.views.includes("Members") === (hasOverview && member === undefined);
 
   useEffect(() => {
     document.title = `${file.name} · objsmith explorer`;
   }, []);
-  // Each slice of a fat file has its own part of the debug file, so each is checked anew.
-  useEffect(() => {
-    setRefusal(undefined);
-    if (!debugFile) return;
-    session.ask("checkDebugFile", debugFile).then(
-      () => select({ ...selection, debugFile }),
-      ({ message }: Error) => setRefusal(message),
-    );
-  }, [debugFile, selection.member]);
 
   return (
     <main class="explorer">
       <div class="heading">
         <h1>{file.name}</h1>
-        {members.length > 0 && (
+        {names.length > 0 && (
           <select
             aria-label="Member"
-            onChange={({ currentTarget }) => select({ file, member: currentTarget.selectedIndex })}
+            value={member ?? (hasOverview ? "" : 0)}
+            onChange={({ currentTarget: { value } }) => choose(value === "" ? undefined : Number(value))}
           >
-            {members.map((name, index) => (
-              <option key={index}>{name}</option>
+            {hasOverview && <option value="">All members</option>}
+            {names.map((name, index) => (
+              <option key={index} value={index}>
+                {name}
+              </option>
             ))}
           </select>
         )}
-        <ul class="tags">
-          {[...(summary.value?.tags ?? []), formatSize(summary.value?.size ?? file.size)].map((tag) => (
-            <li key={tag}>{tag}</li>
-          ))}
-          {selection.debugFile && <li>with {selection.debugFile.name}</li>}
-        </ul>
+        <Tags tags={[...tags, formatSize(size), ...(debugFile ? [`with ${debugFile}`] : [])]} />
       </div>
       {refusal && <Failure title="That debug file was not used" message={refusal} />}
       {summary.error ? <Failure title="This file cannot be read" message={summary.error} /> : <Status of={summary} />}
-      {summary.value && <Tabs panels={panelsOf(session, summary.value, onDebugFile)} />}
+      {summary.value && isCurrent && <Tabs panels={panelsOf(session, summary.value, onFiles, choose)} />}
     </main>
   );
 }
@@ -71,29 +65,34 @@ export function Explorer({ file, debugFile, onDebugFile }: Props) {
 function panelsOf(
   session: Session,
   summary: Summary,
-  onDebugFile: Props["onDebugFile"],
+  onFiles: Props["onFiles"],
+  onMember: (index: number) => void,
 ): Record<string, ComponentChildren> {
   // What a view remembers, such as where it is zoomed to, holds only for one set of symbols.
-  const { member, debugFile } = session.selection;
-  const key = `${member} ${debugFile?.name}`;
-  return {
+  const { member } = session.selection;
+  const key = `${member} ${summary.debugFile}`;
+  const panels: Record<ViewName, ComponentChildren> = {
+    Backtrace: <BacktraceView session={session} onFiles={onFiles} />,
+    Modules: <TableView session={session} table="modules" />,
+    Members: <TableView session={session} table="members" onChoose={onMember} />,
     Summary: <SummaryView session={session} summary={summary} />,
     Map: <MapView session={session} />,
-    Treemap: <TreemapView key={key} session={session} />,
+    Treemap: <TreemapView key={key} session={session} measures={summary.measures} />,
     Sections: <TableView key={key} session={session} table="sections" />,
     Segments: <TableView key={key} session={session} table="segments" />,
     Symbols: <TableView key={key} session={session} table="symbols" />,
     Libraries: <TableView key={key} session={session} table="libraries" />,
-    Addresses: <AddressesView session={session} onDebugFile={onDebugFile} />,
-    ...(summary.canSplit && { Split: <SplitView key={member} selection={session.selection} size={summary.size} /> }),
+    Addresses: <AddressesView session={session} debugFile={summary.debugFile} onFiles={onFiles} />,
+    Split: <SplitView key={member} selection={session.selection} size={summary.size} />,
   };
+  return Object.fromEntries(summary.views.map((view) => [view, panels[view]]));
 }
 
 /** A panel starts its work when it is first shown, and keeps its state from then on. */
 function Tabs({ panels }: { panels: Record<string, ComponentChildren> }) {
   const titles = Object.keys(panels);
   const [visited, setVisited] = useState(titles.slice(0, 1));
-  const current = visited.findLast((title) => title in panels);
+  const current = visited.findLast((title) => title in panels) ?? titles[0];
   const show = (title: string) => setVisited([...visited.filter((other) => other !== title), title]);
   const onKeyDown = (event: KeyboardEvent, index: number) => {
     const moves: Record<string, number> = {
@@ -136,7 +135,7 @@ function Tabs({ panels }: { panels: Record<string, ComponentChildren> }) {
           aria-labelledby={`tab-${title}`}
           hidden={title !== current}
         >
-          {visited.includes(title) && panels[title]}
+          {(title === current || visited.includes(title)) && panels[title]}
         </div>
       ))}
     </>

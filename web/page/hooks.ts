@@ -45,6 +45,29 @@ export function useAnswer<Name extends RequestName>(
   return state;
 }
 
+/** A value that the browser's Back and Forward step through. */
+export interface Remembered<Value> {
+  readonly value: Value;
+  push(value: Value): void;
+}
+
+/** Like `useState`, with an entry in the browser's history for each change. */
+export function useHistory<Value>(initial: Value): Remembered<Value> {
+  // Entries outlive the component, and even the page, and must mean nothing to a later one.
+  const key = useMemo(() => Math.random().toString(36), []);
+  const [value, setValue] = useState(initial);
+  useEffect(() => {
+    const restore = ({ state }: PopStateEvent) => setValue(state?.[key] ?? initial);
+    addEventListener("popstate", restore);
+    return () => removeEventListener("popstate", restore);
+  }, []);
+  const push = (next: Value) => {
+    history.pushState({ ...history.state, [key]: next }, "");
+    setValue(next);
+  };
+  return { value, push };
+}
+
 /** Follows the size of an element's inside. */
 export function useSize(): [RefObject<HTMLDivElement | null>, { width: number; height: number }] {
   const element = useRef<HTMLDivElement>(null);

@@ -1,8 +1,8 @@
 import type { Binary } from "objsmith";
 import { hex } from "../format.js";
 import type { FileMap, Region } from "../protocol.js";
-import { namedSegments, storedSections } from "./sections.js";
-import { permissions, shown } from "./text.js";
+import { permissions, shown } from "./helpers.js";
+import { namedSegments, partsOfFile } from "./parts.js";
 
 /** An object can have a section for each of its functions, and a core file a segment for each mapping. */
 const MAX_SECTIONS = 200;
@@ -12,7 +12,7 @@ type Stretch = Omit<Region, "sections" | "omitted">;
 
 /** Divides the file into its segments and the stretches between them, each with the sections that start in it. */
 export function fileMap(binary: Binary): FileMap {
-  const sections = storedSections(binary);
+  const sections = partsOfFile(binary).filter(({ isRest }) => !isRest);
   const regions = stretchesOf(binary).map((stretch) => {
     const inside = sections.filter(({ offset }) => offset >= stretch.offset && offset < stretch.offset + stretch.size);
     const listed = largest(inside, MAX_SECTIONS).map(({ name, offset, size, purpose }) => ({

@@ -1,16 +1,17 @@
 // The worker: it answers the page's requests about one file, so that the page never waits on a read.
-import { ObjsmithError } from "objsmith";
+import { isArchive, ObjsmithError } from "objsmith";
 import type { Question, Reply, Requests, Selection } from "../protocol.js";
+import { chooseSubject } from "./arrival.js";
+import { CrashFiles } from "./crash-files.js";
 import { fileMap } from "./file-map.js";
-import { logSymbolizer } from "./logs/symbolize.js";
-import { once } from "./once.js";
+import { once, shown } from "./helpers.js";
 import { ProgressReporter } from "./progress.js";
 import { boxAt, sizeTree } from "./sizes.js";
 import { split } from "./split.js";
 import { Subject } from "./subject.js";
-import { contentsOf, goSummary, summarize } from "./summary.js";
+import { goSummary, summarize } from "./summary.js";
 import { tablePager } from "./tables.js";
-import { shown } from "./text.js";
+import { traceCrash, traceText } from "./trace.js";
 
 const reply = (message: Reply) => postMessage(message);
 
@@ -19,17 +20,22 @@ let currentId = 0;
 
 function serve(selection: Selection): Requests {
   const subject = new Subject(selection, new ProgressReporter((progress) => reply({ id: currentId, progress })));
-  const tree = once(() => sizeTree(subject));
+  const crashFiles = new CrashFiles(subject);
+  const trees = { file: once(() => sizeTree(subject, "file")), memory: once(() => sizeTree(subject, "memory")) };
+  const pager = tablePager(subject, crashFiles);
   return {
-    members: () => subject.members()?.map(({ name }) => shown(name)) ?? [],
-    summary: () => summarize(subject.binary()),
+    choose: (arrival) => chooseSubject(subject, arrival),
+    members: () => ({
+      names: subject.members()?.map(({ name }) => shown(name)) ?? [],
+      hasOverview: isArchive(subject.source()),
+    }),
+    summary: () => summarize(subject),
     go: () => goSummary(subject.binary()),
-    contents: () => contentsOf(subject.binary()),
-    checkDebugFile: (file) => void subject.openDebugFile(file),
     map: () => fileMap(subject.binary()),
-    sizes: (path) => boxAt(tree(), path),
-    table: tablePager(subject),
-    symbolize: logSymbolizer(subject),
+    sizes: ({ measure, path }) => subject.unpackSymbols().then(() => boxAt(trees[measure](), path)),
+    table: (query) => subject.unpackSymbols().then(() => pager(query)),
+    backtrace: (hints) => traceCrash(subject, crashFiles, hints),
+    symbolize: (query) => traceText(subject, query),
     split: () => split(subject),
   };
 }

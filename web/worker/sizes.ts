@@ -1,14 +1,12 @@
 // Where the bytes go: the file, its sections, packages or namespaces, and symbols. Each byte is counted once.
+import { type Binary, goTable, openBinary, sizesBySymbol } from "objsmith";
 import { formatCount, formatSize } from "../format.js";
-import type { Purpose, SizeBox } from "../protocol.js";
-import { unlessDamaged } from "./damage.js";
-import { groupBy } from "./group-by.js";
-import { once } from "./once.js";
+import type { Measure, Purpose, SizeBox } from "../protocol.js";
+import { groupBy, once, shown, totalSize, unlessDamaged } from "./helpers.js";
+import { partsOf } from "./parts.js";
 import { scopesOf } from "./scopes.js";
-import { type StoredSection, storedSections, totalSize } from "./sections.js";
 import type { Subject } from "./subject.js";
-import type { ListedSymbol } from "./symbols.js";
-import { shown } from "./text.js";
+import { type ListedSymbol, listSymbols } from "./symbols.js";
 
 /** A part of the file. Names are made on demand, because demangling all of them takes seconds. */
 export interface SizeNode {
@@ -23,6 +21,7 @@ export interface SizeNode {
 }
 
 interface Leaf extends SizeNode {
+  readonly package: string | undefined;
   scopes(): readonly string[];
 }
 
@@ -36,18 +35,49 @@ const GROUP_GROWTH = 5;
 /** A box below this share of the picture is too small to show what is in it. */
 const MIN_SHARE = 1 / 400;
 
-/** The tree of the whole file. */
-export function sizeTree(subject: Subject): SizeNode {
-  const binary = subject.binary();
-  const bySection = groupBy(unlessDamaged(subject.symbols) ?? [], ({ kind, sectionIndex }) =>
-    kind === "other" ? undefined : sectionIndex,
-  );
-  const sections = storedSections(binary).map((section) => {
-    const symbols = section.index === undefined ? undefined : bySection.get(section.index);
-    return node(section.name, section.size, section.purpose, () => (symbols ? contentsOf(section, symbols) : []));
+/** The tree of the whole file, or of the memory that it takes. */
+export function sizeTree(subject: Subject, measure: Measure): SizeNode {
+  if (!subject.isOverview()) return programNode(subject.name(), subject.binary(), subject.symbols, measure);
+  const { progress } = subject;
+  const members = progress.map("Reading members", subject.members() ?? [], (member) => {
+    const binary = unlessDamaged(() => openBinary(member.source));
+    const symbols = (file: Binary) => listSymbols(file, { progress, goTable: unlessDamaged(() => goTable(file)) });
+    const object = binary && unlessDamaged(() => programNode(member.name, binary, () => symbols(binary), measure));
+    const size = measure === "file" ? unlessDamaged(() => member.source.size) : undefined;
+    return object ?? node(shown(member.name), size ?? 0, "other");
   });
-  const gaps = rest("Headers and padding", binary.source.size - totalSize(sections), "other");
-  return node(shown(binary.source.name ?? ""), binary.source.size, "other", () => [...sections, gaps]);
+  const index = rest("Index and headers", measure === "file" ? subject.source().size - totalSize(members) : 0, "other");
+  return parent(subject.name(), [...members, index]);
+}
+
+function programNode(name: string, binary: Binary, symbols: () => readonly ListedSymbol[], measure: Measure): SizeNode {
+  // A symbol file tells the sizes of functions, and nothing of what is around them.
+  if (binary.format === "breakpad") {
+    const leaves = symbols().map((symbol) => leafOf(symbol, symbol.size ?? 0, "code"));
+    return parent(name, byScope(leaves, totalSize(leaves)));
+  }
+  const bySection = once(() => {
+    const shares = unlessDamaged(() => sizesBySymbol(binary, { symbols: symbols() })) ?? [];
+    return groupBy(shares, ({ section }) => section?.index);
+  });
+  const parts = partsOf(binary, measure).map(({ name, size, purpose, sectionIndex, isRest }) => {
+    const inside = () => {
+      const shares = sectionIndex === undefined ? [] : (bySection().get(sectionIndex) ?? []);
+      const leaves = shares.flatMap(({ symbol, fileSize, memorySize }) =>
+        symbol ? leafOf(symbol, measure === "file" ? fileSize : memorySize, purpose) : [],
+      );
+      return contentsOf(leaves, size, purpose);
+    };
+    return isRest ? rest(name, size, purpose) : node(name, size, purpose, inside);
+  });
+  return parent(name, parts);
+}
+
+/** It takes the colour of the largest thing in it. */
+function parent(name: string, parts: readonly SizeNode[]): SizeNode {
+  const children = drawable(parts);
+  const purpose = children[0]?.purpose ?? "other";
+  return { name: () => shown(name), size: totalSize(children), purpose, children: () => children };
 }
 
 /** Follows a path of child indices, and describes the two levels below its end. */
@@ -77,26 +107,19 @@ export function boxAt(root: SizeNode, path: readonly number[]): { trail: string[
   return { trail, box: describe(current, 2) };
 }
 
-function contentsOf({ address, size, purpose }: StoredSection, symbols: readonly ListedSymbol[]): SizeNode[] {
-  // Of several names for one address, one with a size sorts last, and takes the bytes.
-  const placed = symbols
-    .map((symbol) => ({ symbol, start: Number(symbol.address - address) }))
-    .filter(({ start }) => start >= 0 && start < size)
-    .sort((left, right) => left.start - right.start || (left.symbol.size ?? 0) - (right.symbol.size ?? 0));
-  const statesSizes = placed.some(({ symbol }) => symbol.size !== undefined);
-  const leaves = placed.map(({ symbol, start }, index) => {
-    const room = (placed[index + 1]?.start ?? size) - start;
-    const taken = Math.min(symbol.size ?? (statesSizes ? 0 : room), room);
-    return {
-      package: symbol.package,
-      scopes: once(() => scopesOf(symbol.name)),
-      name: () => shown(symbol.demangled()),
-      within: symbol.package && `${symbol.package}.`,
-      size: taken,
-      purpose,
-      children: none,
-    };
-  });
+function leafOf(symbol: ListedSymbol, size: number, purpose: Purpose): Leaf {
+  return {
+    package: symbol.package,
+    scopes: once(() => scopesOf(symbol.name)),
+    name: () => shown(symbol.demangled()),
+    within: symbol.package && `${symbol.package}.`,
+    size,
+    purpose,
+    children: none,
+  };
+}
+
+function contentsOf(leaves: readonly Leaf[], size: number, purpose: Purpose): SizeNode[] {
   const covered = totalSize(leaves);
   if (covered === 0) return [];
   const parts = [...groupBy(leaves, (leaf) => leaf.package)].flatMap(([path, members]): SizeNode[] => {

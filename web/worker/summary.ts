@@ -1,24 +1,42 @@
-import { type Binary, detailsOf, goBuildInfo, goVersion, isGo } from "objsmith";
+import { type Binary, detailsOf, goBuildInfo, isGo } from "objsmith";
 import { openCore } from "objsmith/elf";
 import type { GoModule } from "objsmith/go";
-import { formatTitles, hex } from "../format.js";
-import type { Contents, Fact, GoSummary, Purpose, Summary } from "../protocol.js";
-import { unlessDamaged } from "./damage.js";
-import { storedSections, totalSize } from "./sections.js";
-import { shown } from "./text.js";
+import { formatCount, hex, purposeTitles } from "../format.js";
+import type { Fact, GoSummary, Measure, Purpose, Share, Summary, ViewName } from "../protocol.js";
+import { shown, totalSize, unlessDamaged } from "./helpers.js";
+import { type Part, partsOf } from "./parts.js";
+import type { Subject } from "./subject.js";
 
 /** A cut file loses all its later sections, and a few messages make that plain. */
 const MAX_PROBLEMS = 3;
+const MOSTLY = 3 / 4;
+
+/** What a file is, and which views it has. */
+export function summarize(subject: Subject): Summary {
+  const plain = { size: subject.source().size, facts: [], measures: [], shares: {}, problems: [] };
+  if (subject.isOverview()) {
+    const count = subject.members()?.length ?? 0;
+    const tags = ["Archive", `${formatCount(count)} ${count === 1 ? "member" : "members"}`];
+    return { ...plain, views: ["Members", "Treemap"], tags, measures: ["file", "memory"] };
+  }
+  const crash = subject.report();
+  if (crash) {
+    const tags = [crash.kind === "log" ? "Log" : "Minidump", ...(crash.arch ? [shown(crash.arch)] : [])];
+    return { ...plain, views: ["Backtrace", "Modules"], tags };
+  }
+  const { file, refusal } = subject.debugChoice();
+  const debugFile = file?.source.name && shown(file.source.name);
+  return { ...summarizeBinary(subject.binary()), debugFile, refusal: refusal && shown(refusal) };
+}
 
 /** What `objsmith info` prints, and what the bytes are for. A damaged part costs only its own facts. */
-export function summarize(binary: Binary): Summary {
+function summarizeBinary(binary: Binary): Summary {
   const problems = new Set<string>();
   const read = <Part>(part: () => Part) => unlessDamaged(part, (message) => problems.add(shown(message)));
   const yesOrNo = (answer: boolean | undefined) => (answer === undefined ? undefined : answer ? "yes" : "no");
   const { bits, endian, arch, source } = binary;
   const kind = read(binary.kind);
-  const format = `${formatTitles[binary.format]} ${kind ?? "file"}`;
-  const isElf = binary.format === "elf";
+  const format = `${binary.formatName} ${kind ?? "file"}`;
   const details = read(() => detailsOf(binary));
   const entry = read(binary.entry);
   const facts = factsOf({
@@ -27,7 +45,8 @@ export function summarize(binary: Binary): Summary {
     Flags: details?.header?.flags.map((flag) => flag.replace(/^(EF_[A-Z0-9]+|MH|IMAGE_[A-Z]+)_/, "")).join(" "),
     Entry: entry === undefined ? undefined : hex(entry),
     "Build id": read(binary.buildId),
-    Go: read(() => goVersion(binary)),
+    Go: details?.goVersion,
+    "Go build id": details?.goBuildId,
     Interpreter: details?.interpreter,
     Soname: details?.soname,
     Needs: read(binary.libraries),
@@ -36,29 +55,48 @@ export function summarize(binary: Binary): Summary {
     "Minimum glibc": details?.minimumGlibc,
     "Minimum OS": details?.minimumOs,
     Symbols: yesOrNo(details?.hasSymbols),
-    "Debug info": yesOrNo(read(() => binary.debugSection(".debug_info") !== undefined)),
+    "Debug info": yesOrNo(details?.hasDebugInfo),
     "Debug file": details?.debugFile,
-    ...(isElf && kind === "core" ? read(() => coreFields(binary)) : {}),
+    ...(binary.format === "elf" && kind === "core" ? read(() => coreFields(binary)) : {}),
   });
 
-  const sections = read(() => storedSections(binary)) ?? [];
   for (const section of read(binary.sections) ?? []) if (problems.size < MAX_PROBLEMS) read(section.raw);
-  const purposes: Purpose[] = ["code", "constants", "data", "debug", "linking"];
-  const known = purposes.map((purpose) => ({
-    purpose,
-    size: totalSize(sections.filter((part) => part.purpose === purpose)),
-  }));
-  const shares = [...known, { purpose: "other" as const, size: source.size - totalSize(known) }].filter(
-    ({ size }) => size > 0,
-  );
+  const inFile = read(() => partsOf(binary, "file")) ?? [];
+  const inMemory = kind === "core" || binary.format === "breakpad" ? [] : (read(() => partsOf(binary, "memory")) ?? []);
+  const isDebugFormat = binary.format === "pdb" || binary.format === "breakpad";
   return {
-    canSplit: isElf && kind !== "core",
-    tags: [format, arch],
+    views: viewsOf(binary, kind),
+    tags: [isDebugFormat ? binary.formatName : format, shown(arch)],
     size: source.size,
     facts,
-    shares,
+    measures: isDebugFormat ? ["memory"] : measuresOf(inFile, inMemory),
+    shares: { file: sharesOf(inFile), memory: sharesOf(inMemory) },
     problems: [...problems],
   };
+}
+
+function viewsOf({ format }: Binary, kind: string | undefined): ViewName[] {
+  if (format === "elf" && kind === "core") return ["Backtrace", "Modules", "Summary", "Map", "Treemap", "Segments"];
+  if (format === "breakpad") return ["Summary", "Treemap", "Symbols", "Addresses"];
+  if (format === "pdb") return ["Summary", "Treemap", "Sections", "Symbols", "Addresses"];
+  if (format === "wasm") return ["Summary", "Map", "Treemap", "Sections", "Symbols", "Libraries", "Addresses", "Split"];
+  const views: ViewName[] = ["Summary", "Map", "Treemap", "Sections", "Segments", "Symbols", "Libraries", "Addresses"];
+  return format === "elf" ? [...views, "Split"] : views;
+}
+
+/** A linker can pad firmware's file to many times what the chip will hold. */
+function measuresOf(inFile: readonly Part[], inMemory: readonly Part[]): Measure[] {
+  if (inMemory.length === 0) return ["file"];
+  const padding = totalSize(inFile.filter(({ isRest }) => isRest));
+  const isMostlyPadding = padding > totalSize(inFile) * MOSTLY;
+  return isMostlyPadding ? ["memory", "file"] : ["file", "memory"];
+}
+
+function sharesOf(parts: readonly Part[]): Share[] {
+  const purposes = Object.keys(purposeTitles) as Purpose[];
+  return purposes
+    .map((purpose) => ({ purpose, size: totalSize(parts.filter((part) => part.purpose === purpose)) }))
+    .filter(({ size }) => size > 0);
 }
 
 function coreFields({ source }: Binary): Record<string, string | undefined> {
@@ -72,13 +110,6 @@ function coreFields({ source }: Binary): Record<string, string | undefined> {
     Signal: signal ? String(signal) : undefined,
     Threads: String(threads.length),
   };
-}
-
-/** Whether a file is a program, its debug file, or both in one. */
-export function contentsOf(binary: Binary): Contents {
-  const code = binary.sections().filter(({ executable }) => executable);
-  if (code.length > 0 && code.every(({ size, fileSize }) => size > 0 && fileSize === 0)) return "debug";
-  return binary.debugSection(".debug_info") ? "both" : "program";
 }
 
 /** How a Go program was built, or `undefined` if the file is not one. */
@@ -99,8 +130,9 @@ export function goSummary(binary: Binary): GoSummary | undefined {
   };
 }
 
-function factsOf(fields: Record<string, string | readonly string[] | undefined>): Fact[] {
+/** The fields that have a value. */
+export function factsOf(fields: Record<string, string | readonly string[] | undefined>): Fact[] {
   return Object.entries(fields).flatMap(([label, value]) =>
-    value?.length ? { label, values: [value].flat().map(shown) } : [],
+    value?.length ? { label: shown(label), values: [value].flat().map(shown) } : [],
   );
 }

@@ -1,5 +1,5 @@
 // The fullest list of symbols that there is: from the debug file, the program, or a Go program's own table.
-import type { Binary, BinarySymbol } from "objsmith";
+import { type Binary, type BinarySymbol, demangle } from "objsmith";
 import type { GoTable } from "objsmith/go";
 import type { ProgressReporter } from "./progress.js";
 
@@ -13,20 +13,18 @@ export interface ListedSymbol extends BinarySymbol {
 
 interface Inputs {
   readonly progress: ProgressReporter;
-  binary(): Binary;
-  debugFile(): Binary | undefined;
-  goTable(): GoTable | undefined;
-  demangler(): (name: string) => string;
+  readonly goTable: GoTable | undefined;
+  readonly debugFile?: Binary | undefined;
+  /** The names that the program keeps packed in itself, which are those that it does not export. */
+  readonly packed?: Binary | undefined;
 }
 
 /** Reads every symbol, and adds the Go functions that stripping has taken from them. */
-export function listSymbols(inputs: Inputs): ListedSymbol[] {
-  const { progress } = inputs;
-  const debugFile = inputs.debugFile();
-  const file = debugFile?.symbols().length ? debugFile : inputs.binary();
-  const sections = file.sections();
+export function listSymbols(program: Binary, { progress, goTable, debugFile, packed }: Inputs): ListedSymbol[] {
+  const separate = debugFile?.symbols().length ? debugFile : undefined;
+  const sections = program.sections();
   const sectionNames = new Map(sections.map(({ index, name }) => [index, name]));
-  const functions = progress.map("Reading Go functions", inputs.goTable()?.functions() ?? [], (found) => found);
+  const functions = progress.map("Reading Go functions", goTable?.functions() ?? [], (found) => found);
   const packages = new Set(functions.map((found) => found.package));
   const unlisted = new Map(functions.map((found) => [found.entry, found]));
 
@@ -34,20 +32,28 @@ export function listSymbols(inputs: Inputs): ListedSymbol[] {
     const { name, address, size, kind, binding, defined, sectionIndex } = symbol;
     const sectionName = sectionNames.get(sectionIndex ?? -1);
     let plain: string | undefined;
-    const demangled = () => (plain ??= inputs.demangler()(name));
+    const demangled = () => (plain ??= demangle(name));
     return { name, address, size, kind, binding, defined, sectionIndex, sectionName, package: goPackage, demangled };
   };
-  const symbols = progress.map("Reading symbols", file.symbols(), (symbol) => {
-    if (functions.length === 0) return list(symbol, undefined);
-    const goFunction = unlisted.get(symbol.address);
-    unlisted.delete(symbol.address);
-    return list(symbol, goFunction?.package ?? packageOf(symbol.name, packages));
-  });
-  const code = sections.filter(({ executable }) => executable);
+  const loaded = sections.filter((section) => section.loaded);
+  const sectionAt = (address: bigint) =>
+    loaded.find((section) => address >= section.address && address - section.address < section.size)?.index;
+  const read = (file: Binary) => {
+    // Another file numbers its sections in its own way, and one of another format counts addresses from 0.
+    const shift = file.format === program.format ? 0n : program.imageBase() - file.imageBase();
+    const isForeign = file !== program && program.kind() !== "object";
+    return progress.map("Reading symbols", file.symbols(), (stated) => {
+      const address = stated.address + shift;
+      const symbol = isForeign && stated.defined ? { ...stated, address, sectionIndex: sectionAt(address) } : stated;
+      if (functions.length === 0) return list(symbol, undefined);
+      const goFunction = unlisted.get(address);
+      unlisted.delete(address);
+      return list(symbol, goFunction?.package ?? packageOf(symbol.name, packages));
+    });
+  };
+  const symbols = separate ? read(separate) : read(program).concat(packed ? read(packed) : []);
   for (const { name, entry: address, end, package: goPackage } of unlisted.values()) {
-    const sectionIndex = code.find(
-      (section) => address >= section.address && address - section.address < section.size,
-    )?.index;
+    const sectionIndex = sectionAt(address);
     const size = Number(end - address);
     symbols.push(
       list({ name, address, size, kind: "function", binding: "global", defined: true, sectionIndex }, goPackage),

@@ -1,31 +1,33 @@
 // The tables stay here, where they are searched and sorted. The page gets only the rows that it can show.
-import type { Binary } from "objsmith";
+import { type Binary, openBinary, sizeTotals } from "objsmith";
 import { elfNames, SegmentFlag } from "objsmith/elf";
 import { formatCount, hex, purposeTitles } from "../format.js";
 import type { Column, TablePage, TableQuery } from "../protocol.js";
-import { groupBy } from "./group-by.js";
-import { once } from "./once.js";
+import type { CrashFiles } from "./crash-files.js";
+import { groupBy, once, permissions, shown, unlessDamaged } from "./helpers.js";
+import { purposesOf, sectionLabel } from "./parts.js";
 import type { ProgressReporter } from "./progress.js";
-import { purposeOf, sectionLabel } from "./sections.js";
 import type { Subject } from "./subject.js";
-import { permissions, shown } from "./text.js";
 
 type Cell = string | number | bigint | undefined;
 type Pager = (query: TableQuery) => TablePage;
 type Definition<Row> = readonly [title: string, style: Column["style"], cell: (row: Row) => Cell];
 
 /** Answers queries on any of the tables, building each on first use. */
-export function tablePager(subject: Subject): Pager {
+export function tablePager(subject: Subject, crashFiles: CrashFiles): Pager {
   const pagers = {
     sections: once(() => sections(subject)),
     segments: once(() => segments(subject)),
     symbols: once(() => symbols(subject)),
     libraries: once(() => libraries(subject)),
+    members: once(() => members(subject)),
+    modules: once(() => modules(subject, crashFiles)),
   };
   return (query) => pagers[query.table]()(query);
 }
 
 function sections({ binary, progress }: Subject): Pager {
+  const purposes = purposesOf(binary());
   return pager(progress, binary().sections(), [
     ["#", "index", (row) => row.index],
     ["Name", "name", (row) => sectionLabel(binary(), row)],
@@ -34,7 +36,7 @@ function sections({ binary, progress }: Subject): Pager {
     ["Address", "address", (row) => (row.loaded ? row.address : undefined)],
     ["Offset", "address", (row) => row.offset],
     ["Access", "flags", (row) => (row.loaded ? permissions(row) : undefined)],
-    ["Holds", "word", (row) => purposeTitles[purposeOf(row)]],
+    ["Holds", "word", (row) => purposeTitles[purposes.get(row.index) ?? "other"]],
   ]);
 }
 
@@ -105,9 +107,42 @@ function needsOf(binary: Binary): readonly { library: string | undefined; name: 
       return binary.file.imports();
     case "pe":
       return binary.file.imports().map(({ library, name, ordinal }) => ({ library, name: name ?? `#${ordinal}` }));
+    case "wasm":
+      return binary.file.imports().map(({ module, name }) => ({ library: module, name }));
     default:
       return [];
   }
+}
+
+/** An archive can hold any file, and one that is no object has only a name and a size. */
+function members({ members, progress }: Subject): Pager {
+  const rows = progress.map("Reading members", members() ?? [], (member) => {
+    const binary = unlessDamaged(() => openBinary(member.source));
+    return {
+      name: member.name,
+      size: unlessDamaged(() => member.source.size),
+      kind: binary ? `${binary.formatName} ${binary.arch}` : "not an object",
+      totals: binary && unlessDamaged(() => sizeTotals(binary)),
+    };
+  });
+  return pager(progress, rows, [
+    ["Name", "name", (row) => row.name],
+    ["Size", "size", (row) => row.size],
+    ["Text", "size", (row) => row.totals?.text],
+    ["Data", "size", (row) => row.totals?.data],
+    ["Bss", "size", (row) => row.totals?.bss],
+    ["Kind", "word", (row) => row.kind],
+  ]);
+}
+
+function modules({ crash, progress }: Subject, crashFiles: CrashFiles): Pager {
+  return pager(progress, crash().modules, [
+    ["Name", "name", (row) => row.path ?? row.name],
+    ["Size", "size", (row) => row.size],
+    ["Address", "address", (row) => row.base],
+    ["Id", "id", (row) => row.buildId ?? row.debugId],
+    ["Files given", "name", (row) => crashFiles.namesFor(row).join(", ")],
+  ]);
 }
 
 /** `alias` gives text that a search finds though no column shows it. */
@@ -137,7 +172,7 @@ function pager<Row>(
 
   return ({ search, sort, start, count }) => {
     const order = matching({ search, sort });
-    const page = order.slice(start, start + count).map((index) => cellsOf(rows[index] as Row));
+    const page = order.slice(start, start + count).map((index) => ({ index, cells: cellsOf(rows[index] as Row) }));
     return { columns, total: rows.length, matches: order.length, start, rows: page };
   };
 }

@@ -9,15 +9,15 @@ interface Props {
   readonly size: number;
 }
 
-/** Splits an ELF file into a stripped program and its debug file, and downloads both. */
+/** Splits an ELF file or a WebAssembly module into a stripped program and its debug file, and downloads both. */
 export function SplitView({ selection, size }: Props) {
   const [started, setStarted] = useState<Selection>();
   return (
     <section class="card split">
       <h2>Ship it small, and keep what debugs it</h2>
       <p class="quiet">
-        Splitting makes two files: the program without its symbols and debug information, and a compressed debug file
-        that debuggers find through a link in the program. Your own file is not changed.
+        Splitting makes two files: the program without its symbols and debug information, and a debug file that
+        debuggers find through a link in the program. Your own file is not changed.
       </p>
       {started ? (
         <Splitting selection={started} size={size} />
@@ -34,7 +34,7 @@ function Splitting({ selection, size }: Props) {
   // A worker of its own leaves the other views free meanwhile.
   const result = useAnswer(useSession(selection), "split");
   if (!result.value) return <Status of={result} />;
-  const { program, debug } = result.value;
+  const { program, debug, needsMode } = result.value;
   return (
     <>
       <ul class="listing downloads">
@@ -42,8 +42,13 @@ function Splitting({ selection, size }: Props) {
         <Download file={debug} kind="Debug file" original={size} />
       </ul>
       <p class="quiet">
-        Keep the two in one folder, with the debug file's name as it is. A browser cannot mark a download as a program,
-        so run <code>chmod +x</code> on it.
+        Keep the two in one folder, with the debug file's name as it is.
+        {needsMode && (
+          <>
+            {" "}
+            A browser cannot mark a download as a program, so run <code>chmod +x</code> on it.
+          </>
+        )}
       </p>
     </>
   );

@@ -1,6 +1,6 @@
 import { formatShare, formatSize, purposeTitles } from "../../format.js";
-import type { Fact, GoSummary, Summary } from "../../protocol.js";
-import { Problems, Status } from "../controls.js";
+import type { GoSummary, Share, Summary } from "../../protocol.js";
+import { FactCard, Problems, Status } from "../controls.js";
 import { useAnswer } from "../hooks.js";
 import type { Session } from "../session.js";
 
@@ -9,14 +9,15 @@ export function SummaryView({ session, summary }: { session: Session; summary: S
   const go = useAnswer(session, "go");
   return (
     <>
-      <Problems messages={summary.problems} />
+      <Problems title="Part of this file could not be read" messages={summary.problems} />
       <div class="cards">
         <div class="column">
           <FactCard title="File" facts={summary.facts} />
           {go.value && <Modules modules={go.value.modules} />}
         </div>
         <div class="column">
-          <Shares summary={summary} />
+          <Shares title="In the file" shares={summary.shares.file} />
+          <Shares title="In memory" shares={summary.shares.memory} />
           {go.value && <FactCard title="Go" facts={go.value.facts} />}
         </div>
       </div>
@@ -25,10 +26,12 @@ export function SummaryView({ session, summary }: { session: Session; summary: S
   );
 }
 
-function Shares({ summary: { shares, size: total } }: { summary: Summary }) {
+function Shares({ title, shares = [] }: { title: string; shares: readonly Share[] | undefined }) {
+  const total = shares.reduce((sum, { size }) => sum + size, 0);
+  if (total === 0) return null;
   return (
     <section class="card">
-      <h2>Where the bytes go</h2>
+      <h2>{title}</h2>
       <p class="figure">{formatSize(total)}</p>
       <div class="stack">
         {shares.map(({ purpose, size }) => (
@@ -61,22 +64,6 @@ function Modules({ modules }: Pick<GoSummary, "modules">) {
           </li>
         ))}
       </ul>
-    </section>
-  );
-}
-
-function FactCard({ title, facts }: { title: string; facts: readonly Fact[] }) {
-  return (
-    <section class="card">
-      <h2>{title}</h2>
-      <dl class="listing facts">
-        {facts.map(({ label, values }) => (
-          <div key={label}>
-            <dt>{label}</dt>
-            <dd>{values.join("\n")}</dd>
-          </div>
-        ))}
-      </dl>
     </section>
   );
 }

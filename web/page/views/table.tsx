@@ -16,13 +16,20 @@ const STEP = 20;
 /** Browsers cap an element's height. Past this, a pixel of scrolling moves the rows by more than one. */
 const MAX_HEIGHT = 12_000_000;
 
-/** A symbol table's own order puts its least telling rows first. */
+/** The stored order of symbols and of members says little. */
 const largestFirst = { column: 1, descending: true };
 
+interface Props {
+  readonly session: Session;
+  readonly table: TableName;
+  /** Makes the first cell of each row a button, and is told the index of the row that is chosen. */
+  readonly onChoose?: ((index: number) => void) | undefined;
+}
+
 /** A table of any length. Only the rows in sight exist on the page. */
-export function TableView({ session, table }: { session: Session; table: TableName }) {
+export function TableView({ session, table, onChoose }: Props) {
   const [search, setSearch] = useState("");
-  const [sort, setSort] = useState<Sort>(table === "symbols" ? largestFirst : undefined);
+  const [sort, setSort] = useState<Sort>(table === "symbols" || table === "members" ? largestFirst : undefined);
   const [scroll, setScroll] = useState({ top: 0, rowsTop: 0 });
   const [scroller, { height }] = useSize();
   const start = Math.max(Math.floor(scroll.rowsTop / ROW_HEIGHT / STEP) - 1, 0) * STEP;
@@ -79,7 +86,7 @@ export function TableView({ session, table }: { session: Session; table: TableNa
             style={{ height: `${Math.min(fullHeight, MAX_HEIGHT)}px` }}
           >
             <Head columns={page.columns} sort={sort} onSort={onSort} />
-            <Body page={page} top={page.start * ROW_HEIGHT - scroll.rowsTop + scroll.top} />
+            <Body page={page} top={page.start * ROW_HEIGHT - scroll.rowsTop + scroll.top} onChoose={onChoose} />
           </table>
         )}
         {page?.matches === 0 && (
@@ -116,14 +123,21 @@ function Head({ columns, sort, onSort }: { columns: readonly Column[]; sort: Sor
   );
 }
 
-function Body({ page: { rows, start, columns }, top }: { page: TablePage; top: number }) {
+function Body({ page, top, onChoose }: { page: TablePage; top: number } & Pick<Props, "onChoose">) {
+  const { rows, start, columns } = page;
   return (
     <tbody style={{ transform: `translateY(${top}px)` }}>
-      {rows.map((cells, index) => (
-        <tr key={start + index} aria-rowindex={start + index + 2}>
+      {rows.map(({ index, cells }, place) => (
+        <tr key={start + place} aria-rowindex={start + place + 2}>
           {columns.map(({ title, style }, column) => (
             <td key={title} class={style} title={cells[column]}>
-              {cells[column]}
+              {onChoose && column === 0 ? (
+                <button type="button" onClick={() => onChoose(index)}>
+                  {cells[column]}
+                </button>
+              ) : (
+                cells[column]
+              )}
             </td>
           ))}
         </tr>

@@ -1,9 +1,10 @@
 import { type HierarchyRectangularNode, hierarchy, treemap, treemapSquarify } from "d3-hierarchy";
+import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { formatShare, formatSize } from "../../format.js";
-import type { SizeBox } from "../../protocol.js";
+import type { Measure, SizeBox } from "../../protocol.js";
 import { Legend, Status } from "../controls.js";
-import { useAnswer, useSize } from "../hooks.js";
+import { useAnswer, useHistory, useSize } from "../hooks.js";
 import type { Session } from "../session.js";
 
 type Tile = HierarchyRectangularNode<SizeBox>;
@@ -12,11 +13,46 @@ const TITLE_HEIGHT = 24;
 const INSET = 3;
 const MIN_SIDE = 3;
 
-/** Boxes whose areas are their sizes. Choosing one zooms into it, and Escape zooms out. */
-export function TreemapView({ session }: { session: Session }) {
-  const [path, setPath] = useState<readonly number[]>([]);
+const measureTitles: Readonly<Record<Measure, string>> = { file: "File", memory: "Memory" };
+
+/** Where the bytes of the file go, or those of the memory that it takes. */
+export function TreemapView({ session, measures }: { session: Session; measures: readonly Measure[] }) {
+  const [chosen, choose] = useState<Measure>();
+  const measure = measures.find((other) => other === chosen) ?? measures[0] ?? "file";
+  return (
+    <Treemap key={measure} session={session} measure={measure}>
+      {measures.length > 1 && (
+        <fieldset class="switch" aria-label="Sizes in">
+          {measures.toSorted().map((other) => (
+            <button
+              key={other}
+              type="button"
+              aria-pressed={other === measure}
+              // Choosing draws the view anew, and the button with it.
+              ref={(button) => void (other === chosen && document.activeElement === document.body && button?.focus())}
+              onClick={() => choose(other)}
+            >
+              {measureTitles[other]}
+            </button>
+          ))}
+        </fieldset>
+      )}
+    </Treemap>
+  );
+}
+
+interface Props {
+  readonly session: Session;
+  readonly measure: Measure;
+  /** More for the toolbar. */
+  readonly children: ComponentChildren;
+}
+
+/** Boxes whose areas are their sizes. Choosing one zooms into it, and Escape or the browser's Back zooms out. */
+function Treemap({ session, measure, children }: Props) {
+  const { value: path, push } = useHistory<readonly number[]>([]);
   const [pointed, setPointed] = useState<SizeBox>();
-  const sizes = useAnswer(session, "sizes", path);
+  const sizes = useAnswer(session, "sizes", { measure, path });
   const [area, { width, height }] = useSize();
   const { trail = [], box } = sizes.value ?? {};
   const tiles = useMemo(() => (box ? layOut(box, width, height) : []), [box, width, height]);
@@ -29,9 +65,11 @@ export function TreemapView({ session }: { session: Session }) {
     setPointed(undefined);
   }, [box]);
   const zoom = (next: readonly number[]) => {
-    if (sizes.busy) return;
+    if (sizes.busy || next.length === path.length) return;
     zoomed.current = true;
-    setPath(next);
+    // Each level has one entry in the history, so that Back after Escape does not zoom in again.
+    if (next.length > path.length) push(next);
+    else history.go(next.length - path.length);
   };
 
   const described = pointed ?? box;
@@ -51,6 +89,7 @@ export function TreemapView({ session }: { session: Session }) {
           ))}
         </nav>
         <Legend purposes={box?.children.map(({ purpose }) => purpose) ?? []} />
+        {children}
       </div>
       <Status of={sizes} />
       {/* biome-ignore lint/a11y/noStaticElementInteractions: it only hears the keys of the buttons in it. */}

@@ -1,0 +1,156 @@
+// What the backtrace of a crash and that of pasted text have in common.
+import { useState } from "preact/hooks";
+import { formatCount } from "../../format.js";
+import type { Call, LogHints, Stack, Trace, Variable } from "../../protocol.js";
+
+/** Each stack in a card. */
+export function Stacks({ trace: { stacks, omitted } }: { trace: Trace }) {
+  return (
+    <>
+      {stacks.map((stack, index) => (
+        <StackCard key={index} stack={stack} />
+      ))}
+      {omitted > 0 && (
+        <p class="empty">{formatCount(omitted)} more stacks are left out. objsmith backtrace shows them all.</p>
+      )}
+    </>
+  );
+}
+
+function StackCard({ stack }: { stack: Stack }) {
+  const { title, crashed, startsOpen, depth, rows, stopped } = stack;
+  const [chosen, choose] = useState<boolean>();
+  const isOpen = chosen ?? startsOpen;
+  const calls = rows.filter((row) => typeof row !== "string");
+  const firstWithVariables = crashed ? calls.find(({ variables }) => variables.length > 0) : undefined;
+  return (
+    <details class="card thread" open={isOpen} onToggle={({ currentTarget }) => choose(currentTarget.open)}>
+      <summary>
+        <h2>{title}</h2>
+        {crashed && <span class="badge crashed">crashed</span>}
+        <code class="quiet">{!isOpen && calls.find((call) => call.function)?.function}</code>
+        <span class="quiet">
+          {formatCount(depth)} {depth === 1 ? "frame" : "frames"}
+        </span>
+      </summary>
+      {isOpen && (
+        <ol class="calls" style={{ "--digits": String(depth - 1).length }}>
+          {rows.map((row, index) =>
+            typeof row === "string" ? (
+              <li key={index} class="aside">
+                {row}
+              </li>
+            ) : (
+              <CallRow key={index} call={row} showsVariables={row === firstWithVariables} />
+            ),
+          )}
+          {stopped && <li class="aside">Stopped: {stopped}</li>}
+        </ol>
+      )}
+    </details>
+  );
+}
+
+function CallRow({ call, showsVariables }: { call: Call; showsVariables: boolean }) {
+  const { number, function: name, position, place, marks, variables } = call;
+  const cut = Math.max(position.lastIndexOf("/"), position.lastIndexOf("\\")) + 1;
+  return (
+    <li class="call">
+      <code class="number quiet">{number}</code>
+      <div>
+        <p class="callee">
+          {name ? <strong>{name}</strong> : <span class="quiet">Unknown function</span>}
+          {marks.map((mark) => (
+            <span key={mark} class="badge">
+              {mark}
+            </span>
+          ))}
+          <code class="place quiet">{place}</code>
+        </p>
+        {position && (
+          <code class="position">
+            <span class="quiet">{position.slice(0, cut)}</span>
+            {position.slice(cut)}
+          </code>
+        )}
+        {variables.length > 0 && <Variables variables={variables} startOpen={showsVariables} />}
+      </div>
+    </li>
+  );
+}
+
+/** Closed, they are one line. */
+function Variables({ variables, startOpen }: { variables: readonly Variable[]; startOpen: boolean }) {
+  const brief = variables.map(({ name, value, isKnown }) => (isKnown ? `${name} = ${value}` : name));
+  return (
+    <details class="variables" open={startOpen}>
+      <summary>
+        <code class="brief">{brief.join(", ")}</code>
+        <span class="count">{variables.length === 1 ? "1 variable" : `${variables.length} variables`}</span>
+      </summary>
+      <dl>
+        {variables.map(({ name, type, value, isKnown }, index) => (
+          <div key={index}>
+            <dt>
+              {name} <span class="quiet">{type}</span>
+            </dt>
+            <dd class={isKnown ? undefined : "unknown"}>{value}</dd>
+          </div>
+        ))}
+      </dl>
+    </details>
+  );
+}
+
+/** The modules whose frames would be better for a file, with the ids to find that by. */
+export function Lacks({ lacks }: Pick<Trace, "lacks">) {
+  if (lacks.length === 0) return null;
+  return (
+    <section class="card lacks">
+      <h2>Missing symbols</h2>
+      <ul class="listing">
+        {lacks.map(({ name, id, wanted }, index) => (
+          <li key={index}>
+            <strong>{name}</strong>
+            <code>{id}</code>
+            <span class="quiet">{wanted}</span>
+          </li>
+        ))}
+      </ul>
+    </section>
+  );
+}
+
+interface HintProps {
+  readonly hints: LogHints;
+  readonly hasList: boolean;
+  onChange(hints: Partial<LogHints>): void;
+}
+
+/** Fields for what a log leaves unsaid. */
+export function HintFields({ hints, hasList, onChange }: HintProps) {
+  return (
+    <>
+      <label>
+        Load address
+        <input
+          type="text"
+          spellcheck={false}
+          placeholder="From the log, or as linked"
+          value={hints.loadAddress}
+          onInput={({ currentTarget }) => onChange({ loadAddress: currentTarget.value })}
+        />
+      </label>
+      {hasList && (
+        <label class="check">
+          <input
+            type="checkbox"
+            checked={hints.returnAddresses}
+            onChange={({ currentTarget }) => onChange({ returnAddresses: currentTarget.checked })}
+          />
+          These are return addresses: show the calls
+        </label>
+      )}
+    </>
+  );
+}

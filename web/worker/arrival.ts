@@ -1,0 +1,61 @@
+// Which of the files that arrive together is the one to show. Contents decide: the file in a dSYM bundle has its
+// program's name, and a core can have any.
+import { type Binary, blobSource, formatOf, sizesBySection } from "objsmith";
+import type { Arrival, Given } from "../protocol.js";
+import { unlessDamaged } from "./helpers.js";
+import { isCore } from "./parts.js";
+import { hasDebugInfo, openDebugFile, openReport, type Subject, slicesOf } from "./subject.js";
+
+/** The most worth showing first. */
+const roles = ["dump", "log", "stripped", "program", "archive", "object", "debug", "unknown"] as const;
+type Role = (typeof roles)[number];
+
+/** In a folder, only files with such names are read through to see whether they tell of a crash. */
+const reportName = /\.(m?dmp|log|txt|ips|crash)$|^tombstone/i;
+
+/** The index of the file to open, or `undefined` if all of them go with the one that is open. */
+export function chooseSubject(open: Subject, { files, intent }: Arrival): number | undefined {
+  const found = open.progress.map("Looking at files", files, roleOf);
+  const best = roles.find((role) => found.includes(role)) ?? "unknown";
+  const index = found.indexOf(best);
+  if (intent === "open") return index;
+  const { file, inFolder } = files[index] as Given;
+  const current = roleOf({ file: open.selection.file, inFolder: false });
+  // A build's folder can have an old core lying in it.
+  if (isCrash(best)) return inFolder && isCrash(current) ? undefined : index;
+  if (isCrash(current) || intent === "add") return undefined;
+  if (current === "debug" || current === "unknown" || open.isOverview()) return index;
+  if (inFolder || best === "debug") return undefined;
+  // The debug file of a WebAssembly module is the whole module, and an unstripped copy serves as one anywhere.
+  const isFullerCopy = current === "stripped" && unlessDamaged(() => hasDebugInfo(openDebugFile(open.binary(), file)));
+  return isFullerCopy ? undefined : index;
+}
+
+function isCrash(role: Role): boolean {
+  return role === "dump" || role === "log";
+}
+
+function roleOf(given: Given): Role {
+  const read = (): Role => {
+    const format = formatOf(blobSource(given.file));
+    if (format === undefined) return reportRole(given);
+    return format === "archive" ? "archive" : binaryRole(slicesOf(given.file)[0] as Binary);
+  };
+  return unlessDamaged(read) ?? "unknown";
+}
+
+function reportRole({ file, inFolder }: Given): Role {
+  const crash = inFolder && !reportName.test(file.name) ? undefined : openReport(blobSource(file));
+  if (crash?.kind !== "log") return crash ? "dump" : "unknown";
+  // Any text can hold a few numbers.
+  const hasStack = crash.stacks.some(({ frames }) => frames.some((frame) => frame.isReturnAddress !== undefined));
+  return hasStack || !inFolder ? "log" : "unknown";
+}
+
+function binaryRole(binary: Binary): Role {
+  if (isCore(binary)) return "dump";
+  const code = sizesBySection(binary).filter(({ purpose }) => purpose === "code");
+  if (code.length > 0 && code.every(({ fileSize }) => fileSize === 0)) return "debug";
+  if (binary.kind() === "object") return "object";
+  return hasDebugInfo(binary) ? "program" : "stripped";
+}

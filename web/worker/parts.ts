@@ -1,0 +1,76 @@
+// The library's two maps of a program, under the names that the page shows.
+import {
+  type Binary,
+  type BinarySection,
+  type BinarySegment,
+  fileMap,
+  memoryMap,
+  type SpanOwner,
+  sizesBySection,
+} from "objsmith";
+import { openCore } from "objsmith/elf";
+import type { Measure, Purpose } from "../protocol.js";
+import { groupBy, shown, totalSize, unlessDamaged } from "./helpers.js";
+
+/** Bytes that belong together. */
+export interface Part {
+  readonly name: string;
+  readonly size: number;
+  readonly purpose: Purpose;
+  readonly sectionIndex: number | undefined;
+  /** Whether they are only what is left between the others. */
+  readonly isRest: boolean;
+}
+
+/** A section's name. In Mach-O it is unique only together with its segment's. */
+export function sectionLabel(binary: Binary, { index, name }: BinarySection): string {
+  return shown(binary.format === "macho" ? `${binary.file.section(index)?.segment},${name}` : name);
+}
+
+/** What each section that takes any room is for, by its index. */
+export function purposesOf(binary: Binary): Map<number | undefined, Purpose> {
+  return new Map(sizesBySection(binary).map(({ section, purpose }) => [section?.index, purpose]));
+}
+
+/** Every run of the file's bytes, in order. */
+export function partsOfFile(binary: Binary): (Part & { readonly offset: number })[] {
+  const dumped = isCore(binary) ? namedSegments(binary).filter(({ fileSize }) => fileSize > 0) : [];
+  const mappings = new Map(dumped.map(({ offset, name }) => [offset, shown(name)]));
+  return fileMap(binary).map((span) => {
+    const { offset } = span;
+    const part = { ...partOf(binary, span), offset };
+    const name = mappings.get(offset);
+    return name === undefined ? part : { ...part, name, sectionIndex: undefined };
+  });
+}
+
+/** What takes room in the file or in memory, each once however many runs it has. */
+export function partsOf(binary: Binary, measure: Measure): Part[] {
+  const runs: Part[] = measure === "file" ? partsOfFile(binary) : memoryMap(binary).map((span) => partOf(binary, span));
+  const groups = groupBy(runs, ({ sectionIndex, name, purpose }) => sectionIndex ?? `${purpose} ${name}`);
+  return Array.from(groups.values(), (group) => ({ ...(group[0] as Part), size: totalSize(group) }));
+}
+
+/** The loaded segments. In a core, each has the name of the file that it maps. */
+export function namedSegments(binary: Binary): readonly BinarySegment[] {
+  if (!isCore(binary)) return binary.segments();
+  const files = unlessDamaged(() => openCore(binary.source).mappedFiles()) ?? [];
+  const paths = new Map(files.map(({ address, path }) => [address, path]));
+  return binary
+    .segments()
+    .map((segment) => ({ ...segment, name: paths.get(segment.address)?.replace(/^.*\//, "") ?? "Memory" }));
+}
+
+/** Whether a file is an ELF core. */
+export function isCore(binary: Binary): boolean {
+  return binary.format === "elf" && unlessDamaged(binary.kind) === "core";
+}
+
+function partOf(binary: Binary, { name, purpose, section, size }: SpanOwner & { size: number }): Part {
+  if (section)
+    return { name: sectionLabel(binary, section), size, purpose, sectionIndex: section.index, isRest: false };
+  // The library puts its own words in brackets, where the page has stripes and colours to tell them from sections.
+  const words = name.slice(1, -1);
+  const title = shown(words.charAt(0).toUpperCase() + words.slice(1));
+  return { name: title, size, purpose, sectionIndex: undefined, isRest: purpose === "other" };
+}
