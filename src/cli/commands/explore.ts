@@ -2,12 +2,24 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename } from "node:path";
 import type { Command } from "commander";
-import { membersOf, ObjsmithError, openBinary, printable, type Source } from "objsmith";
-import { findDebugFiles, replaceFile } from "objsmith/node";
+import {
+  backtrace,
+  type FileFinder,
+  formatOf,
+  membersOf,
+  ObjsmithError,
+  openBinary,
+  openCrash,
+  printable,
+  type Source,
+} from "objsmith";
+import { findDebugFiles, findModuleFiles, replaceFile } from "objsmith/node";
+import { addDebugDirectories } from "../dwarf/debug-search.js";
 import { isSameFile } from "../edit/same-file.js";
 import { addExamples } from "../help.js";
 import { limitsFromEnvironment } from "../limits.js";
 import { openInput } from "../look/standard-input.js";
+import { warn } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
 
 /** A browser holds the page's text as well as the files, and gives up on a page of about a gigabyte. */
@@ -15,18 +27,25 @@ const MOST_EMBEDDED = 1 << 29;
 /** A multiple of three, so that each piece is whole base64. */
 const PIECE_SIZE = 3 << 20;
 
+interface Flags {
+  readonly output: string;
+  readonly debugDir?: string[];
+}
+
 /** Sets up `objsmith explore`. */
 export function configure(command: Command): void {
-  addExamples(command, "explore ./server -o server.html", "explore -o explorer.html")
-    .description("Write a web page that shows a program. It works from disk, with no server and no network.")
-    .argument(
-      "[file]",
-      "the program that the page holds and opens on, with its debug file (default: none, drop one on it)",
-    )
+  addExamples(command, "explore ./server -o server.html", "explore core.1234 build/", "explore -o explorer.html")
+    .description("Write a web page that shows a program or a crash. It works from disk, with no server and no network.")
+    .argument("[input]", "the program, core, minidump or log that the page holds (default: none, drop one on it)")
+    .argument("[file...]", "a program's debug file; or for a crash, programs, debug files, or folders of them");
+  addDebugDirectories(command)
     .option("-o, --output <file>", "where the page goes", "explorer.html")
-    .action(async (path: string | undefined, { output }: { output: string }) => {
-      if (path !== undefined && isSameFile(path, output)) command.error("error: the page would replace the program");
-      const files = path === undefined ? [] : filesToShow(path);
+    .action(async (path: string | undefined, named: string[], { output, debugDir }: Flags) => {
+      const files = path === undefined ? [] : filesToShow(openInput(path), named, debugDir);
+      const inputs = [path, ...named, ...files.map(({ name }) => name)];
+      if (inputs.some((input) => input !== undefined && isSameFile(input, output))) {
+        command.error("error: the page would replace the program");
+      }
       await replaceFile(output, (sink) => {
         let offset = 0;
         for (const text of pageHolding(files)) {
@@ -35,26 +54,48 @@ export function configure(command: Command): void {
           offset += bytes.length;
         }
       });
-      const names = files.map(({ name }) => name).join(" and ");
+      const names = new Intl.ListFormat("en-GB").format(files.map(({ name }) => name ?? ""));
       const advice = names
         ? `, with a copy of ${names}. Open it in a browser`
-        : ". Open it in a browser, and drop a program on it";
+        : ". Open it in a browser, and drop a program or a crash on it";
       print(`${printable(`Wrote ${output}${advice}`)}.\n`);
     });
 }
 
-/** A program, and its separate debug file if one is found. They stay open until the command ends. */
-function filesToShow(path: string): Source[] {
-  const source = openInput(path);
-  const program = membersOf(source) ? undefined : openBinary(source, { limits: limitsFromEnvironment() });
-  const debugFile = program && findDebugFiles(program).debugFile;
-  const files = debugFile ? [source, debugFile.source] : [source];
+/** The input, and then the files that go with it. They stay open until the command ends. */
+function filesToShow(source: Source, named: readonly string[], debugDirectories: string[] | undefined): Source[] {
+  const limits = limitsFromEnvironment();
+  const program = formatOf(source) === undefined || membersOf(source) ? undefined : openBinary(source, { limits });
+  const files = [source];
+  if (formatOf(source) === undefined || program?.kind() === "core") {
+    files.push(...moduleFiles(source, named, debugDirectories));
+  } else if (named.length > 0) {
+    files.push(...named.map((path) => openInput(path)));
+  } else {
+    const debugFile = program && findDebugFiles(program, { debugDirectories }).debugFile;
+    if (debugFile) files.push(debugFile.source);
+  }
   if (files.reduce((sum, { size }) => sum + size, 0) <= MOST_EMBEDDED) return files;
   const reason = `a page can hold ${MOST_EMBEDDED >> 20} MiB; write one with no file, and drop this on it`;
   throw new ObjsmithError("limit", reason, { file: source.name });
 }
 
-/** The page's text, with the files in the form that web/page/embedded.ts reads. */
+/** The files of the modules that a crash's stacks pass through, which only a walk shows. */
+function moduleFiles(source: Source, files: readonly string[], debugDirectories: string[] | undefined): Set<Source> {
+  const limits = limitsFromEnvironment();
+  const crash = openCrash(source, { limits });
+  const search = findModuleFiles(crash, { files, debugDirectories, limits, useIndex: false });
+  const used = new Set<Source>();
+  const recording: FileFinder = (module, report) => {
+    const found = search(module, report);
+    for (const file of [found?.program, found?.debugFile]) if (file) used.add(file.source);
+    return found;
+  };
+  for (const { message } of backtrace(crash, { files: recording, limits }).warnings) warn(`warning: ${message}`);
+  return used;
+}
+
+/** The page's text, with the files in the form that web/page/files.ts reads. */
 function* pageHolding(files: readonly Source[]): Generator<string> {
   // The build puts the page at the top of dist/.
   const page = readFileSync(createRequire(import.meta.url).resolve("../../explorer.html"), "utf8");

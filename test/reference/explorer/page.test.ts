@@ -1,81 +1,39 @@
-import { chmodSync, copyFileSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Browser, Page } from "playwright-core";
-import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { launchChromium } from "../../support/browser.js";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
 import { buildGo, go } from "../../support/go-toolchain.js";
 import { attempt, objsmith, root, run } from "../../support/process.js";
+import {
+  drop,
+  expectEveryViewFits,
+  facts,
+  faults,
+  frames,
+  names,
+  open,
+  page,
+  panel,
+  paste,
+  poll,
+  rows,
+  show,
+  tile,
+  useBrowser,
+} from "./driver.js";
 
 const path = scratch();
 const container = (name) => fixturePath(`containers/${name}`);
-const poll = (read) => expect.poll(read, { timeout: 30_000 });
-let browser: Browser;
-let page: Page;
-let faults: string[];
 
-beforeAll(async () => {
-  objsmith(["explore", "-o", path("page.html")]);
+beforeAll(() => {
   run("g++", ["-g", "-O1", `${root}test/reference/explorer/server.cpp`, "-o", path("server")]);
+  writeFileSync(path("addon.pdb"), fixture("pdb/x86_64.pdb"));
   writeFileSync(path("plan9"), fixture("go/go1.26-plan9-amd64"));
-  browser = await launchChromium();
 });
-afterAll(() => browser?.close());
-
-beforeEach(async () => {
-  page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
-  faults = [];
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
-  await page.goto(pathToFileURL(path("page.html")).href);
-});
-afterEach(async () => {
-  await page.close();
-  expect(faults).toEqual([]);
-});
-
-const panel = () => page.getByRole("tabpanel");
-const show = (name) => page.getByRole("tab", { name, exact: true }).click();
-const settled = () => page.locator(".status").first().waitFor({ state: "detached" });
-const rows = () =>
-  panel()
-    .locator("tbody tr")
-    .evaluateAll((all) => all.map((row) => [...row.cells].map((cell) => cell.textContent)));
-const names = async (column = 0) => (await rows()).map((cells) => cells[column]);
-const frames = () =>
-  panel()
-    .locator(".frame")
-    .evaluateAll((all) => all.map((frame) => [frame.firstChild.textContent, frame.lastChild.textContent]));
-const tile = (name) => panel().getByRole("button", { name: new RegExp(`^${name}, `) });
-const facts = () =>
-  panel()
-    .locator("dl > div")
-    .evaluateAll((all) => Object.fromEntries(all.map((row) => [...row.children].map((cell) => cell.textContent))));
-
-async function open(...files) {
-  await page.locator("input[type=file]").first().setInputFiles(files);
-  await page.getByRole("heading", { level: 1, name: basename(files.at(-1)) }).waitFor();
-  await settled();
-}
-
-async function drop(selector, file) {
-  const dataTransfer = await page.evaluateHandle(
-    ([bytes, name]) => {
-      const transfer = new DataTransfer();
-      transfer.items.add(new File([bytes], name));
-      return transfer;
-    },
-    [new Uint8Array(readFileSync(file)), basename(file)],
-  );
-  await page.dispatchEvent(selector, "drop", { dataTransfer });
-}
-
-async function paste(text) {
-  await show("Addresses");
-  await page.getByLabel("Crash log or addresses").fill(text);
-}
+useBrowser(launchChromium);
 
 /** The frames that LLVM gives for addresses, as pairs of a function and its file and line. */
 function llvmFrames(file, addresses) {
@@ -99,20 +57,15 @@ test.each([
   ["PE", () => container("pe/lld-x86_64.exe")],
   ["COFF", () => container("pe/clang-i686.obj")],
   ["Plan 9", () => path("plan9")],
+  ["WebAssembly", () => fixturePath("wasm/clang.wasm")],
+  ["PDB", () => path("addon.pdb")],
+  ["Breakpad", () => fixturePath("breakpad/gcc-v4.sym")],
 ])("%s: the summary is what info prints, and every view fits both widths", async (_, file) => {
   await open(file());
   const shown = Object.entries(await facts()).map(([label, value]) => `${label} ${value}`);
   const words = (text) => text.replace(/[:,\s]+/g, " ").trim();
   expect(words(shown.join(" "))).toContain(words(objsmith(["info", file()])));
-  for (const width of [1280, 390]) {
-    await page.setViewportSize({ width, height: 800 });
-    for (const tab of await page.getByRole("tab").all()) {
-      await tab.click();
-      await settled();
-      expect(await page.getByRole("alert").allTextContents()).toEqual([]);
-      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(width);
-    }
-  }
+  await expectEveryViewFits();
 });
 
 describe("an ELF program", () => {
@@ -163,7 +116,7 @@ describe("an ELF program", () => {
     expect(expected.map(([name]) => name)).toEqual(["shop::report()", "shop::checkout(int)", "main"]);
     await paste(log);
     await poll(frames).toEqual(expected);
-    expect(await panel().locator(".places li").last().innerText()).toContain("In libc.so.6");
+    expect(await panel().locator(".call").last().innerText()).toMatch(/Unknown function\s+libc\.so\.6\+0x/);
 
     await paste(offsets.map((offset) => (BigInt(offset) + 0x55550000n).toString(16)).join(" "));
     await poll(frames).toEqual([]);
@@ -220,7 +173,14 @@ test("a fault's own address is not stepped back, as the return addresses around 
   await open(path("fault"));
   await paste(attempt(path("fault")).stderr);
   const lines = async () => (await frames()).map(([name, position]) => `${name} ${basename(position)}`.trim());
-  await poll(lines).toEqual(["report fault.c:8", "load fault.c:14", "main fault.c:19", "_start"]);
+  await poll(lines).toEqual([
+    "report fault.c:8",
+    "<signal handler called>",
+    "load fault.c:14",
+    "main fault.c:19",
+    "__libc_start_main",
+    "_start",
+  ]);
 });
 
 test("a sanitizer's report resolves as the sanitizer would, and is known for another build's", async () => {
@@ -257,9 +217,15 @@ Binary Images:
   await poll(frames).toEqual(llvmFrames(dsym, [`0x${main}`]));
 });
 
-test("a core names its process and its mappings", async () => {
+test("a core names its process, its modules and its mappings", async () => {
   run("gdb", ["-batch", "-ex", "break main", "-ex", "run", "-ex", `gcore ${path("core")}`, path("server")]);
   await open(path("core"));
+  await page.getByText("Missing symbols").waitFor();
+  await drop(".masthead", path("server"));
+  await poll(async () => (await frames())[0]).toEqual(["main", expect.stringMatching(/server\.cpp:21$/)]);
+  await show("Modules");
+  await poll(names).toEqual(expect.arrayContaining([path("server"), expect.stringMatching(/libc\.so\.6$/)]));
+  await show("Summary");
   expect(await facts()).toMatchObject({ Command: expect.stringContaining("server"), Threads: "1" });
   await show("Map");
   await panel().getByRole("heading", { name: "libc.so.6 rw-" }).waitFor();
@@ -270,7 +236,43 @@ test("an archive offers its members", async () => {
   const listed = run("ar", ["t", container("archive/gnu.a")])
     .trim()
     .split("\n");
-  expect(await page.getByLabel("Member").getByRole("option").allTextContents()).toEqual(listed);
+  expect(await page.getByLabel("Member", { exact: true }).getByRole("option").allTextContents()).toEqual([
+    "All members",
+    ...listed,
+  ]);
+});
+
+test("a program's packed names serve its symbols, its addresses and its crash", async () => {
+  const inScratch = { cwd: path() };
+  run("objcopy", ["--only-keep-debug", "server", "mini"], inScratch);
+  run("objcopy", ["--strip-debug", "--remove-section=.note.gnu.build-id", "mini"], inScratch);
+  run("xz", ["mini"], inScratch);
+  run("objcopy", ["--strip-all", "--add-section=.gnu_debugdata=mini.xz", "server", "packed"], inScratch);
+  const log = attempt(path("packed")).stderr;
+  const called = async () => (await frames()).slice(0, 2).map(([name]) => name);
+  await open(path("packed"));
+  await show("Symbols");
+  await poll(names).toContain("shop::checkout(int)");
+  await paste(log);
+  await poll(called).toEqual(["shop::checkout(int)", "main"]);
+  await drop(".debug-file", ["crash.log", log]);
+  await page.getByRole("tab", { name: "Backtrace" }).waitFor();
+  await poll(called).toEqual(["shop::checkout(int)", "main"]);
+});
+
+test("a folder that is dropped on a crash gives its files, and its notes are not taken for logs", async () => {
+  mkdirSync(path("build/deep"), { recursive: true });
+  writeFileSync(path("build/deep/renamed"), fixture("crashes/crashes"));
+  writeFileSync(path("build/notes.txt"), "0x10 0x20\n");
+  await drop(".welcome", ["core", fixture("crashes/plain.core")]);
+  await page.getByText("Missing symbols").waitFor();
+  // Only the browser itself can make a drop that holds a folder.
+  const browser = await page.context().newCDPSession(page);
+  const data = { items: [], files: [path("build")], dragOperationsMask: 1 };
+  for (const type of ["dragEnter", "dragOver", "drop"]) {
+    await browser.send("Input.dispatchDragEvent", { type, x: 600, y: 20, data });
+  }
+  await poll(() => panel().locator(".given li").allTextContents()).toEqual(["renamedfor crashes"]);
 });
 
 test("a stripped Go program shows its modules and packages, and resolves its own panic", async () => {
