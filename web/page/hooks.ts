@@ -51,21 +51,21 @@ export interface Remembered<Value> {
   push(value: Value): void;
 }
 
-/** Like `useState`, with an entry in the browser's history for each change. */
-export function useHistory<Value>(initial: Value): Remembered<Value> {
+/** Like `useState`, with an entry in the browser's history for each change. It starts again when `scope` changes. */
+export function useHistory<Value>(initial: Value, scope?: string): Remembered<Value> {
   // Entries outlive the component, and even the page, and must mean nothing to a later one.
-  const key = useMemo(() => Math.random().toString(36), []);
-  const [value, setValue] = useState(initial);
+  const key = useMemo(() => Math.random().toString(36), [scope]);
+  const [entry, setEntry] = useState<Record<string, Value> | null>(null);
   useEffect(() => {
-    const restore = ({ state }: PopStateEvent) => setValue(state?.[key] ?? initial);
+    const restore = ({ state }: PopStateEvent) => setEntry(state);
     addEventListener("popstate", restore);
     return () => removeEventListener("popstate", restore);
   }, []);
   const push = (next: Value) => {
     history.pushState({ ...history.state, [key]: next }, "");
-    setValue(next);
+    setEntry(history.state);
   };
-  return { value, push };
+  return { value: entry?.[key] ?? initial, push };
 }
 
 /** Follows the size of an element's inside. */

@@ -87,7 +87,8 @@ describe("an ELF program", () => {
     await page.getByRole("tab", { name: "Summary" }).focus();
     for (const key of ["ArrowRight", "ArrowRight"]) await page.keyboard.press(key);
     await tile("\\.data").waitFor();
-    for (const key of ["Tab", "Enter"]) await page.keyboard.press(key);
+    // Past the two buttons that choose between the file and memory.
+    for (const key of ["Tab", "Tab", "Tab", "Enter"]) await page.keyboard.press(key);
     expect(await tile("shop::catalogue").getAttribute("aria-label")).toBe("shop::catalogue, 50.0 kB");
     await page.keyboard.press("Escape");
     await tile("\\.text").waitFor();
@@ -141,6 +142,8 @@ describe("an ELF program", () => {
     expect(run("gdb", ["-batch", "-ex", "info line main", path("out/server")])).toMatch(/Line 21 of ".*server.cpp"/);
 
     const { log, expected } = serverCrash();
+    // The page would otherwise take the original, which it still has, for the debug file.
+    await page.reload();
     await open(path("out/server"));
     await paste(log);
     await page.getByText("This file has no lines").waitFor();

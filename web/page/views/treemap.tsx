@@ -1,5 +1,4 @@
 import { type HierarchyRectangularNode, hierarchy, treemap, treemapSquarify } from "d3-hierarchy";
-import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { formatShare, formatSize } from "../../format.js";
 import type { Measure, SizeBox } from "../../protocol.js";
@@ -15,42 +14,11 @@ const MIN_SIDE = 3;
 
 const measureTitles: Readonly<Record<Measure, string>> = { file: "File", memory: "Memory" };
 
-/** Where the bytes of the file go, or those of the memory that it takes. */
+/** Boxes whose areas are their sizes. Choosing one zooms into it, and Escape or the browser's Back zooms out. */
 export function TreemapView({ session, measures }: { session: Session; measures: readonly Measure[] }) {
   const [chosen, choose] = useState<Measure>();
   const measure = measures.find((other) => other === chosen) ?? measures[0] ?? "file";
-  return (
-    <Treemap key={measure} session={session} measure={measure}>
-      {measures.length > 1 && (
-        <fieldset class="switch" aria-label="Sizes in">
-          {measures.toSorted().map((other) => (
-            <button
-              key={other}
-              type="button"
-              aria-pressed={other === measure}
-              // Choosing draws the view anew, and the button with it.
-              ref={(button) => void (other === chosen && document.activeElement === document.body && button?.focus())}
-              onClick={() => choose(other)}
-            >
-              {measureTitles[other]}
-            </button>
-          ))}
-        </fieldset>
-      )}
-    </Treemap>
-  );
-}
-
-interface Props {
-  readonly session: Session;
-  readonly measure: Measure;
-  /** More for the toolbar. */
-  readonly children: ComponentChildren;
-}
-
-/** Boxes whose areas are their sizes. Choosing one zooms into it, and Escape or the browser's Back zooms out. */
-function Treemap({ session, measure, children }: Props) {
-  const { value: path, push } = useHistory<readonly number[]>([]);
+  const { value: path, push } = useHistory<readonly number[]>([], measure);
   const [pointed, setPointed] = useState<SizeBox>();
   const sizes = useAnswer(session, "sizes", { measure, path });
   const [area, { width, height }] = useSize();
@@ -89,7 +57,7 @@ function Treemap({ session, measure, children }: Props) {
           ))}
         </nav>
         <Legend purposes={box?.children.map(({ purpose }) => purpose) ?? []} />
-        {children}
+        {measures.length > 1 && <MeasureSwitch current={measure} onChoose={choose} />}
       </div>
       <Status of={sizes} />
       {/* biome-ignore lint/a11y/noStaticElementInteractions: it only hears the keys of the buttons in it. */}
@@ -120,6 +88,18 @@ function Treemap({ session, measure, children }: Props) {
         </p>
       )}
     </>
+  );
+}
+
+function MeasureSwitch({ current, onChoose }: { current: Measure; onChoose(measure: Measure): void }) {
+  return (
+    <fieldset class="switch" aria-label="Sizes in">
+      {(["file", "memory"] as const).map((measure) => (
+        <button key={measure} type="button" aria-pressed={measure === current} onClick={() => onChoose(measure)}>
+          {measureTitles[measure]}
+        </button>
+      ))}
+    </fieldset>
   );
 }
 
