@@ -80,11 +80,18 @@ function sameFrame(left: Frame, right: Frame): boolean {
   );
 }
 
-/** Every edge of some sources, in order and each once. */
+/** Whether a distance from a window's origin is a key. One that is too large to be exact belongs to no window. */
+export function isKey(distance: number): boolean {
+  return distance >= 0 && distance <= Number.MAX_SAFE_INTEGER;
+}
+
+/** Every edge of some sources in their window, in order and each once. */
 export function sortedEdges(sources: readonly Pick<FrameSource, "forEachEdge">[]): Float64Array {
   let edges = new Float64Array(1024);
-  let count = 0;
+  // The window's own start is the first.
+  let count = 1;
   const add = (key: number) => {
+    if (!isKey(key)) return;
     if (count === edges.length) {
       const larger = new Float64Array(2 * count);
       larger.set(edges);

@@ -13,7 +13,7 @@ import type { Demangler } from "../demangle/index.js";
 import { TableKind } from "./indexed/format.js";
 import { type IndexOptions, openStandIn } from "./indexed/stand-in.js";
 import { lookupOrder } from "./order.js";
-import { type Frame, type FrameSource, renamed, sameFrames, sortedEdges } from "./source.js";
+import { type Frame, type FrameSource, isKey, renamed, sameFrames, sortedEdges } from "./source.js";
 import { debugSourceOf, holderOf, openSubject, sourceKinds } from "./sources.js";
 import { symbolSource, unlistedSource } from "./symbols.js";
 
@@ -83,7 +83,7 @@ export function symbolizer(input: BinaryInput, options: SymbolizerOptions = {}):
     for (let at = 0; address !== undefined && at < lookups.length; at++) {
       const lookup = lookups[at] as WindowLookup;
       const key = lookup.window.keyOf(address);
-      if (key >= 0) return finish(lookup.frames(key));
+      if (isKey(key)) return finish(lookup.frames(key));
     }
     return [];
   };
@@ -146,7 +146,6 @@ class WindowLookup {
     let start = 0;
     let current: Frame[] = [];
     for (const key of sortedEdges([...sources, this.#unlisted, this.#symbols])) {
-      if (!(key >= 0 && key <= Number.MAX_SAFE_INTEGER)) continue;
       const frames = this.frames(key);
       if (sameFrames(frames, current)) continue;
       if (current.length > 0)

@@ -21,7 +21,10 @@ function expectStubsOfGdb(path) {
   expect(stubs.map(([address]) => [address, symbolAt(binary, address + 4n)?.name])).toEqual(stubs);
 }
 
-test.each(["/usr/bin/ls", LIBC, ...cross.map((target) => `/usr/${target}/lib/libm.so.6`)])("the stubs of %s are gdb's", expectStubsOfGdb);
+test.each(["/usr/bin/ls", LIBC, ...cross.map((target) => `/usr/${target}/lib/libm.so.6`)])(
+  "the stubs of %s are gdb's",
+  expectStubsOfGdb,
+);
 
 test.each([
   "-fuse-ld=bfd -fcf-protection -Wl,-z,ibtplt",
@@ -30,7 +33,9 @@ test.each([
   "-fuse-ld=lld-19",
   "-fuse-ld=mold",
 ])("a call with %s goes to puts@plt", (flags) => {
-  run("clang-19", [...flags.split(" "), "-w", "-xc", "-", "-o", at("caller")], { input: 'int puts(const char *); int main(void) { puts("x"); }' });
+  run("clang-19", [...flags.split(" "), "-w", "-xc", "-", "-o", at("caller")], {
+    input: 'int puts(const char *); int main(void) { puts("x"); }',
+  });
   const [, target] = /call +(\w+)/.exec(run("objdump", ["--disassemble=main", at("caller")]));
   expect(objsmith(["addr2line", "-fe", at("caller"), target])).toMatch(/^puts@plt\n/);
 });
@@ -42,12 +47,16 @@ test("every machine that LLVM names has a name, and every tag of elf.h a constan
     writeFileSync(at(`machine-${machine}`), header);
     return at(`machine-${machine}`);
   });
-  const named = [...run("llvm-readobj-19", ["-h", ...paths]).matchAll(/Machine: EM_\w+ \((\w+)\)/g)].map(([, value]) => Number(value));
+  const named = [...run("llvm-readobj-19", ["-h", ...paths]).matchAll(/Machine: EM_\w+ \((\w+)\)/g)].map(([, value]) =>
+    Number(value),
+  );
   expect(named.length).toBeGreaterThan(150);
   expect(named.filter((machine) => !elfNames({ machine }).machine(machine).startsWith("EM_"))).toEqual([]);
   expect(named.filter((machine) => openBinary(readFileSync(paths[machine])).arch.startsWith("0x"))).toEqual([]);
 
-  const defined = [...readFileSync("/usr/include/elf.h", "utf8").matchAll(/^#define\s+(DT_\w+)\s/gm)].map(([, name]) => name);
+  const defined = [...readFileSync("/usr/include/elf.h", "utf8").matchAll(/^#define\s+(DT_\w+)\s/gm)].map(
+    ([, name]) => name,
+  );
   const tags = defined.filter((name) => !/(_|PROC|VAL|ADDR|TAG|EXTRA)NUM$/.test(name));
   const checks = tags.map((name) => `_Static_assert(${name} == ${DynamicTag[name]}, "");`);
   expect(run("gcc", ["-fsyntax-only", "-include", "elf.h", "-xc", "-"], { input: checks.join("\n") })).toBe("");
@@ -71,17 +80,30 @@ test("the later parts of a PE function have its name, wherever they lie", () => 
 test("Go's table answers beside C's DWARF, with its pointers in Android's packed relocations", () => {
   const source = `package main\n// static int twice(int x) { return 2 * x; }\nimport "C"\n//go:noinline\nfunc target() int { return int(C.twice(1)) }\nfunc main() { target() }\n`;
   writeFileSync(at("part.go"), source);
-  go("1.19", ["build", "-buildmode=c-archive", "-ldflags=-w", "-o", at("part.a"), at("part.go")], at(), { CGO_ENABLED: "1" });
+  go("1.19", ["build", "-buildmode=c-archive", "-ldflags=-w", "-o", at("part.a"), at("part.go")], at(), {
+    CGO_ENABLED: "1",
+  });
   writeFileSync(at("host.c"), "int host(void) { return 0; }\n");
-  const link = ["-fuse-ld=lld-19", "-Wl,--pack-dyn-relocs=android,-z,notext", "-Wl,--whole-archive", at("part.a"), "-Wl,--no-whole-archive"];
+  const link = [
+    "-fuse-ld=lld-19",
+    "-Wl,--pack-dyn-relocs=android,-z,notext",
+    "-Wl,--whole-archive",
+    at("part.a"),
+    "-Wl,--no-whole-archive",
+  ];
   run("clang-19", ["-g", "-shared", at("host.c"), ...link, "-o", at("host.so")]);
-  const addressOf = (name) => BigInt(`0x${new RegExp(`^(\\w+) . ${name}$`, "m").exec(run("nm", [at("host.so")], {}))[1]}`);
+  const addressOf = (name) =>
+    BigInt(`0x${new RegExp(`^(\\w+) . ${name}$`, "m").exec(run("nm", [at("host.so")], {}))[1]}`);
   const { frames } = symbolizer(readFileSync(at("host.so")));
   expect(frames(addressOf("main.target"))).toMatchObject([{ function: "main.target", line: 5 }]);
   expect(frames(addressOf("host"))).toMatchObject([{ function: "host", line: 1 }]);
 });
 
-const indexed = { "the C library": () => LIBC, "the debug libstdc++": () => LIBSTDCXX, "a Go program": () => buildGo("probe", "1.26") };
+const indexed = {
+  "the C library": () => LIBC,
+  "the debug libstdc++": () => LIBSTDCXX,
+  "a Go program": () => buildGo("probe", "1.26"),
+};
 if (process.env.OBJSMITH_ALL_FILES) Object.assign(indexed, { "python3.11d": () => PYTHON, librbd: largeDebugFile });
 
 test.each(Object.keys(indexed))("the index of %s equals its source at every edge", async (name) => {
@@ -89,4 +111,28 @@ test.each(Object.keys(indexed))("the index of %s equals its source at every edge
   const found = findDebugFiles(binary, { useIndex: false });
   expect(proveIndex(binary, found)).toBeGreaterThan(10_000);
   for (const opened of [found, binary]) opened.close();
+});
+
+test("a kernel, with data at 0 and code at the top of memory, is indexed exactly", () => {
+  const source = `__attribute__((section(".percpu"))) int count; int main(void) { return count; }`;
+  writeFileSync(at("kernel.ld"), "SECTIONS { .percpu 0 : { *(.percpu) } .text 0xffffffff81000000 : { *(.text*) } }");
+  run(
+    "gcc",
+    [
+      "-g",
+      "-nostdlib",
+      "-static",
+      "-fno-pic",
+      "-mcmodel=kernel",
+      "-Wl,--build-id=none",
+      "-T",
+      at("kernel.ld"),
+      "-xc",
+      "-",
+      "-o",
+      at("kernel"),
+    ],
+    { input: source },
+  );
+  expect(proveIndex(openBinary(readFileSync(at("kernel"))))).toBeGreaterThan(2);
 });
