@@ -25,8 +25,6 @@ import {
 const LONGEST_NUMBER = 8;
 const LONGEST_SCOPE = 6 * LONGEST_NUMBER;
 const LONGEST_BLOCK = 1 + ROWS_PER_BLOCK * (1 + 6 * LONGEST_NUMBER);
-/** Tables whose origins are nearer than this to a window's are of that window. */
-const WINDOW_SIZE = 2n ** 52n;
 /** Up to this size, checking all of a debug file takes a few milliseconds. */
 const SMALL_FILE = 1 << 22;
 
@@ -66,12 +64,13 @@ export class IndexFile {
 
   /** The table of a kind for the window at `origin`, as a source of frames. */
   source(kind: number, origin: bigint): FrameSource | undefined {
-    const distanceTo = (table: IndexTable) => BigInt.asIntN(64, origin - table.origin);
-    const table = this.#tables.find(
-      (table) => table.kind === kind && -WINDOW_SIZE < distanceTo(table) && distanceTo(table) < WINDOW_SIZE,
-    );
-    if (!table) return undefined;
-    const shift = Number(distanceTo(table));
+    const shiftTo = (table: IndexTable) => Number(BigInt.asIntN(64, origin - table.origin));
+    // A program and its debug file need not start a window at the very same section.
+    const [table] = this.#tables
+      .filter((table) => table.kind === kind)
+      .sort((left, right) => Math.abs(shiftTo(left)) - Math.abs(shiftTo(right)));
+    if (!table || !Number.isSafeInteger(shiftTo(table))) return undefined;
+    const shift = shiftTo(table);
     const rows = new RowReader(this.#pages, table);
     return {
       frames: (key) => (rows.seek(key + shift) ? this.#framesOf(rows) : undefined),
