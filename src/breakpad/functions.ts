@@ -1,6 +1,7 @@
 // A `FUNC` record with its lines and inlined calls, parsed when an address first falls in it.
 import { type ErrorPlace, malformed } from "../bytes/errors.js";
 import { IntervalMap, Intervals, NONE } from "../bytes/interval-map.js";
+import { type Limits, limitPassed } from "../bytes/limits.js";
 
 /** A function, and a place in its source. What the file does not say is `undefined`. */
 export interface BreakpadFrame {
@@ -38,7 +39,7 @@ export class FunctionBody {
   /** For each depth of inlining, the call at each address. */
   readonly #callMaps: IntervalMap[];
 
-  constructor([first = "", ...rest]: readonly string[], names: Names, place: ErrorPlace) {
+  constructor([first = "", ...rest]: readonly string[], names: Names, limits: Limits, place: ErrorPlace) {
     this.#name = symbolName(first);
     this.#names = names;
     const lines = new Intervals();
@@ -46,9 +47,14 @@ export class FunctionBody {
     for (const text of rest) {
       const isInline = text.startsWith("INLINE ");
       if (!isInline && !/^[\da-fA-F]+ /.test(text)) continue;
-      const fields = text.trimEnd().split(" ").slice(isInline ? 1 : 0);
+      const fields = text
+        .trimEnd()
+        .split(" ")
+        .slice(isInline ? 1 : 0);
       const isSound = isInline ? this.#addCall(fields, calls) : this.#addLine(fields, lines);
       if (!isSound) throw malformed(`a record of a function is damaged: ${text.slice(0, 80)}`, place);
+      if (calls.length > limits.nestingDepth)
+        throw limitPassed("a chain of inlined calls", limits, "nestingDepth", place);
     }
     this.#lineMap = new IntervalMap(lines, "first");
     this.#callMaps = calls.map((intervals) => new IntervalMap(intervals, "first"));
@@ -87,7 +93,8 @@ export class FunctionBody {
     const firstRange = hasFile ? 4 : 3;
     const [depth = Number.NaN, line = Number.NaN, ...rest] = fields.slice(0, firstRange).map(decimal);
     const call = { line, file: hasFile ? rest[0] : undefined, origin: rest.at(-1) ?? Number.NaN };
-    if (!(depth <= calls.length && line + (call.file ?? 0) + call.origin >= 0 && fields.length > firstRange)) return false;
+    if (!(depth <= calls.length && line + (call.file ?? 0) + call.origin >= 0 && fields.length > firstRange))
+      return false;
     calls[depth] ??= new Intervals();
     const index = this.#calls.push(call) - 1;
     for (let at = firstRange; at < fields.length; at += 2) {

@@ -4,7 +4,7 @@ import { matchesAt } from "../bytes/arrays.js";
 import type { Guard } from "../bytes/damage.js";
 import { malformed, ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
-import { type Limits, limitPassed, type OpenOptions, resolveLimits } from "../bytes/limits.js";
+import { type Limits, type OpenOptions, resolveLimits } from "../bytes/limits.js";
 import { type Source, type SourceInput, toSource } from "../bytes/source.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { decodeText } from "../bytes/text.js";
@@ -155,10 +155,7 @@ export class Reader implements Names {
     if (row >= this.#contents.functions.length) {
       return [{ function: this.symbols().get(row)?.name(), file: undefined, line: undefined }];
     }
-    const frames = this.#body(row).frames(address);
-    const { limits, source } = this.#file;
-    if (frames.length <= limits.nestingDepth) return frames;
-    throw limitPassed("a chain of inlined calls", limits, "nestingDepth", { file: source.name });
+    return this.#body(row).frames(address);
   }
 
   /** Calls `visit` with every address at which the frames can change. */
@@ -215,7 +212,7 @@ export class Reader implements Names {
     let body = this.#bodies.get(row);
     if (!body) {
       const { functions } = this.#contents;
-      body = new FunctionBody(this.#lines(functions, row), this, this.#placeOf(functions, row));
+      body = new FunctionBody(this.#lines(functions, row), this, this.#file.limits, this.#placeOf(functions, row));
       if (this.#bodies.size === MOST_KEPT) this.#bodies.clear();
       this.#bodies.set(row, body);
     }

@@ -23,7 +23,9 @@ function expectLlvmsLines(program, symbols, name, leftOut = /^\?\? /) {
   const { frames, warnings } = symbolizer(symbols);
   const known = [...recordedFrames(name)].filter((row) => !leftOut.test(row.frames));
   expect(known.length).toBeGreaterThan(20);
-  expect(known.map(({ address }) => spelled(frames(address - program.imageBase())))).toEqual(known.map((row) => row.frames.replace(/:\d+( |$)/g, ":0$1")));
+  expect(known.map(({ address }) => spelled(frames(address - program.imageBase())))).toEqual(
+    known.map((row) => row.frames.replace(/:\d+( |$)/g, ":0$1")),
+  );
   expect(warnings).toEqual([]);
 }
 
@@ -57,7 +59,11 @@ describe("reading", () => {
   test.each(["\n", "\r\n"])("every kind of record, in any order, with lines that end in %j", (ending) => {
     const file = openBreakpad(fileOf(records, ending));
     expect(file.header.name).toBe("lib name.so");
-    expect([0xfff, 0x1004, 0x1010, 0x1ff8, 0x2000, 0x2009, 0x200c, 0x2010, 0x2020].map((offset) => shown(file.frames(offset)))).toEqual([
+    expect(
+      [0xfff, 0x1004, 0x1010, 0x1ff8, 0x2000, 0x2009, 0x200c, 0x2010, 0x2020].map((offset) =>
+        shown(file.frames(offset)),
+      ),
+    ).toEqual([
       "",
       "first undefined:undefined",
       "",
@@ -70,18 +76,31 @@ describe("reading", () => {
     ]);
     expect(symbolAt(fileOf(records, ending), 0x2009)).toMatchObject({ address: 0x2000n, size: 32 });
     const { cfa, returnAddress, registers } = readerOf(file).unwindSource().rulesAt(0x2004);
-    const callee = { register: (number) => (number === 6 ? 0x1008n : undefined), word: (address) => address, cfa: 0x1010n };
-    expect([cfa, returnAddress, registers.get(3)].map((rule) => evaluateFormula(rule, callee, 64))).toEqual([0x1010n, 0x1008n, 0xff8n]);
+    const callee = {
+      register: (number) => (number === 6 ? 0x1008n : undefined),
+      word: (address) => address,
+      cfa: 0x1010n,
+    };
+    expect([cfa, returnAddress, registers.get(3)].map((rule) => evaluateFormula(rule, callee, 64))).toEqual([
+      0x1010n,
+      0x1008n,
+      0xff8n,
+    ]);
   });
 
   test("the older form of inlined calls", () => {
-    const file = openBreakpad(fileOf(["FILE 0 a.c", "INLINE_ORIGIN 0 0 inner", "FUNC 10 8 0 outer", "INLINE 0 9 0 10 8", "10 8 2 0"]));
+    const file = openBreakpad(
+      fileOf(["FILE 0 a.c", "INLINE_ORIGIN 0 0 inner", "FUNC 10 8 0 outer", "INLINE 0 9 0 10 8", "10 8 2 0"]),
+    );
     expect(shown(file.frames(0x12))).toBe("inner a.c:2, outer undefined:9");
   });
 
   test("records across the edges of what is read at a time, and lines longer than that", () => {
     const long = "n".repeat(1_100_000);
-    const many = Array.from({ length: 45_000 }, (_, index) => `FUNC ${(16 * index).toString(16)} 8 0 f${index}\n${(16 * index).toString(16)} 8 ${index + 1} 0`);
+    const many = Array.from(
+      { length: 45_000 },
+      (_, index) => `FUNC ${(16 * index).toString(16)} 8 0 f${index}\n${(16 * index).toString(16)} 8 ${index + 1} 0`,
+    );
     const bytes = fileOf(["FILE 0 a.c", `FUNC 1000000 1 0 ${long}`, ...many]);
     const source = memorySource(bytes);
     let largest = 0;
@@ -95,10 +114,19 @@ describe("reading", () => {
     expect(file.frames(0x1000000)[0].function).toBe(long);
   });
 
+  test("inlined calls past the limit on nesting are refused as they are read", () => {
+    const calls = Array.from({ length: 1002 }, (_, depth) => `INLINE ${depth} 1 0 0 10 8`);
+    expect(() => openBreakpad(fileOf(["FUNC 10 8 0 f", ...calls])).frames(0x10)).toThrow(
+      failure("limit", /nestingDepth/),
+    );
+  });
+
   test("a damaged function fails alone, and a damaged header says so", () => {
     const { frames, warnings } = symbolizer(fileOf(["FUNC 10 8 0 bad", "10 8 x", "FUNC 20 8 0 good"]));
     expect([frames(0x10), frames(0x20)[0].function, warnings]).toEqual([[], "good", [failure("malformed", /10 8 x/)]]);
-    expect(() => openBreakpad(Buffer.from(`MODULE Linux x86 ${"A".repeat(33)}\n`))).toThrow(failure("malformed", /MODULE/));
+    expect(() => openBreakpad(Buffer.from(`MODULE Linux x86 ${"A".repeat(33)}\n`))).toThrow(
+      failure("malformed", /MODULE/),
+    );
     expect(() => openBinary(Buffer.from("MODULE constants\n  real :: pi\n"))).toThrow(failure("wrong-format", /text/));
   });
 });
@@ -109,21 +137,44 @@ describe("writing", () => {
   });
 
   test("gives Breakpad's own header and unwind rules", async () => {
-    const sorted = (text) => text.split("\n").filter((line) => /^(MODULE|INFO|STACK)/.test(line)).map((line) => line.split(/ (?=\S+: )/).sort().join(" "));
-    expect(sorted(await textOf(open("gcc-v4")))).toEqual(sorted(Buffer.from(fixture("breakpad/gcc-v4.sym")).toString()));
+    const sorted = (text) =>
+      text
+        .split("\n")
+        .filter((line) => /^(MODULE|INFO|STACK)/.test(line))
+        .map((line) =>
+          line
+            .split(/ (?=\S+: )/)
+            .sort()
+            .join(" "),
+        );
+    expect(sorted(await textOf(open("gcc-v4")))).toEqual(
+      sorted(Buffer.from(fixture("breakpad/gcc-v4.sym")).toString()),
+    );
   });
 
   test("takes a Mach-O file's lines from its dSYM", async () => {
     const [program, debugFile] = ["macho-fat", "macho-fat.dwarf"].map((name) => open(name, { arch: "arm64" }));
     const output = await writeBreakpad(program, { debugFile });
-    expect(openBreakpad(output).header).toMatchObject({ os: "mac", arch: "arm64", name: "macho-fat", debugId: `${program.buildId().toUpperCase()}0` });
+    expect(openBreakpad(output).header).toMatchObject({
+      os: "mac",
+      arch: "arm64",
+      name: "macho-fat",
+      debugId: `${program.buildId().toUpperCase()}0`,
+    });
     expectLlvmsLines(program, output, "macho-arm64");
   });
 
   test("takes a PE file's rules from it and its lines from its PDB, and says what a PDB alone lacks", async () => {
-    const [dll, pdb] = ["x86_64.dll", "x86_64.pdb"].map((name) => openBinary(memorySource(fixture(`pdb/${name}`), name)));
+    const [dll, pdb] = ["x86_64.dll", "x86_64.pdb"].map((name) =>
+      openBinary(memorySource(fixture(`pdb/${name}`), name)),
+    );
     const text = await textOf(dll, { debugFile: pdb });
-    expect(text).toMatch(new RegExp(`^MODULE windows x86_64 ${dll.debugId()} addon.pdb\nINFO CODE_ID \\w{12} x86_64.dll\n.*\nINLINE .*\nSTACK CFI INIT`, "s"));
+    expect(text).toMatch(
+      new RegExp(
+        `^MODULE windows x86_64 ${dll.debugId()} addon.pdb\nINFO CODE_ID \\w{12} x86_64.dll\n.*\nINLINE .*\nSTACK CFI INIT`,
+        "s",
+      ),
+    );
     const ours = symbolizer(dll, { debugFile: openBinary(Buffer.from(text)) });
     const lined = [...symbolizer(dll, { debugFile: pdb }).ranges()].filter(({ frames }) => frames[0].line);
     expect(lined.map(({ start }) => shown(ours.frames(start)))).toEqual(lined.map(({ frames }) => shown(frames)));
@@ -132,7 +183,12 @@ describe("writing", () => {
 
   test("leaves a gap where a rule cannot be said, and takes back a rule that ends", () => {
     const rules = (cfa, registers = []) => ({ cfa, returnAddress: inRegister(30), registers: new Map(registers) });
-    const rows = [rules(inRegister(31), [[19, savedAt(CFA, -8)]]), rules(plus(inRegister(31), 16)), rules({ kind: "opaque" }), rules(inRegister(29))];
+    const rows = [
+      rules(inRegister(31), [[19, savedAt(CFA, -8)]]),
+      rules(plus(inRegister(31), 16)),
+      rules({ kind: "opaque" }),
+      rules(inRegister(29)),
+    ];
     const range = { start: 0, end: 16, rows: rows.map((each, index) => ({ start: 4 * index, rules: each })) };
     expect(new RuleWriter(processorOf("arm64")).write(range).split("\n")).toEqual([
       "STACK CFI INIT 0 8 .cfa: sp .ra: x30 x19: .cfa -8 + ^",
