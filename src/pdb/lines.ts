@@ -126,7 +126,13 @@ export interface InlineSite {
   readonly endRange: number;
 }
 
-/** The inlined calls of one function, and their ranges of code. Offsets count from the start of the function. */
+/** A function's main body, whose number is 0, or the nth part that was split off it. */
+export interface FunctionPart {
+  readonly number: number;
+  readonly size: number;
+}
+
+/** The inlined calls of one function, and their ranges of code in one part of it. Offsets count from that part. */
 export class InlineRanges {
   readonly starts: number[] = [];
   readonly ends: number[] = [];
@@ -137,14 +143,14 @@ export class InlineRanges {
   readonly sites: InlineSite[] = [];
   readonly #innermost: IntervalMap | undefined;
 
-  /** `cursor` holds the records of a function of `size` bytes. */
-  constructor(cursor: Cursor, size: number) {
+  /** `cursor` holds the records of the whole function. */
+  constructor(cursor: Cursor, part: FunctionPart) {
     const intervals = new Intervals();
     let site: InlineSite | undefined;
     for (; cursor.remaining > 0; leaveRecord(cursor)) {
       const kind = enterRecord(cursor);
       if (kind === SymbolKind.S_INLINESITE || kind === SymbolKind.S_INLINESITE2) {
-        site = this.#readSite(cursor, kind, site, size);
+        site = this.#readSite(cursor, kind, site, part);
       } else if (kind === SymbolKind.S_INLINESITE_END && site) {
         // A call ends after those that it made, so the innermost comes first.
         for (let range = site.firstRange; range < site.endRange; range++) {
@@ -167,25 +173,26 @@ export class InlineRanges {
     return range >= site.firstRange && offset < (this.ends[range] as number) ? range : NONE;
   }
 
-  #readSite(cursor: Cursor, kind: number, caller: InlineSite | undefined, size: number): InlineSite {
+  #readSite(cursor: Cursor, kind: number, caller: InlineSite | undefined, part: FunctionPart): InlineSite {
     const _parentRecord = cursor.u32();
     const _endRecord = cursor.u32();
     const inlinee = cursor.u32();
     if (kind === SymbolKind.S_INLINESITE2) cursor.u32();
     const firstRange = this.starts.length;
-    this.#runProgram(cursor, size);
+    this.#runProgram(cursor, part);
     const site = { inlinee, caller, depth: (caller?.depth ?? 0) + 1, firstRange, endRange: this.starts.length };
     while (this.sites.length < site.endRange) this.sites.push(site);
     return site;
   }
 
   /** Each move through the code starts a range. One whose length is not stated ends where the next starts. */
-  #runProgram(cursor: Cursor, size: number): void {
+  #runProgram(cursor: Cursor, part: FunctionPart): void {
     const { starts, ends } = this;
     let offset = 0;
     let line = 0;
     let file = NONE;
     let isOpen = false;
+    let isInPart = part.number === 0;
     const endRange = (end: number) => {
       if (isOpen) ends[ends.length - 1] = end;
       isOpen = false;
@@ -193,8 +200,9 @@ export class InlineRanges {
     const startRange = (distance: number) => {
       offset += distance;
       endRange(offset);
+      if (!isInPart) return;
       starts.push(offset);
-      ends.push(size);
+      ends.push(part.size);
       this.lineOffsets.push(line);
       this.files.push(file);
       isOpen = true;
@@ -208,8 +216,9 @@ export class InlineRanges {
           offset = operand;
           break;
         case Annotation.changeCodeOffsetBase:
-          // What follows lies in a part that was split off the function.
-          if (operand !== 0) return;
+          endRange(part.size);
+          isInPart = operand === part.number;
+          offset = 0;
           break;
         case Annotation.changeCodeOffset:
           startRange(operand);

@@ -113,7 +113,12 @@ export class Lookup {
   }
 
   #callsOf(module: Module, procedure: Procedure): InlineRanges | null {
-    if (procedure.calls === undefined) procedure.calls = this.#guard(() => module.readCalls(procedure)) ?? null;
+    const read = () => {
+      // Each part reads its function's records again.
+      if (procedure.part > 0) this.#spend(procedure.size);
+      return module.readCalls(procedure);
+    };
+    if (procedure.calls === undefined) procedure.calls = this.#guard(read) ?? null;
     return procedure.calls;
   }
 

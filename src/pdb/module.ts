@@ -35,9 +35,11 @@ interface CodeSpan extends Span {
   readonly end: number;
 }
 
-/** A function, a thunk, or a part that the compiler split off a function. */
+/** A function, a thunk, or a part that the compiler split off a function, whose name and records it shares. */
 export interface Procedure extends CodeSpan {
   readonly name: string | undefined;
+  /** 0 for a function's main body. The parts that were split off it count from 1. */
+  readonly part: number;
   /** Once they have been read. `null` if they cannot be. */
   calls: InlineRanges | null | undefined;
 }
@@ -104,7 +106,8 @@ export class Module {
   }
 
   readCalls(procedure: Procedure): InlineRanges {
-    return new InlineRanges(this.#cursorOver(procedure), procedure.end - procedure.start);
+    const { part, start, end } = procedure;
+    return new InlineRanges(this.#cursorOver(procedure), { number: part, size: end - start });
   }
 
   readRows(block: LineBlock): LineRows {
@@ -243,7 +246,8 @@ interface CodeRecord {
 /** Walks the outermost records. Each that opens a scope says where it ends, so what is inside is passed over. */
 function findProcedures(cursor: Cursor, dbi: Dbi): Procedure[] {
   const procedures: Procedure[] = [];
-  const names = new Map<number, string | undefined>();
+  /** By where a function starts, the last part of it that has been met. */
+  const lastParts = new Map<number, Procedure>();
   for (cursor.offset = SIGNATURE_SIZE; cursor.remaining > 0; ) {
     const readCode = codeReaders[enterRecord(cursor)];
     if (!readCode) {
@@ -252,15 +256,17 @@ function findProcedures(cursor: Cursor, dbi: Dbi): Procedure[] {
     }
     const _parentRecord = cursor.u32();
     const endRecord = cursor.u32();
-    const { rva, size, name: ownName, ownerRva } = readCode(cursor, dbi);
+    const { rva, size, name, ownerRva } = readCode(cursor, dbi);
     leaveRecord(cursor);
     const { offset } = cursor;
     if (endRecord < offset || endRecord > cursor.end) throw cursor.malformed("a function's records have no end");
     cursor.offset = endRecord;
-    if (rva === NONE || size === 0) continue;
-    const name = ownerRva === undefined ? ownName : names.get(ownerRva);
-    if (!names.has(rva)) names.set(rva, name);
-    procedures.push({ offset, size: endRecord - offset, start: rva, end: rva + size, name, calls: undefined });
+    const before = ownerRva === undefined ? undefined : lastParts.get(ownerRva);
+    const procedure: Procedure = before
+      ? { ...before, start: rva, end: rva + size, part: before.part + 1 }
+      : { offset, size: endRecord - offset, start: rva, end: rva + size, name, part: 0, calls: undefined };
+    lastParts.set(ownerRva ?? rva, procedure);
+    if (rva !== NONE && size > 0) procedures.push(procedure);
   }
   return procedures;
 }

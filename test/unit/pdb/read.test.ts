@@ -80,6 +80,7 @@ test("MSVC's records are read as msvc.s describes them", () => {
     "40: whole 15",
     "44: whole 7",
     "48: whole 16",
+    "4c: inlined 104 < whole 16",
     "50: ",
   ]);
   expect([0x1044, 0x1048].map((rva) => pdb.frames(rva)[0].file)).toEqual(["C:\\src\\msvc.h", "C:\\src\\msvc.c"]);
