@@ -1,5 +1,5 @@
 // The code that an ELF symbol table does not lead to: the linker's stubs, and the functions behind ppc64's descriptors.
-import { integerFromBytes, viewOf } from "../../bytes/arrays.js";
+import { integerFromBytes, matchesAt, viewOf } from "../../bytes/arrays.js";
 import { hex } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { lazyTable, type Table } from "../../bytes/table.js";
@@ -13,6 +13,7 @@ interface StubCode {
   readonly view: DataView;
   readonly address: bigint;
   readonly elf: ElfFile;
+  readonly littleEndian: boolean;
 }
 
 /** A stub: where in its section it starts, and the address of its slot. */
@@ -25,14 +26,22 @@ interface Stub {
 type StubDecoder = (code: StubCode, at: number) => Stub | undefined;
 
 const STUB_SECTION = /^\.i?plt(\.(sec|got|bnd))?$/;
+/** `endbr32`, `push %ecx` and `lea`. */
+const MOLD_X86_HEADER = [0xf3, 0x0f, 0x1e, 0xfb, 0x51, 0x8d];
+const EF_ARM_BE8 = 0x800000;
+const EF_PPC64_ABI = 3;
+const DT_PPC64_GLINK = 0x70000000;
+/** How far past `DT_PPC64_GLINK` the first stub is. */
+const GLINK_HEADER_SIZE = 32;
 
 /** For a section of stubs, the way to name them as `puts@plt`. */
 export function stubsIn(elf: ElfFile, section: BinarySection): (() => Table<BinarySymbol>) | undefined {
-  if (!section.executable || section.fileSize === 0 || !STUB_SECTION.test(section.name)) return undefined;
-  const decode = decoderFor(elf.header.machine);
-  if (!decode) return undefined;
+  if (!section.executable || section.fileSize === 0) return undefined;
+  const { machine } = elf.header;
+  const decode = STUB_SECTION.test(section.name) ? decoderFor(machine) : undefined;
+  if (!decode && machine !== Machine.EM_PPC64) return undefined;
   return () => {
-    const stubs = namedStubs(elf, section, decode);
+    const stubs = decode ? namedStubs(elf, section, decode) : ppc64Stubs(elf, section);
     return lazyTable(stubs.length, (row) => {
       const { start, name, size } = stubs[row] as NamedStub;
       const address = section.address + BigInt(start);
@@ -49,7 +58,7 @@ interface NamedStub {
 
 function namedStubs(elf: ElfFile, section: BinarySection, decode: StubDecoder): NamedStub[] {
   const { machine, bits, endian } = elf.header;
-  const code = { view: viewOf(section.bytes()), address: section.address, elf };
+  const code = { view: viewOf(section.bytes()), address: section.address, elf, littleEndian: !hasBigEndianCode(elf) };
   const stubs = new Map<bigint, number>();
   const starts = new Set<number>();
   const step = machine === Machine.EM_S390 ? 2 : 4;
@@ -79,6 +88,30 @@ function namedStubs(elf: ElfFile, section: BinarySection, decode: StubDecoder): 
   return named;
 }
 
+/** Only ARM's older big-endian form stores instructions as it does data. */
+function hasBigEndianCode({ header: { machine, endian, flags } }: ElfFile): boolean {
+  return machine === Machine.EM_ARM && endian === "big" && !(flags & EF_ARM_BE8);
+}
+
+/** ppc64's stubs name no slot. They lie in the order of their relocations, from a place that the loader is told of. */
+function ppc64Stubs(elf: ElfFile, section: BinarySection): NamedStub[] {
+  const dynamic = elf.dynamic();
+  const glink = dynamic?.value(DT_PPC64_GLINK);
+  let start = glink === undefined ? -1 : Number(glink - section.address) + GLINK_HEADER_SIZE;
+  if (start < 0 || start >= section.size) return [];
+  const address = dynamic?.value(DynamicTag.DT_JMPREL);
+  const table = elf.relocationTables().find((table) => table.section?.address === address);
+  const hasDescriptors = (elf.header.flags & EF_PPC64_ABI) < 2;
+  const stubs: NamedStub[] = [];
+  for (const relocation of table?.entries() ?? []) {
+    // With descriptors, a stub first loads its own number, which takes two instructions if it is large.
+    const size = !hasDescriptors ? 4 : stubs.length < 0x8000 ? 8 : 12;
+    stubs.push({ start, size, name: `${targetOf(relocation, () => 0n)}@plt` });
+    start += size;
+  }
+  return stubs;
+}
+
 /** A slot with no symbol is filled by calling a function of the file's own. GNU's tools name it by that address. */
 function targetOf({ symbol, addend }: ElfRelocation, stored: () => bigint): string {
   return symbol?.name || `*ABS*+${hex(addend ?? stored())}`;
@@ -92,7 +125,7 @@ function decoderFor(machine: number): StubDecoder | undefined {
     case Machine.EM_AARCH64:
       return arm64Stub;
     case Machine.EM_ARM:
-      return armStub;
+      return (code, at) => armStub(code, at) ?? longArmStub(code, at) ?? thumbStub(code, at);
     case Machine.EM_RISCV:
       return riscvStub;
     case Machine.EM_LOONGARCH:
@@ -104,9 +137,9 @@ function decoderFor(machine: number): StubDecoder | undefined {
   }
 }
 
-/** The little-endian word at an offset, or 0 outside the section. */
-function wordAt({ view }: StubCode, at: number): number {
-  return at >= 0 && at + 4 <= view.byteLength ? view.getInt32(at, true) : 0;
+/** The word of code at an offset, or 0 outside the section. */
+function wordAt({ view, littleEndian }: StubCode, at: number): number {
+  return at >= 0 && at + 4 <= view.byteLength ? view.getInt32(at, littleEndian) : 0;
 }
 
 /** Whether the bits of an instruction under `mask` are `pattern`. */
@@ -123,13 +156,26 @@ function x86Stub(code: StubCode, start: number): Stub | undefined {
   if (isInstruction(wordAt(code, at), 0xffff, 0xbb41)) at += 6;
   else if (!isWide && isInstruction(wordAt(code, at), 0xff, 0xb9)) at += 5;
   if (isInstruction(wordAt(code, at), 0xff, 0xf2)) at += 1;
+  // A retpoline's stub loads its slot into r11, in place of jumping through it.
+  if (isWide && start % 16 === 0 && isInstruction(wordAt(code, at), 0xffffff, 0x1d8b4c)) {
+    return { start, slot: code.address + BigInt(at + 7 + wordAt(code, at + 3)) };
+  }
   const displacement = BigInt(wordAt(code, at + 2));
   if (isInstruction(wordAt(code, at), 0xffff, 0x25ff)) {
     return { start, slot: isWide ? code.address + BigInt(at + 6) + displacement : displacement };
   }
   // Position-independent x86 keeps the address of the table in ebx.
   if (isWide || !isInstruction(wordAt(code, at), 0xffff, 0xa3ff)) return undefined;
-  return { start, slot: (code.elf.dynamic()?.value(DynamicTag.DT_PLTGOT) ?? 0n) + displacement };
+  return { start, slot: x86TableAddress(code.elf) + displacement };
+}
+
+/** Only mold's code counts from `.got`, and not from the table that the loader is told of. */
+function x86TableAddress(elf: ElfFile): bigint {
+  const header = elf.section(".plt")?.raw();
+  const isMolds =
+    header && matchesAt(header.read(0, Math.min(header.size, MOLD_X86_HEADER.length)), 0, MOLD_X86_HEADER);
+  const got = isMolds ? elf.section(".got")?.address : undefined;
+  return got ?? elf.dynamic()?.value(DynamicTag.DT_PLTGOT) ?? 0n;
 }
 
 /** `adrp x16` and `ldr x17`, after any `bti c`. */
@@ -156,6 +202,24 @@ function armStub(code: StubCode, start: number): Stub | undefined {
   if (!isInstruction(wordAt(code, at), 0xfffff000, 0xe5bcf000)) return undefined;
   const slot = code.address + BigInt(start + distance + (wordAt(code, at) & 0xfff));
   return { start: isInstruction(wordAt(code, start - 4), 0xffff, 0x4778) ? start - 4 : start, slot };
+}
+
+/** `ldr ip` of the word that ends the stub, `add ip, ip, pc` and `ldr pc, [ip]`. */
+function longArmStub(code: StubCode, start: number): Stub | undefined {
+  const matches = [0xe59fc004, 0xe08cc00f, 0xe59cf000].every((word, at) => wordAt(code, start + 4 * at) >>> 0 === word);
+  if (!matches || start + 16 > code.view.byteLength) return undefined;
+  const distance = code.view.getInt32(start + 12, code.elf.header.endian === "little");
+  return { start, slot: code.address + BigInt(start + 12 + distance) };
+}
+
+/** `movw ip`, `movt ip` and `add ip, pc`, for processors that run only Thumb. */
+function thumbStub(code: StubCode, start: number): Stub | undefined {
+  const [low, high] = [wordAt(code, start), wordAt(code, start + 4)];
+  if (!isInstruction(low, 0x8f00fbf0, 0x0c00f240) || !isInstruction(high, 0x8f00fbf0, 0x0c00f2c0)) return undefined;
+  if (!isInstruction(wordAt(code, start + 8), 0xffff, 0x44fc)) return undefined;
+  const operand = (word: number) =>
+    ((word & 0xf) << 12) | ((word & 0x400) << 1) | ((word >> 20) & 0x700) | ((word >> 16) & 0xff);
+  return { start, slot: code.address + BigInt(start + 12 + ((operand(high) << 16) | operand(low))) };
 }
 
 /** `auipc t3` and a load into t3. */
