@@ -92,6 +92,8 @@ function openThin(source: Source, options: OpenOptions): Binary {
   throw new ObjsmithError("wrong-format", explain(source), { file: source.name });
 }
 
+const MINIDUMP_START = "MDMP\x93\xa7";
+
 const signatures: readonly (readonly [start: string, description: string])[] = [
   ["#!", "a script"],
   ["\xca\xfe\xba\xbe", "a Java class"],
@@ -108,6 +110,7 @@ function explain(source: Source): string {
   if (source.size === 0) return "the file is empty";
   if (isArchive(source)) return "an archive, not a single program or object; open one of its members";
   const start = String.fromCharCode(...source.read(0, Math.min(source.size, 256)));
+  if (start.startsWith(MINIDUMP_START)) return "a minidump, which records a crash and is no program; use backtrace";
   const isText = /^[\t-\r -~\x80-\xff]*$/.test(start);
   const description = signatures.find(([signature]) => start.startsWith(signature))?.[1] ?? (isText && "text");
   return `${description ? `${description}, ` : ""}not an ELF, Mach-O, PE, COFF, Plan 9, WebAssembly or PDB file`;

@@ -34,13 +34,7 @@ export function lookAtDwarf(command: Command, look: (subject: DwarfSubject) => R
       warnOf(error);
     };
     const dwarf = dwarfOf(binary, { ...found, onDamage });
-    if (!dwarf) {
-      const isPdb = (found.debugFile ?? binary).format === "pdb";
-      const reason = isPdb
-        ? "its debug information is a PDB, not DWARF; use addr2line or symbols"
-        : noDebugInformation(found);
-      throw new ObjsmithError("wrong-format", reason, { file: binary.source.name });
-    }
+    if (!dwarf) throw new ObjsmithError("wrong-format", whyNoDwarf(binary, found), { file: binary.source.name });
     const fromUnits = <Row>(rowsOf: (unit: DwarfUnit) => Iterable<Row>) => rowsOfUnits(dwarf, rowsOf, onDamage);
     return look({
       binary,
@@ -54,6 +48,19 @@ export function lookAtDwarf(command: Command, look: (subject: DwarfSubject) => R
       },
     });
   });
+}
+
+const otherDebugFormats: Partial<Record<Binary["format"], string>> = {
+  pdb: "a PDB",
+  breakpad: "a Breakpad symbol file",
+};
+
+function whyNoDwarf(binary: Binary, found: FoundDebugFiles): string {
+  const holder = found.debugFile ?? binary;
+  const format = otherDebugFormats[holder.format];
+  if (!format) return noDebugInformation(found);
+  const subject = holder === binary ? "it" : `its debug file, ${holder.source.name},`;
+  return `${subject} is ${format}, not DWARF; use addr2line for lines, or symbols for functions`;
 }
 
 function* rowsOfUnits<Row>(

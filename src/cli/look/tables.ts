@@ -28,6 +28,11 @@ export function presenterOf(binary: Binary): Presenter {
       return { ...presentAny(binary), ...presentWasm(binary.file) };
     case "pdb":
       return { ...presentAny(binary), ...presentPdb(binary.file) };
+    case "breakpad": {
+      // Its one segment is a stand-in, since a symbol file says nothing of its module's layout.
+      const { sections, symbols } = presentAny(binary);
+      return { sections, symbols };
+    }
     default:
       return presentAny(binary);
   }

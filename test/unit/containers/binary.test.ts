@@ -31,7 +31,7 @@ test.each([
   ["hi", /^text, not an ELF/],
   ["#!/bin/sh\n", /a script/],
   ["\xca\xfe\xba\xbe\0\0\0\x3d\0\x10", /a Java class/],
-  ["\0asm\x01\0\0\0", /WebAssembly/],
+  ["MDMP\x93\xa7\0\0", /a minidump.*use backtrace/],
   [`MZ${" is how this sentence starts.".repeat(4)}`, /no PE header/],
   ["!<arch>\n", /an archive/],
   ["\0".repeat(100), /^not an ELF, Mach-O, PE, COFF, Plan 9, WebAssembly or PDB file$/],

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { dumpedRows } from "../../support/dwarfdump.js";
-import { scratch } from "../../support/files.js";
+import { fixture, scratch } from "../../support/files.js";
 import { attemptObjsmith, cliPath, objsmith } from "../../support/process.js";
 import { seededRandom } from "../../support/random.js";
 import { CODE, programSections, saveProgram } from "./assemble.js";
@@ -141,6 +141,15 @@ describe("addr2line", () => {
     expect(stderr).toMatch(/^objsmith: \S+stripped: no debug information: .*\.build-id.*bin\/stripped\.debug.*\n$/);
     saved("stripped.debug", "elsewhere/stripped.debug");
     expect(objsmith([...args, "--debug-dir", inScratch("elsewhere")])).toBe(answers);
+  });
+
+  test("the dwarf commands say what a PDB or a symbol file is, and what reads it", () => {
+    const pdb = save(inScratch("addon.pdb"), fixture("pdb/x86_64.pdb"));
+    const symbols = save(inScratch("addon.sym"), "MODULE Linux x86_64 000000000000000000000000000000000 addon\n");
+    const { status, stderr } = attemptObjsmith(["dwarf", "functions", pdb, symbols]);
+    expect(status).toBe(1);
+    expect(stderr).toMatch(/it is a PDB, not DWARF; use addr2line.*\n.*it is a Breakpad symbol file, not DWARF; use/);
+    expect(attemptObjsmith(["segments", symbols]).stderr).toMatch(/Breakpad files have no segments/);
   });
 
   test("carries on after a damaged unit, with one warning", async () => {
