@@ -1,13 +1,13 @@
 // Hands a file's debug sections, and those of the files that go with it, to the DWARF reader.
 
 import { toCallback, toFields } from "../bytes/arguments.js";
-import type { ObjsmithError } from "../bytes/errors.js";
+import { ifIntact, type ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import type { Source } from "../bytes/source.js";
 import type { Dwarf, DwarfSections, SplitLink, SupplementaryLink } from "../dwarf/read/dwarf.js";
 import { DwarfFile } from "../dwarf/read/file.js";
 import type { Binary } from "./binary.js";
-import { liveCodeIn } from "./memory.js";
+import { liveCodeIn, memoryOf } from "./memory.js";
 import { type BinaryInput, toBinary } from "./open.js";
 import { linkDebugSections, type Placement } from "./relocate.js";
 import { traitsOf } from "./view.js";
@@ -69,8 +69,18 @@ export function openDwarfFile(binary: Binary, options: DebugOptions, placement?:
     split: (link) => sectionsOnce(options.split?.(link)),
     onDamage: options.onDamage,
     isLive: (start, end) => liveCode()(start, end),
+    mangledNameAt: (address) => ifIntact(() => mangledNameAt(binary, options.debugFile, address)),
     codeBase: traitsOf(binary).dwarfOrigin?.(),
   });
+}
+
+/** An object is left out, as its addresses do not say which section they are in. */
+function mangledNameAt(binary: Binary, debugFile: Binary | undefined, address: bigint): string | undefined {
+  const window = binary.kind() === "object" ? undefined : memoryOf(binary, debugFile).windowOf(address);
+  const symbols = window?.symbols();
+  const symbol = window && symbols?.symbol(symbols.find(window.keyOf(address)));
+  // Mach-O, and PE on x86, add an underscore.
+  return symbol?.address === address ? /^_?(_[ZR].*)/s.exec(symbol.name)?.[1] : undefined;
 }
 
 /** A file's debug sections, as the DWARF reader takes them. */

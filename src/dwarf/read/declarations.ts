@@ -3,8 +3,17 @@ import { Attribute, Operation, Tag } from "../constants.js";
 import type { AddressRange, Dwarf, DwarfEntry, DwarfUnit } from "./dwarf.js";
 import { type EntryUnit, toEntry } from "./entry.js";
 import { decodeExpression, standardOpcode } from "./expressions/decode.js";
+import type { DwarfFile } from "./file.js";
 import { highestAddress } from "./forms.js";
-import { eachUnit, requireEntries, type SearchOptions, toDwarf, toSearchOptions, unitsOfProgram } from "./search.js";
+import {
+  eachUnit,
+  isC,
+  requireEntries,
+  type SearchOptions,
+  toDwarf,
+  toSearchOptions,
+  unitsOfProgram,
+} from "./search.js";
 import { nameOf, qualifiedNameOf } from "./types/entries.js";
 import { typeOf } from "./types/read.js";
 import type { DwarfType } from "./types/type.js";
@@ -59,10 +68,18 @@ export interface DwarfFunction extends DwarfDeclaration {
 export function functionsOf(dwarf: Dwarf, options: SearchOptions = {}): Generator<DwarfFunction> {
   const checked = toSearchOptions(options);
   function* search(unit: DwarfUnit): Generator<DwarfFunction> {
-    for (const { entry, ranges } of liveFunctionsIn(unit)) yield { ...declarationOf(entry), entry, ranges };
+    for (const { entry, ranges } of liveFunctionsIn(unit)) {
+      const declaration = declarationOf(entry);
+      const linkageName = declaration.linkageName ?? symbolNameOf(unit, ranges[0] as AddressRange);
+      yield { ...declaration, linkageName, entry, ranges };
+    }
     requireEntries(unit);
   }
   return eachUnit(unitsOfProgram(toDwarf(dwarf), checked), search, checked);
+}
+
+function symbolNameOf(unit: DwarfUnit, { start }: AddressRange): string | undefined {
+  return isC(unit) ? undefined : (unit.dwarf as DwarfFile).mangledNameAt(start);
 }
 
 /** A unit's functions, with the ranges that are live. One can be described anywhere, even inside an unrelated one. */

@@ -24,8 +24,9 @@ export function openDwarf(sections: DwarfSections, options: DwarfOptions = {}): 
     throw wrongArgument("the sections", "{ endian, section(name) }", sections, "to read a file, use dwarfOf");
   }
   toChoice(sections.endian, "the byte order", ["little", "big"]);
-  const { supplementary, split, onDamage, isLive } = toFields(options);
-  for (const [name, callback] of Object.entries({ supplementary, split, onDamage, isLive })) toCallback(callback, name);
+  const { supplementary, split, onDamage, isLive, mangledNameAt } = toFields(options);
+  const callbacks = { supplementary, split, onDamage, isLive, mangledNameAt };
+  for (const [name, callback] of Object.entries(callbacks)) toCallback(callback, name);
   return new DwarfFile(sections, options);
 }
 
@@ -79,6 +80,10 @@ export class DwarfFile extends SectionReader implements UnitFile {
   isLive(range: AddressRange): boolean {
     const { start, end } = toFields(range, "the range");
     return this.#options.isLive?.(toAddress(start), toAddress(end)) ?? true;
+  }
+
+  mangledNameAt(address: bigint): string | undefined {
+    return this.#options.mangledNameAt?.(address);
   }
 
   findSplitUnit(link: SplitLink): Unit | undefined {

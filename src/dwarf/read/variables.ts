@@ -72,7 +72,8 @@ interface Covering {
 
 function* functionsAround(unit: DwarfUnit, address: bigint): Generator<Covering> {
   const mayCover = (root: DwarfEntry) => {
-    const statesRanges = root.has(Attribute.DW_AT_ranges) || root.has(Attribute.DW_AT_high_pc);
+    // Strict DWARF 2 has no lists of ranges, so GCC states only a unit's `.text`.
+    const statesRanges = root.has(Attribute.DW_AT_ranges) || (root.has(Attribute.DW_AT_high_pc) && unit.version > 2);
     return statesRanges ? covers(root, address) : root.tag !== Tag.DW_TAG_type_unit;
   };
   if (!(unit as EntryUnit).peek(mayCover)) return;

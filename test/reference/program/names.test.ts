@@ -18,7 +18,7 @@ function expectStubsOfGdb(path) {
   const stubs = [...listing.matchAll(/^(0x\w+) +(\w+@plt)$/gm)].map(([, address, name]) => [BigInt(address), name]);
   const binary = openBinary(readFileSync(path));
   expect(stubs.length).toBeGreaterThan(0);
-  expect(stubs.map(([address]) => [address, symbolAt(binary, address + 4n)?.name])).toEqual(stubs);
+  expect(stubs.map(([address]) => [address, symbolAt(binary, address + 3n)?.name])).toEqual(stubs);
 }
 
 test.each(["/usr/bin/ls", LIBC, ...cross.map((target) => `/usr/${target}/lib/libm.so.6`)])(
@@ -38,6 +38,61 @@ test.each([
   });
   const [, target] = /call +(\w+)/.exec(run("objdump", ["--disassemble=main", at("caller")]));
   expect(objsmith(["addr2line", "-fe", at("caller"), target])).toMatch(/^puts@plt\n/);
+});
+
+// One function is only called. The other has its address taken too, which some linkers give another kind of stub.
+const CALLER =
+  "int puts(const char *), putchar(int); void *keep(void) { return putchar; } int f(void) { return puts(0) + putchar(1); }";
+
+function linkCaller(target, linker) {
+  const [tool, ...flags] = linker.split(" ");
+  run("clang-19", [`--target=${target}-linux-gnu`, "-w", "-O1", "-fPIC", "-c", "-xc", "-", "-o", at("caller.o")], {
+    input: CALLER,
+  });
+  run(tool, ["-shared", ...flags, at("caller.o"), "-o", at("caller.so")]);
+  run("llvm-strip-19", [at("caller.so")]);
+  return at("caller.so");
+}
+
+test.each([
+  ["i686", "mold"],
+  ["armv7", "mold"],
+  ["armebv7", "ld.lld-19"],
+  ["thumbv7m", "ld.lld-19"],
+  ["thumbv7m", "arm-none-eabi-ld"],
+  ["x86_64", "ld.lld-19 -z retpolineplt"],
+  ["x86_64", "ld.lld-19 -z retpolineplt -z now"],
+])("for %s, the calls that %s links go to the stubs of their functions", (target, linker) => {
+  const path = linkCaller(target, linker);
+  const listing = run("llvm-objdump-19", ["-d", `--triple=${target}`, "--disassemble-symbols=f", path]);
+  const binary = openBinary(readFileSync(path));
+  const called = [...listing.matchAll(/\t(?:call[lq]|bl)\t(0x\w+)/g)].map(
+    ([, to]) => symbolAt(binary, BigInt(to))?.name,
+  );
+  expect(called.filter((name) => name !== "f")).toEqual(["puts@plt", "putchar@plt"]);
+});
+
+test.each([
+  ["powerpc64", "powerpc64-linux-gnu-ld"],
+  ["powerpc64le", "powerpc64-linux-gnu-ld -m elf64lppc"],
+  ["powerpc64le", "ld.lld-19"],
+])("for %s, the stubs of %s are gdb's", (target, linker) => expectStubsOfGdb(linkCaller(target, linker)));
+
+test("dwarf functions gives g++'s static functions and lambdas their full names", () => {
+  const source =
+    "namespace net { static int step(int x) { return x; } } int main() { return [] { return net::step(1); }(); }";
+  run("g++", ["-g", "-xc++", "-", "-o", at("statics")], { input: source });
+  const { functions } = JSON.parse(objsmith(["dwarf", "functions", "--json", at("statics")]));
+  const symbols = run("nm", ["--defined-only", "-j", at("statics")]).match(/^_Z.*/gm);
+  expect(symbols).toHaveLength(2);
+  expect(functions.flatMap(({ linkageName }) => linkageName ?? []).sort()).toEqual(symbols.sort());
+});
+
+test("dwarf variables finds a function that lies outside the one range of a strict DWARF 2 unit", () => {
+  const source = "int twice(int x) { return 2 * x; } int main(int count) { return count; }";
+  run("gcc", ["-w", "-O2", "-gdwarf-2", "-gstrict-dwarf", "-xc", "-", "-o", at("strict")], { input: source });
+  const [, main] = /^(\w+) T main$/m.exec(run("nm", [at("strict")]));
+  expect(objsmith(["dwarf", "variables", main, at("strict")])).toMatch(/main +parameter +count/);
 });
 
 test("every machine that LLVM names has a name, and every tag of elf.h a constant", () => {
