@@ -1,5 +1,7 @@
 // Real programs' names, against c++filt and llvm-cxxfilt.
-import { demangle } from "objsmith";
+import { readFileSync } from "node:fs";
+import { demangle, dwarfOf } from "objsmith";
+import { Attribute, functionsOf, Tag, typeOf, underlyingType } from "objsmith/dwarf";
 import { expect, test } from "vitest";
 import { fixturePath, scratch } from "../support/files.js";
 import { attempt, run } from "../support/process.js";
@@ -27,11 +29,14 @@ function compare(file) {
     .filter(({ theirs }) => theirs.length > 0);
 }
 
-/** A name without its parameter lists, and without the differences in wording between the references. */
-function outline(text) {
-  const shorter = text.replace(/\([^()]*\)/g, "");
-  return shorter === text ? text.replaceAll(" ", "") : outline(shorter);
+/** Takes out what a pattern matches, from the innermost brackets out. */
+function without(pattern, text) {
+  const shorter = text.replace(pattern, "");
+  return shorter === text ? text : without(pattern, shorter);
 }
+
+/** A name without its parameter lists, and without the differences in wording between the references. */
+const outline = (text) => without(/\([^()]*\)/g, text).replaceAll(" ", "");
 
 /**
  * The references have one fault in common: where a substitution carries a template parameter from one function template
@@ -51,6 +56,7 @@ function check(file, leastNames, leastShare) {
       ![gnu[at], llvm[at]].some((bare) => outline(ours).includes(outline(bare))),
   );
   expect(unexplained).toEqual([]);
+  return different;
 }
 
 test.each([
@@ -60,10 +66,53 @@ test.each([
   ["Chromium", "/usr/lib/chromium/chromium", 10],
 ])("99.8 percent of the names in %s equal a reference's", (_, file, leastNames) => check(file, leastNames, 0.998));
 
+/** The outermost name of each parameter's type, with its `*` and `&`, as a demangled name gives them. */
+function parametersInText(text) {
+  const plain = without(/<[^<>]*>/g, text.replace(/\{lambda|'lambda\d*'/g, "lambda").replace(/#\d+\}| const\b/g, ""));
+  // Every list but the last, which is the function's own, is part of some name.
+  const [, list] = /\(([^()]*)\)$/.exec(without(/\([^()]*\)(?=.)/g, plain));
+  return list
+    .split(", ")
+    .filter(Boolean)
+    .map((type) => type.replace(/.*::/, ""));
+}
+
+/** The same, as the compiler describes the function. */
+function parametersInDwarf(entry) {
+  const sigils = { pointer: "*", reference: "&", "rvalue-reference": "&&" };
+  const describe = (given) => {
+    const type = underlyingType(given);
+    if (type.kind in sigils) return describe(type.target()) + sigils[type.kind];
+    const name = type.name ?? "lambda";
+    return name.startsWith("<lambda")
+      ? "lambda"
+      : name.replace(/<.*/, "").replace(/.*::/, "").replace("long int", "long");
+  };
+  return [...entry.children()]
+    .flatMap((child) => (child.tag === Tag.DW_TAG_GNU_formal_parameter_pack ? [...child.children()] : child))
+    .filter((child) => child.tag === Tag.DW_TAG_formal_parameter && !child.holderOf(Attribute.DW_AT_artificial))
+    .map((parameter) => describe(typeOf(parameter)));
+}
+
 // The references' fault touches one name in 200 here, through std::call_once and std::ranges::sort.
 test.each(["g++", "clang++-19"])("a C++20 program from %s differs only where the references are wrong", (compiler) => {
-  run(compiler, ["-std=c++20", "-c", fixturePath("demangle/modern.cc"), "-o", path("modern.o")]);
-  check(path("modern.o"), 2000, 0.994);
+  const library = path("modern.so");
+  run(compiler, ["-std=c++20", "-g", "-shared", "-fPIC", fixturePath("demangle/modern.cc"), "-o", library]);
+  const disputed = check(library, 2000, 0.994);
+
+  // The compiler's DWARF says what the parameters really are.
+  const symbols = run("llvm-nm-19", [library]).matchAll(/^(\w+) \w (\S+)$/gm);
+  const addresses = new Map(Array.from(symbols, ([, address, name]) => [name, BigInt(`0x${address}`)]));
+  const functions = functionsOf(dwarfOf(readFileSync(library)));
+  const entries = new Map(Array.from(functions, ({ ranges, entry }) => [ranges[0].start, entry]));
+  const truths = disputed.map(({ name }) => parametersInDwarf(entries.get(addresses.get(name))));
+  expect(disputed.map(({ ours }) => parametersInText(ours))).toEqual(truths);
+  const isWrong = (text, at) => String(parametersInText(text)) !== String(truths[at]);
+  const refuted = disputed.filter(({ theirs }, at) => theirs.every((text) => isWrong(text, at)));
+  expect(refuted.length).toBeGreaterThan(8);
+  // The rest are lambdas inside those functions, and names that c++filt gives up on.
+  const isInsideRefuted = ({ ours }) => refuted.some((outer) => ours.startsWith(outer.ours));
+  expect(disputed.filter((row) => !isInsideRefuted(row) && row.theirs.length === 2)).toEqual([]);
 });
 
 function rustNames(flags) {
