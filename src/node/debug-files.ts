@@ -142,7 +142,8 @@ class Search {
   split({ path, directory = "", id }: SplitLink): Binary | undefined {
     if (this.#package()) return this.#package();
     const folders = [...this.#paths.map((program) => dirname(program)), ...this.#folders];
-    const stated = this.#stated(isAbsolute(path) ? path : join(directory, path), folders);
+    // A build that hides its own folder states a relative one. gdb and LLVM then look from where they are run.
+    const stated = this.#stated(isAbsolute(path) ? path : join(directory, path), [...folders, "."]);
     const moved = [...this.#stated(path, folders), ...folders.map((folder) => join(folder, fileName(path)))];
     const candidates = [...stated, ...moved];
     let stale: string | undefined;

@@ -20,3 +20,17 @@ test("a .dwo file is read from where the program says, and a stale one does not 
   expect([status, stderr]).toEqual([1, expect.stringContaining("another build")]);
   expect(objsmith(["dwarf", "functions", "--debug-dir", at("kept"), at("bin/program")])).toContain("main");
 });
+
+test("a relative path to a .dwo file is also followed from the current folder, as gdb does", () => {
+  for (const folder of ["tree/bin", "tree/objects"]) mkdirSync(at(folder), { recursive: true });
+  writeFileSync(at("tree/a.c"), "int main(int count) { return count; }\n");
+  const inTree = { cwd: at("tree") };
+  run(
+    "gcc",
+    ["-w", "-g", "-gsplit-dwarf", `-ffile-prefix-map=${at("tree")}=.`, "-c", "a.c", "-o", "objects/a.o"],
+    inTree,
+  );
+  run("gcc", ["objects/a.o", "-o", "bin/program"], inTree);
+  expect(run("gdb", ["-nx", "-batch", "-ex", "info scope main", "bin/program"], inTree)).toContain("count");
+  expect(objsmith(["dwarf", "functions", "bin/program"], inTree)).toContain("main");
+});
