@@ -23,6 +23,8 @@ export interface RegionGroup {
 const WINDOW_BITS = 52n;
 /** An object's sections are kept away from 0, which in a list of ranges has other meanings. */
 const FIRST_PLACE = 0x10;
+/** The room that code is given where nothing says how large it is. */
+const UNKNOWN_SIZE = 2 ** 32;
 
 /** A file's regions, by address. In an object, whose sections all start at 0, we give them addresses of our own. */
 export function regionsOf(binary: BinaryView, guard: Guard): Region[] {
@@ -80,21 +82,24 @@ function byAddress(left: Region, right: Region): number {
 /** Code comes first, since a microcontroller's addresses may have only 16 bits. */
 function placedApart(regions: readonly Region[]): Region[] {
   let next = FIRST_PLACE;
-  return regions.toSorted((left, right) => Number(right.executable) - Number(left.executable)).map((region) => {
-    const address = BigInt(next);
-    next = alignUp(next + region.size + 1, 16);
-    return { ...region, address };
-  });
+  return regions
+    .toSorted((left, right) => Number(right.executable) - Number(left.executable))
+    .map((region) => {
+      const address = BigInt(next);
+      next = alignUp(next + region.size + 1, 16);
+      return { ...region, address };
+    });
 }
 
 /** Dart's symbol files give their code a size of 0. It reaches to the next section, or to the end of its segment. */
 function withTrueSizes(regions: readonly Region[], segments: readonly Region[]): Region[] {
   const code = segments.filter(({ executable }) => executable);
+  const isSizeKnown = [...regions, ...code].some(({ executable, size }) => executable && size > 0);
   return regions.map((region, index) => {
     if (!region.executable || region.size > 0) return region;
     const segment = code.find(({ address, size }) => region.address >= address && region.address - address < size);
-    if (!segment) return region;
-    const room = segment.size - Number(region.address - segment.address);
+    if (!segment && isSizeKnown) return region;
+    const room = segment ? segment.size - Number(region.address - segment.address) : UNKNOWN_SIZE;
     const next = regions[index + 1];
     return { ...region, size: next ? Math.min(room, Number(next.address - region.address)) : room };
   });

@@ -95,6 +95,23 @@ test("dwarf variables finds a function that lies outside the one range of a stri
   expect(objsmith(["dwarf", "variables", main, at("strict")])).toMatch(/main +parameter +count/);
 });
 
+test.each(["with", "without"])(
+  "a symbol file whose code has a size of 0, as Dart's, answers %s segments",
+  (segments) => {
+    run("gcc", ["-g", "-shared", "-xc", "-", "-o", at("app.so")], { input: "int area(int w) {\nreturn w * w; }" });
+    run("objcopy", ["--only-keep-debug", at("app.so"), at("app.symbols")]);
+    const bytes = readFileSync(at("app.symbols"));
+    const Field = { sectionTable: 0x28, segmentCount: 0x38, sectionSize: 0x20 };
+    const table = Number(bytes.readBigUInt64LE(Field.sectionTable));
+    for (const { index, executable } of openBinary(bytes).sections()) {
+      if (executable) bytes.writeBigUInt64LE(0n, table + 64 * index + Field.sectionSize);
+    }
+    if (segments === "without") bytes.writeUInt16LE(0, Field.segmentCount);
+    const [, area] = /^(\w+) T area$/m.exec(run("nm", [at("app.so")]));
+    expect(symbolizer(bytes).frames(BigInt(`0x${area}`))).toMatchObject([{ function: "area", line: 1 }]);
+  },
+);
+
 test("every machine that LLVM names has a name, and every tag of elf.h a constant", () => {
   const header = fixture("elf/clang-i386.o");
   const paths = Array.from({ length: 300 }, (_, machine) => {
