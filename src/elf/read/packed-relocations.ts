@@ -17,12 +17,8 @@ const GROUPED_BY_OFFSET_DELTA = 2;
 const GROUPED_BY_ADDEND = 4;
 const GROUP_HAS_ADDEND = 8;
 
-// The low bits of CREL's header, and those of an entry, which say which of its fields change.
-const CREL_SHIFT = 3;
-const CREL_HAS_ADDENDS = 4;
-const CREL_NEW_SYMBOL = 1;
-const CREL_NEW_TYPE = 2;
-const CREL_NEW_ADDEND = 4;
+/** The low bits of CREL's header, and those of an entry, which say which of its fields change. */
+export const CrelFlag = { shift: 3, hasAddends: 4, newSymbol: 1, newType: 2, newAddend: 4 } as const;
 
 /** Reads Android's form, of at most `most` relocations: a group can stand for any number in a few bytes. */
 export function unpackAndroid(cursor: Cursor, bits: 32 | 64, hasAddends: boolean, most: number): Unpacked {
@@ -57,7 +53,7 @@ export function unpackAndroid(cursor: Cursor, bits: 32 | 64, hasAddends: boolean
 export function unpackCrel(cursor: Cursor, bits: 32 | 64): Unpacked {
   const header = cursor.uleb();
   const count = Math.floor(header / 8);
-  const table = emptyTable(cursor, count, cursor.remaining, (header & CREL_HAS_ADDENDS) !== 0);
+  const table = emptyTable(cursor, count, cursor.remaining, (header & CrelFlag.hasAddends) !== 0);
   const flagBits = table.addends ? 3 : 2;
   let offset = 0n;
   let symbol = 0;
@@ -67,10 +63,10 @@ export function unpackCrel(cursor: Cursor, bits: 32 | 64): Unpacked {
     const first = cursor.bigUleb();
     const flags = Number(BigInt.asUintN(flagBits, first));
     offset += first >> BigInt(flagBits);
-    if (flags & CREL_NEW_SYMBOL) symbol += cursor.sleb();
-    if (flags & CREL_NEW_TYPE) type += cursor.sleb();
-    if (flags & CREL_NEW_ADDEND) addend += cursor.bigSleb();
-    table.offsets[index] = BigInt.asUintN(bits, offset << BigInt(header & CREL_SHIFT));
+    if (flags & CrelFlag.newSymbol) symbol += cursor.sleb();
+    if (flags & CrelFlag.newType) type += cursor.sleb();
+    if (flags & CrelFlag.newAddend) addend += cursor.bigSleb();
+    table.offsets[index] = BigInt.asUintN(bits, offset << BigInt(header & CrelFlag.shift));
     table.symbols[index] = symbol;
     table.types[index] = type;
     if (table.addends) table.addends[index] = BigInt.asIntN(bits, addend);
