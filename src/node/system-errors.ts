@@ -10,6 +10,7 @@ const causes: Readonly<Record<string, string>> = {
   EACCES: "permission denied",
   EBADF: "it is not open for that",
   EBUSY: "another program is using it",
+  ECONNRESET: "its reader has gone",
   EDQUOT: "the disk quota is used up",
   EEXIST: "something else has that name",
   EFBIG: "the file would pass the size limit",

@@ -44,7 +44,8 @@ function writeFully(descriptor: number, bytes: Uint8Array): void {
         continue;
       }
       if (descriptor === 2) return;
-      if (code === "EPIPE") dieOf("SIGPIPE");
+      // Node gives its children sockets for pipes, and one that is closed with data unread is reset.
+      if (code === "EPIPE" || code === "ECONNRESET") dieOf("SIGPIPE");
       printError(`objsmith: standard output: cannot write: ${code === "ENOSPC" ? "the disk is full" : code}\n`);
       process.exit(1);
     }
