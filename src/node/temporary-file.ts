@@ -1,5 +1,6 @@
 // Files that nobody else knows of yet: making them, filling them, and spooling streams through them.
 import { closeSync, ftruncateSync, openSync, unlinkSync, writeSync } from "node:fs";
+import { dirname } from "node:path";
 import { toBytes, toCount } from "../bytes/arguments.js";
 import { ObjsmithError } from "../bytes/errors.js";
 import { type Extent, extentOf, extentSource } from "../bytes/extents.js";
@@ -9,7 +10,7 @@ import { SinkWriter } from "../bytes/sink-writer.js";
 import { CHUNK_SIZE, memorySource, readAll, type Source, sliceSource } from "../bytes/source.js";
 import type { Spool } from "../bytes/spool.js";
 import { descriptorSource, MAX_TRANSFER } from "./file-source.js";
-import { attempt, ignoringSystemErrors } from "./system-errors.js";
+import { attempt, ignoringSystemErrors, ourError, systemErrorCode } from "./system-errors.js";
 
 /** What the name of every temporary file starts with. */
 export const TEMPORARY_PREFIX = ".objsmith-";
@@ -55,7 +56,7 @@ export class TemporaryFile implements Sink {
   constructor(folder: string, purpose: string, mode = OWNER_ONLY) {
     this.path = temporaryPath(folder);
     this.#purpose = purpose;
-    this.#descriptor = attempt("write", purpose, () => openSync(this.path, "wx+", mode));
+    this.#descriptor = create(this.path, purpose, mode);
     if (unfinished.size === 0) process.on("exit", discardAll);
     unfinished.add(this);
   }
@@ -153,6 +154,17 @@ export class TemporaryFile implements Sink {
       done += attempt("write", this.#purpose, () => writeSync(this.descriptor, bytes, done, length, offset + done));
     }
     this.#storedSize = Math.max(this.#storedSize, offset + bytes.length);
+  }
+}
+
+function create(path: string, purpose: string, mode: number): number {
+  try {
+    return openSync(path, "wx+", mode);
+  } catch (cause) {
+    if (systemErrorCode(cause) !== "EACCES") throw ourError("write", purpose, cause);
+    // The file itself may well be writable, so the bare words would mislead.
+    const reason = `cannot write: permission denied in the folder ${dirname(path)}, where the new file is made`;
+    throw new ObjsmithError("io", reason, { file: purpose }, { cause });
   }
 }
 
