@@ -12,7 +12,7 @@ import { type Destination, destinationOf } from "./destination.js";
 import { withFile } from "./file-source.js";
 import { syncFolder } from "./replace-file.js";
 import { buildIdEntries } from "./stores/layouts.js";
-import { attempt, ignoringSystemErrors } from "./system-errors.js";
+import { attempt, ignoringSystemErrors, type PathInput } from "./system-errors.js";
 
 /** What the default name of a debug file ends in. */
 export const DEBUG_SUFFIX = ".debug";
@@ -36,7 +36,7 @@ export function placeAt(input: string, program: string, path: string | undefined
   if (path === undefined && programDestination.kind !== "file") {
     throw invalidArgument(`the debug file cannot go beside ${program}; name a path for it`);
   }
-  const debugPath = path ?? program + DEBUG_SUFFIX;
+  const debugPath = path ?? homeOf(program) + DEBUG_SUFFIX;
   const destination = destinationOf(debugPath);
   if (needsFile && destination.kind !== "file") throw invalidArgument(`an index cannot go beside ${debugPath}`);
   const inputDestination: Destination = { kind: "file", target: input, replaced: statSync(input) };
@@ -44,6 +44,17 @@ export function placeAt(input: string, program: string, path: string | undefined
     throw invalidArgument(`the debug file needs a path of its own, and ${debugPath} is the program's`);
   }
   return { name: basename(debugPath), near: debugPath, warnings: [], pathsOf: () => [debugPath], check() {} };
+}
+
+/** Debuggers follow a symbolic link before they look beside a program, so one to another folder is followed here. */
+function homeOf(program: string): string {
+  const [target, folder] = [program, dirname(program)].map(realPathOf);
+  return target === undefined || dirname(target) === folder ? program : target;
+}
+
+/** A path with every link followed, if it leads anywhere. */
+export function realPathOf(path: PathInput): string | undefined {
+  return ignoringSystemErrors(() => realpathSync.native(path));
 }
 
 /** The place in a store. `getsBuildId` says that the split gives the input a build id if it has none. */
@@ -84,7 +95,7 @@ function identityOf(destination: Destination): string {
   // Only bigints hold the inode numbers of Windows and of overlays exactly. Some file systems have none.
   const status = replaced && attempt("read", target, () => statSync(target, { bigint: true }));
   if (status?.ino) return `${status.dev}:${status.ino}`;
-  const folder = ignoringSystemErrors(() => realpathSync.native(dirname(target))) ?? resolve(dirname(target));
+  const folder = realPathOf(dirname(target)) ?? resolve(dirname(target));
   return join(folder, basename(target));
 }
 

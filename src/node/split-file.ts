@@ -1,6 +1,7 @@
 // The main job, from a path to two files on the disk.
 import { existsSync, statSync } from "node:fs";
 import { membersOf, openBinary } from "../binary/open.js";
+import { hasDebugInfo } from "../binary/program.js";
 import { toCallback, toChoice, toFields, toText } from "../bytes/arguments.js";
 import { matchesAt } from "../bytes/arrays.js";
 import { ifIntact, invalidArgument, ObjsmithError, unsupported } from "../bytes/errors.js";
@@ -13,7 +14,7 @@ import { type SplitOptions, splitDebugInfo } from "../elf/edit/debug-file.js";
 import { openElf } from "../elf/read/open.js";
 import { isWasm, openWasm, type SplitWasmOptions, splitWasm } from "../wasm/index.js";
 import { makeFolderFor, nearestFolder, placeAt, placeInStore } from "./debug-place.js";
-import { fileSource } from "./file-source.js";
+import { fileSource, withFile } from "./file-source.js";
 import { indexFile } from "./index-file.js";
 import { type StagedFile, stageFile } from "./replace-file.js";
 import { addNames } from "./stores/store.js";
@@ -47,7 +48,7 @@ export interface SplitResult {
   readonly input: { readonly path: string; readonly size: number };
   readonly program: { readonly path: string; readonly size: number };
   readonly debug: { readonly path: string; readonly size: number; readonly compression: SplitCompression };
-  /** The path of the debug file's index, if one was asked for. */
+  /** The path of the debug file's index, if one was asked for and there are more than symbols to index. */
   readonly indexPath: string | undefined;
   /** What the caller should know about the result, as sentences. */
   readonly warnings: readonly string[];
@@ -177,11 +178,13 @@ export async function splitGuarded(
     await debug.commit({ isReliedOn: true });
     await addNames(debugPaths);
     await program.commit();
+    const indexPath = await indexIfAsked(debugPath, settings);
+    if (index && !indexPath) warnings.add("it has only symbols, so there is nothing to index; compile it with -g");
     return {
       input: { path: inputPath, size: file.size },
       program: { path: programPath, size: parts.program.size },
       debug: { path: debugPath, size: parts.debug.size, compression: parts.compression },
-      indexPath: await indexIfAsked(debugPath, settings),
+      indexPath,
       warnings: [...warnings],
     };
   } finally {
@@ -191,7 +194,7 @@ export async function splitGuarded(
 }
 
 async function indexIfAsked(debugPath: string, { index, limits }: SplitSettings): Promise<string | undefined> {
-  if (!index) return undefined;
+  if (!index || !withFile(debugPath, (source) => hasDebugInfo(openBinary(source, { limits })))) return undefined;
   return indexFile(debugPath, { limits }).catch((cause) => {
     if (!(cause instanceof ObjsmithError)) throw cause;
     const reason = `the split is done, but there is no index: ${cause.message}`;

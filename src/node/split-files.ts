@@ -1,5 +1,5 @@
 // A release step: every program in some files and folders is split in place.
-import { type Dirent, readdirSync, realpathSync, statSync } from "node:fs";
+import { type Dirent, existsSync, lstatSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, resolve, sep } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { formatOf } from "../binary/open.js";
@@ -8,7 +8,7 @@ import { ifIntact, invalidArgument, ObjsmithError, refused } from "../bytes/erro
 import type { Source } from "../bytes/source.js";
 import { SectionFlag, SectionType } from "../elf/constants.js";
 import { openElf } from "../elf/read/open.js";
-import { DEBUG_SUFFIX } from "./debug-place.js";
+import { DEBUG_SUFFIX, realPathOf } from "./debug-place.js";
 import { withFile } from "./file-source.js";
 import {
   cannotSplit,
@@ -55,6 +55,8 @@ interface Entry {
 interface Candidate extends Entry {
   readonly size: number;
 }
+
+const UNDECODED_NAME = "its name is not in UTF-8, so it was not opened; rename it";
 
 /**
  * Splits each program among some files and folders, in place, as `splitFile` does. Folders are searched to any depth,
@@ -123,9 +125,12 @@ class Survey {
   /** The programs that are nobody's debug file. Call it once, when all has been added. */
   candidates(): Candidate[] {
     const candidates: Candidate[] = [];
+    const files = new Set(this.#programs.flatMap(({ path }) => (isLink(path) ? [] : realPathOf(path))));
     for (const program of this.#programs) {
       const { path, isNamed } = program;
-      if (!path.endsWith(DEBUG_SUFFIX) && !this.#linked.has(resolve(path))) candidates.push(program);
+      // `lib*.so*` names a library's links too, and its debug file is to be named after the library itself.
+      if (isLink(path) && files.has(realPathOf(path))) this.passedOver.push(path);
+      else if (!path.endsWith(DEBUG_SUFFIX) && !this.#linked.has(resolve(path))) candidates.push(program);
       else if (isNamed) this.leftAlone.push({ path, reason: "it is a debug file" });
       else this.passedOver.push(path);
     }
@@ -148,7 +153,8 @@ class Survey {
       // Not `join`, which would resolve `..` as text, wrongly after a linked folder.
       const path = folder.endsWith(sep) || folder.endsWith("/") ? folder + entry.name : folder + sep + entry.name;
       const isStore = entry.isDirectory() && this.#store !== undefined && realPathOf(path) === this.#store;
-      if (entry.isDirectory() && !isStore) await this.#addFolder(path);
+      if (entry.name.includes("\uFFFD") && !existsSync(path)) this.leftAlone.push({ path, reason: UNDECODED_NAME });
+      else if (entry.isDirectory() && !isStore) await this.#addFolder(path);
       else if (entry.isFile() && !entry.name.startsWith(TEMPORARY_PREFIX)) this.#addFile({ path, isNamed: false });
       else this.passedOver.push(path);
     }
@@ -191,14 +197,14 @@ class Survey {
 
 /** Nobody has named the debug file's path, so what is there could be another build, as in `app` and `app.debug`. */
 function refuseToOverwriteProgram(path: string, debugPath: string): void {
-  if (debugPath !== path + DEBUG_SUFFIX) return;
+  if (![path, realPathOf(path)].includes(debugPath.slice(0, -DEBUG_SUFFIX.length))) return;
   if (!ignoringSystemErrors(() => statSync(debugPath))?.isFile() || !withFile(debugPath, holdsCode)) return;
   if (withFile(path, (source) => splitFormatOf(source)?.linkedName(source)) === basename(debugPath)) return;
   throw refused(`${debugPath} is a program, and the debug file would replace it; rename one of them`, { file: path });
 }
 
-function realPathOf(path: PathInput): string | undefined {
-  return ignoringSystemErrors(() => realpathSync.native(path));
+function isLink(path: string): boolean {
+  return ignoringSystemErrors(() => lstatSync(path).isSymbolicLink()) ?? false;
 }
 
 function holdsCode(source: Source): boolean {

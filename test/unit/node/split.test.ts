@@ -145,6 +145,31 @@ describe("a release step", () => {
     expect(list()).toEqual(["a", "a.debug", "a.debug.index", "b", "b.debug", "b.debug.index"]);
   });
 
+  test("a program that has only symbols gets a warning for an index, and fails neither run", async () => {
+    const model = editElf(program);
+    strip(model, { level: "debug" });
+    const { cwd, list } = tree({ app: (await renderElf(model)).toBytes() });
+    const { split } = await splitFiles(cwd, { index: true });
+    expect(split).toMatchObject([{ indexPath: undefined, warnings: [expect.stringContaining("nothing to index")] }]);
+    expect((await splitFiles(cwd, { index: true })).leftAlone).toHaveLength(1);
+    expect(list()).toEqual(["app", "app.debug"]);
+  });
+
+  test("puts the debug file with the program itself, whichever of its links are named", async () => {
+    const { at, list } = tree({ "bin/readme": "", "lib/app": program, "lib/libz.so.1": program });
+    fs.symlinkSync("../lib/app", at("bin/app"));
+    fs.symlinkSync("libz.so.1", at("lib/libz.so"));
+    await splitFiles(["bin/app", "lib/libz.so", "lib/libz.so.1"].map(at));
+    expect(list().filter((name) => name.endsWith(".debug"))).toEqual(["lib/app.debug", "lib/libz.so.1.debug"]);
+  });
+
+  test.runIf(process.platform === "linux")("says that it cannot open a name in another encoding", async () => {
+    const { at, cwd } = tree({ app: program });
+    fs.writeFileSync(Buffer.concat([Buffer.from(at("caf")), Buffer.of(0xe9)]), "text");
+    const { split, leftAlone } = await splitFiles(cwd);
+    expect([split.length, leftAlone]).toMatchObject([1, [{ reason: expect.stringContaining("not in UTF-8") }]]);
+  });
+
   test("files debug data in a store, which may lie in the folder, by id or else by name", async () => {
     const anonymous = editElf(program);
     anonymous.removeSections(({ name }) => name === ".note.gnu.build-id");
