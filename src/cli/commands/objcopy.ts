@@ -166,7 +166,7 @@ function toFirmware(elf: Source, format: FirmwareFormat, name: string, flags: Fl
   const { gapFill, padTo, srecLen, srecForceS3 } = flags;
   const file = openForEditing(elf);
   checkTargets(file, flags);
-  return renderFirmware(chosenFirmware(file, flags), {
+  return renderFirmware(chosenFirmware(file, format, flags), {
     format,
     name,
     padTo,

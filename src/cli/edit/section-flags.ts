@@ -9,6 +9,7 @@ import {
   type ElfFile,
   type ElfModel,
   type Firmware,
+  type FirmwareFormat,
   firmwareOf,
   keepOnlySections,
   type ModelSection,
@@ -215,13 +216,15 @@ function newNameOf(section: ModelSection, flags: SectionFlags): string | undefin
 }
 
 /** The firmware of an ELF file, with the changes made. */
-export function chosenFirmware(file: ElfFile, flags: SectionFlags): Firmware {
+export function chosenFirmware(file: ElfFile, format: FirmwareFormat, flags: SectionFlags): Firmware {
   const isChosen = isChosenBy(flags);
   const isRemoved = isRemovedBy(flags);
   const isLoaded = ({ name, type }: { name: string; type: number }) => {
     const words = wordsFor(name, flags);
-    const hasBytes = type !== SectionType.SHT_NOBITS || words?.includes("contents");
-    return words && Boolean(hasBytes && words.includes("alloc") && words.includes("load"));
+    if (!words) return undefined;
+    if (type === SectionType.SHT_NOBITS && !words.includes("contents")) return false;
+    // As in GNU's objcopy, `alloc` is enough for an image, which is how a section such as `.comment` is extracted.
+    return words.includes("alloc") && (words.includes("load") || (format === "binary" && !words.includes("noload")));
   };
   const { entry, parts } = firmwareOf(file, { sections: (one) => isChosen(one) && !isRemoved(one), isLoaded });
   const updates = new Map(flags.updateSection);

@@ -82,7 +82,8 @@ export interface SectionChanges {
 }
 
 /**
- * Changes a section's header. In a linked file, a section that a segment loads stays where and what it is.
+ * Changes a section's header. In a linked file, a section that a segment loads stays where and what it is. Any other
+ * can be marked `alloc`, which puts it into firmware but into no segment, and the output warns of that.
  *
  * @example
  * changeSection(model, ".data", { flags: ["alloc", "readonly"], align: 16 });
@@ -104,6 +105,9 @@ export function changeSection(model: ElfModel, which: ModelSection | string, cha
   }
   checkAddress(state, section, header.address);
   if (loadOf(state, section)) checkStaysLoaded(state, section, header);
+  else
+    section.isAllocatedInName =
+      state.pinned && state.segments.some(isLoad) && (header.flags & SectionFlag.SHF_ALLOC) !== 0;
   if (section.body.kind === "absent" && header.type !== section.type) {
     section.body = { kind: "source", source: extentSource([{ offset: 0, size: section.body.size }], section.name) };
   }

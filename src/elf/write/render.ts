@@ -33,7 +33,8 @@ export async function renderElf(model: Editable, options: RenderOptions = {}): P
   const state = stateOf(editElf(model));
   const spool = toCallback(toFields(options).spool, "the spool") ?? memorySpool;
   const { extents, warnings, keepsImage } = layout(state, await prepare(state, spool));
-  const output = outputOf(extents, state.origin?.source.name, warnings);
+  const unloaded = allocatedInName(state).map((name) => `${name} is marked alloc, but no segment loads it`);
+  const output = outputOf(extents, state.origin?.source.name, [...warnings, ...unloaded]);
   refuseNewProblems(state, output, { mustLoad: isMeantToLoad(state), trustsImage: keepsImage });
   return output;
 }
@@ -45,8 +46,13 @@ function isMeantToLoad({ origin, pinned, sections, segments }: ModelState): bool
   return segments.some(isLoad) || !sections.some((section) => section.origin);
 }
 
+function allocatedInName({ sections }: ModelState): string[] {
+  return sections.filter((section) => section.isAllocatedInName).map(({ name }) => name);
+}
+
 function refuseNewProblems(state: ModelState, output: Source, scope: Scope): void {
-  const problems = findProblems(openElf(output), scope);
+  const isMeant = ({ code, subject }: ElfProblem) => code === "not-loaded" && allocatedInName(state).includes(subject);
+  const problems = findProblems(openElf(output), scope).filter((problem) => !isMeant(problem));
   if (problems.length === 0) return;
   // Sections may have been renamed, so it is the number of problems of each kind that must not rise.
   const inherited = state.origin ? findProblems(state.origin, scope) : [];

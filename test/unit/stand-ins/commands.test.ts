@@ -74,3 +74,18 @@ test("strip takes a WebAssembly module, with the flags that mean something there
     stderr: expect.stringMatching(/takes only/),
   });
 });
+
+test("the flag alloc is enough to extract a section as an image", () => {
+  objsmith(["objcopy", "-Obinary", "-j.comment", "--set-section-flags=.comment=alloc", samplePath, "out"], { cwd });
+  expect([...readFileSync(at("out"))]).toEqual([...openElf(readFileSync(samplePath)).section(".comment").bytes()]);
+});
+
+test("a linked file takes an allocated section with a warning, and its firmware then holds it", () => {
+  writeFileSync(at("crc"), "SUM!");
+  const flags = "--add-section .crc=crc --set-section-flags .crc=alloc,load --change-section-address .crc=0x30000";
+  const result = attemptObjsmith(["objcopy", ...flags.split(" "), fixturePath("firmware/low.elf"), "out"], { cwd });
+  expect(result).toMatchObject({ status: 0, stderr: expect.stringMatching(/warning: .crc .* no segment loads it/) });
+  objsmith(["objcopy", "-Obinary", "out"], { cwd });
+  const image = readFileSync(at("out"));
+  expect([image.length, image.subarray(-4).toString()]).toEqual([0x30004 - 0xfff8, "SUM!"]);
+});

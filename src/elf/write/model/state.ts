@@ -72,6 +72,8 @@ export class Section implements ModelSection {
   readonly origin: SectionOrigin | undefined;
   /** How far a loaded note has slid, to close the hole that another left. */
   shift = 0;
+  /** Whether a linked file's section was marked as allocated on purpose, though no segment loads it. */
+  isAllocatedInName = false;
   /** The form to store it in on saving, if that is to change. */
   recompress: CompressionFormat | "none" | undefined;
 
