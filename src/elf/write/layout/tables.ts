@@ -2,6 +2,7 @@
 // what refers to symbols by number.
 import { concatBytes, viewOf } from "../../../bytes/arrays.js";
 import { ByteWriter } from "../../../bytes/byte-writer.js";
+import { Cursor } from "../../../bytes/cursor.js";
 import { invalidArgument } from "../../../bytes/errors.js";
 import { readAll } from "../../../bytes/source.js";
 import { encodeText } from "../../../bytes/text.js";
@@ -18,6 +19,7 @@ import {
   type TableSymbol,
 } from "../model/state.js";
 import { fullSymbolTable, type SymbolsBody, sectionFieldOffset, symbolLabel, symbolSection } from "../model/symbols.js";
+import { renumberCrel } from "./crel.js";
 import { type Draft, type DraftSection, draftSection, fill, nothing } from "./draft.js";
 
 /** The index that each section will have. */
@@ -185,7 +187,10 @@ function follow(home: DraftSection | undefined, { value, size }: Pick<TableSymbo
 function encodeUser(draft: Draft, user: DraftSection, numbering: Numbering, indexOf: SymbolIndex): void {
   const { body } = user.model;
   const writer = new ByteWriter(draft.state.header.endian);
-  if (body.kind === "relocations") {
+  if (body.kind === "relocations" && user.model.type === SectionType.SHT_CREL) {
+    const symbols = body.symbols.map((symbol) => indexOf(symbol));
+    fill(user, renumberCrel(new Cursor(body.entries, draft.state.header.endian, {}), symbols));
+  } else if (body.kind === "relocations") {
     fill(user, renumberRelocations(draft, body, indexOf));
   } else if (body.kind === "group") {
     writer.u32(body.flags);

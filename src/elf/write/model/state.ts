@@ -159,7 +159,7 @@ export function withoutFlag(flags: number, flag: number): number {
 function isMaintained(section: Section): boolean {
   const { SHT_SYMTAB, SHT_DYNSYM, SHT_GROUP, SHT_SYMTAB_SHNDX, SHT_STRTAB, SHT_REL, SHT_RELA } = SectionType;
   const types: number[] = [SHT_SYMTAB, SHT_DYNSYM, SHT_GROUP, SHT_SYMTAB_SHNDX, SHT_STRTAB, SHT_REL, SHT_RELA];
-  return types.includes(section.type);
+  return types.includes(section.type) || section.type === SectionType.SHT_CREL;
 }
 
 /** A segment. Its sizes are the least that it will have. */

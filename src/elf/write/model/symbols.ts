@@ -3,6 +3,7 @@ import { viewOf } from "../../../bytes/arrays.js";
 import { Cursor } from "../../../bytes/cursor.js";
 import { malformed } from "../../../bytes/errors.js";
 import { ReservedIndex, SectionType } from "../../constants.js";
+import { unpackCrel } from "../../read/packed-relocations.js";
 import { symbolWordOffset } from "../../read/relocations.js";
 import { placeOf } from "../../read/sections.js";
 import { readSymbolSection } from "../../read/symbols.js";
@@ -86,6 +87,12 @@ function parseUser({ file, section, siblings }: SectionOrigin, symbols: readonly
         const index = file.header.bits === 32 ? word >>> 8 : word;
         return index === 0 ? undefined : pick(symbols, index, "symbol");
       });
+      return { kind: "relocations", entries: cursor.data, symbols: used };
+    }
+    case SectionType.SHT_CREL: {
+      const cursor = open();
+      const indices = unpackCrel(cursor, file.header.bits).symbols;
+      const used = Array.from(indices, (index) => (index === 0 ? undefined : pick(symbols, index, "symbol")));
       return { kind: "relocations", entries: cursor.data, symbols: used };
     }
     case SectionType.SHT_GROUP: {
