@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import {
   type Binary,
   type Demangler,
+  ObjsmithError,
   printable,
   type SectionShare,
   type SizeTotals,
@@ -86,6 +87,13 @@ function parseRadix(text: string): Flags["radix"] {
 }
 
 function reportOn(binary: Binary, path: string, member: string | undefined, flags: Flags, table: SumsTable): Report {
+  if (binary.format === "breakpad") {
+    throw new ObjsmithError(
+      "wrong-format",
+      "a Breakpad symbol file does not say how large its module is; give the module",
+      { file: binary.source.name },
+    );
+  }
   const totals = sizeTotals(binary, { constants: flags.format === "gnu" ? "data" : "text" });
   const common = flags.common ? totals.common() : undefined;
   const sums = { text: totals.text, data: totals.data, bss: totals.bss + (common ?? 0) };

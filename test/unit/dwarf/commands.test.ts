@@ -150,6 +150,7 @@ describe("addr2line", () => {
     expect(status).toBe(1);
     expect(stderr).toMatch(/it is a PDB, not DWARF; use addr2line.*\n.*it is a Breakpad symbol file, not DWARF; use/);
     expect(attemptObjsmith(["segments", symbols]).stderr).toMatch(/Breakpad files have no segments/);
+    expect(attemptObjsmith(["size", symbols]).stderr).toMatch(/does not say how large its module is/);
   });
 
   test("carries on after a damaged unit, with one warning", async () => {
