@@ -87,9 +87,12 @@ function qualifiersOfObject(receiver: DwarfType, step: Step): string[] {
   return qualifiers;
 }
 
-function specifierOf({ kind, entry }: DwarfType, step: Step): string {
+function specifierOf(type: DwarfType, step: Step): string {
+  const { kind, entry } = type;
   if (!entry) return "void";
   const name = qualifiedNameOf(entry, step);
+  // Fortran's strings have no names. This is how gdb shows them.
+  if (name === undefined && entry.tag === Tag.DW_TAG_string_type) return `character*${type.size() ?? "(*)"}`;
   if (kind !== "struct" && kind !== "class" && kind !== "union" && kind !== "enum") {
     return name ?? `<${constantName(Tag, entry.tag)}>`;
   }
