@@ -5,10 +5,11 @@ import { ifIntact, type ObjsmithError } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import type { Source } from "../bytes/source.js";
 import type { Dwarf, DwarfSections, SplitLink, SupplementaryLink } from "../dwarf/read/dwarf.js";
-import { DwarfFile } from "../dwarf/read/file.js";
+import { DwarfFile, type SymbolFacts } from "../dwarf/read/file.js";
 import type { Binary } from "./binary.js";
 import { liveCodeIn, memoryOf } from "./memory.js";
 import { type BinaryInput, toBinary } from "./open.js";
+import type { Region } from "./regions.js";
 import { linkDebugSections, type Placement } from "./relocate.js";
 import { traitsOf } from "./view.js";
 
@@ -69,18 +70,39 @@ export function openDwarfFile(binary: Binary, options: DebugOptions, placement?:
     split: (link) => sectionsOnce(options.split?.(link)),
     onDamage: options.onDamage,
     isLive: (start, end) => liveCode()(start, end),
-    mangledNameAt: (address) => ifIntact(() => mangledNameAt(binary, options.debugFile, address)),
+    symbolFacts: symbolFactsOf(binary, options.debugFile),
     codeBase: traitsOf(binary).dwarfOrigin?.(),
   });
 }
 
-/** An object is left out, as its addresses do not say which section they are in. */
-function mangledNameAt(binary: Binary, debugFile: Binary | undefined, address: bigint): string | undefined {
-  const window = binary.kind() === "object" ? undefined : memoryOf(binary, debugFile).windowOf(address);
-  const symbols = window?.symbols();
-  const symbol = window && symbols?.symbol(symbols.find(window.keyOf(address)));
-  // Mach-O, and PE on x86, add an underscore.
-  return symbol?.address === address ? /^_?(_[ZR].*)/s.exec(symbol.name)?.[1] : undefined;
+function symbolFactsOf(binary: Binary, debugFile: Binary | undefined): SymbolFacts {
+  // An object's addresses do not say which section they are in.
+  const memory = lazy(() => ifIntact(() => (binary.kind() === "object" ? undefined : memoryOf(binary, debugFile))));
+  const symbolAt = (address: bigint) => {
+    const window = memory()?.windowOf(address);
+    const symbols = window && ifIntact(window.symbols);
+    return window && symbols?.symbol(symbols.find(window.keyOf(address)));
+  };
+  const isGolds = lazy(() => ifIntact(() => (debugFile ?? binary).section(".note.gnu.gold-version")) !== undefined);
+  return {
+    mangledNameAt(address) {
+      const symbol = symbolAt(address);
+      // Mach-O, and PE on x86, add an underscore.
+      return symbol?.address === address ? /^_?(_[ZR].*)/s.exec(symbol.name)?.[1] : undefined;
+    },
+    // gold leaves a discarded variable at its offset in its section, where other linkers mark it with 0 or -1.
+    isDiscardedData(address) {
+      if (!isGolds() || !memory()) return false;
+      const window = memory()?.windowOf(address);
+      const region = window?.regionAt(window.keyOf(address));
+      return !region || isLoadersTable(region) || symbolAt(address)?.kind === "function";
+    },
+  };
+}
+
+/** These fill the first addresses of a position-independent file. */
+function isLoadersTable({ section }: Region): boolean {
+  return /^\.(interp|dynsym|dynstr|hash|gnu\.(hash|version)|rela?\.|plt|eh_frame)/.test(section?.name ?? "");
 }
 
 /** A file's debug sections, as the DWARF reader takes them. */

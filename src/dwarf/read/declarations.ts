@@ -1,5 +1,5 @@
 // What a program declares: an entry's name and place in the source, and the lists of its functions and globals.
-import { Attribute, Operation, Tag } from "../constants.js";
+import { Attribute, Language, Operation, Tag } from "../constants.js";
 import type { AddressRange, Dwarf, DwarfEntry, DwarfUnit } from "./dwarf.js";
 import { type EntryUnit, toEntry } from "./entry.js";
 import { decodeExpression, standardOpcode } from "./expressions/decode.js";
@@ -8,6 +8,7 @@ import { highestAddress } from "./forms.js";
 import {
   eachUnit,
   isC,
+  languageOf,
   requireEntries,
   type SearchOptions,
   toDwarf,
@@ -79,7 +80,8 @@ export function functionsOf(dwarf: Dwarf, options: SearchOptions = {}): Generato
 }
 
 function symbolNameOf(unit: DwarfUnit, { start }: AddressRange): string | undefined {
-  return isC(unit) ? undefined : (unit.dwarf as DwarfFile).mangledNameAt(start);
+  const isUnmangled = isC(unit) || languageOf(unit) === Language.DW_LANG_Go;
+  return isUnmangled ? undefined : (unit.dwarf as DwarfFile).symbolFacts?.mangledNameAt(start);
 }
 
 /** A unit's functions, with the ranges that are live. One can be described anywhere, even inside an unrelated one. */
@@ -180,5 +182,6 @@ function staticAddressOf(variable: DwarfEntry): bigint | undefined {
 /** Linkers mark discarded data as they do code. Address 0 is real only in objects and firmware. */
 function isDiscarded(unit: DwarfUnit, address: bigint, type: DwarfType): boolean {
   if (address >= highestAddress(unit) - 1n) return true;
+  if ((unit.dwarf as DwarfFile).symbolFacts?.isDiscardedData(address)) return true;
   return address === 0n && !unit.dwarf.isLive({ start: 0n, end: BigInt(type.size() || 1) });
 }

@@ -51,8 +51,6 @@ export interface DwarfOptions extends OpenOptions {
   readonly onDamage?: ((error: ObjsmithError) => void) | undefined;
   /** Whether the program has code from `start` up to `end`. Without it, no code is taken to be discarded. */
   readonly isLive?: ((start: bigint, end: bigint) => boolean) | undefined;
-  /** The mangled symbol that starts at an address. g++ states no linkage name for a function that is not exported. */
-  readonly mangledNameAt?: ((address: bigint) => string | undefined) | undefined;
   /** Added to the addresses of live code, where DWARF counts them from elsewhere than tools do, as in WebAssembly. */
   readonly codeBase?: AddressInput | undefined;
 }

@@ -24,11 +24,20 @@ export function openDwarf(sections: DwarfSections, options: DwarfOptions = {}): 
     throw wrongArgument("the sections", "{ endian, section(name) }", sections, "to read a file, use dwarfOf");
   }
   toChoice(sections.endian, "the byte order", ["little", "big"]);
-  const { supplementary, split, onDamage, isLive, mangledNameAt } = toFields(options);
-  const callbacks = { supplementary, split, onDamage, isLive, mangledNameAt };
-  for (const [name, callback] of Object.entries(callbacks)) toCallback(callback, name);
+  const { supplementary, split, onDamage, isLive } = toFields(options);
+  for (const [name, callback] of Object.entries({ supplementary, split, onDamage, isLive })) toCallback(callback, name);
   return new DwarfFile(sections, options);
 }
+
+/** What a program's symbols add to its debug information. */
+export interface SymbolFacts {
+  /** The mangled symbol that starts at an address. g++ states no linkage name for a function that is not exported. */
+  mangledNameAt(address: bigint): string | undefined;
+  /** Whether a variable that is said to be at an address is known to have been discarded. */
+  isDiscardedData(address: bigint): boolean;
+}
+
+type FileOptions = DwarfOptions & { readonly symbolFacts?: SymbolFacts };
 
 /** How a file came to be opened, if another led to it. */
 interface Referral {
@@ -40,7 +49,7 @@ interface Referral {
 export class DwarfFile extends SectionReader implements UnitFile {
   readonly limits: Limits;
   readonly referrer: DwarfFile | undefined;
-  readonly #options: DwarfOptions;
+  readonly #options: FileOptions;
   /** `undefined` for a unit that has no entries. */
   readonly #unitsByOffset = new Map<number, Unit | undefined>();
   readonly #splitFiles = new WeakMap<DwarfSections, DwarfFile>();
@@ -59,7 +68,7 @@ export class DwarfFile extends SectionReader implements UnitFile {
     return sections && new DwarfFile(sections, options, { referrer: this, isSplit: false });
   });
 
-  constructor(sections: DwarfSections, options: DwarfOptions, referral?: Referral) {
+  constructor(sections: DwarfSections, options: FileOptions, referral?: Referral) {
     super(sections, toAddress(options.codeBase ?? 0n, "codeBase"), referral?.isSplit);
     this.limits = resolveLimits(options);
     this.referrer = referral?.referrer;
@@ -82,8 +91,8 @@ export class DwarfFile extends SectionReader implements UnitFile {
     return this.#options.isLive?.(toAddress(start), toAddress(end)) ?? true;
   }
 
-  mangledNameAt(address: bigint): string | undefined {
-    return this.#options.mangledNameAt?.(address);
+  get symbolFacts(): SymbolFacts | undefined {
+    return this.#options.symbolFacts;
   }
 
   findSplitUnit(link: SplitLink): Unit | undefined {

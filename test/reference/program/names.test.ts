@@ -1,6 +1,7 @@
 // Names that no table gives directly, on files that others made.
 import { readFileSync, writeFileSync } from "node:fs";
-import { openBinary, symbolAt, symbolizer } from "objsmith";
+import { dwarfOf, openBinary, symbolAt, symbolizer } from "objsmith";
+import { globalsOf } from "objsmith/dwarf";
 import { DynamicTag, elfNames } from "objsmith/elf";
 import { findDebugFiles, openFile } from "objsmith/node";
 import { expect, test } from "vitest";
@@ -111,6 +112,26 @@ test.each(["with", "without"])(
     expect(symbolizer(bytes).frames(BigInt(`0x${area}`))).toMatchObject([{ function: "area", line: 1 }]);
   },
 );
+
+test.each(["bfd", "gold", "mold"])("the variables that %s discards are not listed", (linker) => {
+  writeFileSync(at("unused.c"), "long first[4] = { 1 }, second[90] = { 2 }, third[120] = { 3 }, fourth = 4;");
+  writeFileSync(
+    at("used.c"),
+    "static const int table[] = { 1, 2 }; int kept = 1; int main(void) { return table[kept]; }",
+  );
+  run("gcc", ["-g", `-fuse-ld=${linker}`, "-Wl,--gc-sections", at("unused.c"), at("used.c"), "-o", at("globals")]);
+  const names = Array.from(globalsOf(dwarfOf(readFileSync(at("globals")))), ({ name }) => name);
+  expect(names).toEqual(["table", "kept"]);
+});
+
+test("Fortran's strings are named as gdb names them", () => {
+  writeFileSync(at("tag.f90"), "module m\ntype tag\ncharacter(len=5) :: text\nend type\ntype(tag) :: it\nend module\n");
+  run("gfortran", ["-g", "-c", "tag.f90"], { cwd: at() });
+  expect(run("gdb", ["-nx", "-batch", "-ex", "set language fortran", "-ex", "ptype m::it", at("tag.o")])).toContain(
+    "character*5 ",
+  );
+  expect(objsmith(["dwarf", "type", "tag", at("tag.o")])).toContain("character*5 text");
+});
 
 test("every machine that LLVM names has a name, and every tag of elf.h a constant", () => {
   const header = fixture("elf/clang-i386.o");
