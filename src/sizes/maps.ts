@@ -2,8 +2,9 @@
 // sections, then segments, then nobody. So the parts add up to the whole, whatever the headers say.
 import type { Binary } from "../binary/binary.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
-import type { BinarySection, BinarySegment } from "../binary/view.js";
+import { type BinarySection, type BinarySegment, traitsOf } from "../binary/view.js";
 import { ifIntact } from "../bytes/errors.js";
+import { DirectoryIndex } from "../pe/constants.js";
 
 /** What bytes are for. `linking` is symbols, relocations and the loader's tables. */
 export type Purpose = "code" | "data" | "constants" | "debug" | "linking" | "other";
@@ -43,6 +44,8 @@ const linkingName =
 const threadZeros = /^\.tbss(\.|$)/;
 
 const nobody: SpanOwner = { name: "[headers and padding]", purpose: "other", section: undefined };
+const coffSymbols: SpanOwner = { name: "[COFF symbols]", purpose: "linking", section: undefined };
+const debugFormat: SpanOwner = { name: "[debug information]", purpose: "debug", section: undefined };
 
 /**
  * Every byte of the file, in order, in spans that neither overlap nor leave gaps.
@@ -61,7 +64,8 @@ export function fileMap(input: BinaryInput): FileSpan[] {
   const claims = settle([
     sections.map((section) => claim(section.offset, section.fileSize, ownerOf(section))),
     binary.segments().map((segment) => claim(segment.offset, segment.fileSize, segmentOwner(segment, sections))),
-    [{ start: 0n, end: size, owner: nobody }],
+    coffSymbolRanges(binary).map(({ offset, end }) => claim(offset, end - offset, coffSymbols)),
+    [{ start: 0n, end: size, owner: traitsOf(binary).hasOwnLines ? debugFormat : nobody }],
   ]);
   return claims.map(({ start, end, owner }) => ({ ...owner, offset: Number(start), size: Number(end - start) }));
 }
@@ -88,6 +92,16 @@ export function memoryMap(input: BinaryInput): MemorySpan[] {
     ]);
   }
   return claims.map(({ start, end, owner }) => ({ ...owner, address: start, size: Number(end - start) }));
+}
+
+/** PE and COFF keep their symbols and names in no section, at the end of the file. Only a signature can follow. */
+function coffSymbolRanges(binary: Binary): { offset: number; end: number }[] {
+  if (binary.format !== "pe" && binary.format !== "coff") return [];
+  const { header, optionalHeader } = binary.file;
+  // This one directory gives an offset in the file.
+  const signature = optionalHeader?.directories[DirectoryIndex.IMAGE_DIRECTORY_ENTRY_SECURITY]?.rva;
+  const offset = header.symbolTableOffset;
+  return header.symbolCount > 0 && offset > 0 ? [{ offset, end: signature || binary.source.size }] : [];
 }
 
 /** Without its section table, a file that is cut short still has its segments to go by. */

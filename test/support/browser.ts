@@ -1,9 +1,12 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { type Browser, chromium, firefox } from "playwright-core";
+import { type Browser, chromium } from "playwright-core";
 
 /** Starts the Chromium on the PATH, headless, without the services that it would run in the background. */
 export function launchChromium(): Promise<Browser> {
+  const folders = (process.env.PATH ?? "").split(delimiter);
+  const executablePath = folders.map((folder) => join(folder, "chromium")).find((path) => existsSync(path));
+  if (!executablePath) throw new Error("cannot find chromium (scripts/install-tools.sh installs it)");
   const args = [
     "--disable-gpu",
     "--disable-quic",
@@ -11,21 +14,5 @@ export function launchChromium(): Promise<Browser> {
     "--disable-component-update",
     "--disable-sync",
   ];
-  return chromium.launch({ executablePath: programNamed("chromium"), args });
-}
-
-/** Starts a stock Firefox, which Playwright drives by WebDriver BiDi. With no names resolved, it calls nobody. */
-export function launchFirefox(): Promise<Browser> {
-  return firefox.launch({
-    channel: "moz-firefox",
-    executablePath: programNamed("firefox-esr"),
-    firefoxUserPrefs: { "network.dns.disabled": true },
-  });
-}
-
-function programNamed(name: string): string {
-  const folders = (process.env.PATH ?? "").split(delimiter);
-  const found = folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
-  if (!found) throw new Error(`cannot find ${name} (scripts/install-tools.sh installs it)`);
-  return found;
+  return chromium.launch({ executablePath, args });
 }

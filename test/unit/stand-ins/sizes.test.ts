@@ -94,3 +94,13 @@ test.each([
     expect(shares.filter(({ fileSize, memorySize }) => fileSize < 0 || memorySize < 0)).toEqual([]);
   }
 });
+
+test("what is in no section is named where it is no padding", () => {
+  const program = fixture("containers/pe/mingw-x86_64.exe");
+  const table = readFileSync(fixturePath("containers/pe/mingw-x86_64.exe.txt"), "utf8");
+  const offset = Number(/PointerToSymbolTable: (\w+)/.exec(table)[1]);
+  expect(fileMap(program).at(-1)).toMatchObject({ name: "[COFF symbols]", offset, size: program.length - offset });
+  for (const name of ["pdb/x86_64.pdb", "breakpad/gcc-v4.sym"]) {
+    expect(fileMap(fixture(name))).toMatchObject([{ purpose: "debug", size: fixture(name).length }]);
+  }
+});
