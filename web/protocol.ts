@@ -203,7 +203,8 @@ export interface Stack {
 /** A module that has frames, and lacks a file. */
 export interface Lack {
   readonly name: string;
-  readonly id: string;
+  readonly path: string | undefined;
+  readonly id: { readonly kind: string; readonly digits: string } | undefined;
   readonly wanted: string;
 }
 

@@ -4,8 +4,8 @@ import { DropArea, FileButton, Tags } from "./controls.js";
 import { Explorer } from "./explorer.js";
 import { Session } from "./session.js";
 
-const formats = ["ELF", "Mach-O", "PE", "WebAssembly", "Plan 9", "Archives", "PDB", "Breakpad"];
-const crashes = ["Cores", "Minidumps", "Crash logs"];
+const formats = ["ELF", "Mach-O", "PE", "WebAssembly", "Plan 9", "Archives"];
+const crashes = ["Cores", "Minidumps", "Crash logs", "PDB", "Breakpad"];
 
 /** What is open. `count` grows with each file that is opened, whose views start afresh. */
 interface Opened {

@@ -69,7 +69,8 @@ export class CrashFiles {
     return this.#candidates().flatMap((candidate) => {
       const owner = owners.get(candidate);
       if (owner === undefined && candidate.inFolder) return [];
-      const use = owner === undefined ? whyUnused(candidate) : `for ${owner}`;
+      const use =
+        owner === undefined ? whyUnused(candidate) : `Used${owner === candidate.file.name ? "" : ` for ${owner}`}`;
       return { name: shown(candidate.file.name), use: shown(use), isUsed: owner !== undefined };
     });
   }
@@ -99,7 +100,7 @@ async function unpackSymbols(match: Match): Promise<boolean> {
 }
 
 function whyUnused({ slices: [first] }: Candidate): string {
-  if (!first) return "not a program or a debug file";
+  if (!first) return "Not a program or a debug file";
   const id = unlessDamaged(first.buildId);
-  return id === undefined ? "not used" : `not used; its id is ${id}`;
+  return id === undefined ? "Not used" : `Not used. Its id is ${id}`;
 }

@@ -35,6 +35,8 @@ const GROUP_GROWTH = 5;
 /** A box below this share of the picture is too small to show what is in it. */
 const MIN_SHARE = 1 / 400;
 
+const LOADED: readonly Purpose[] = ["code", "constants", "data"];
+
 /** The tree of the whole file, or of the memory that it takes. */
 export function sizeTree(subject: Subject, measure: Measure): SizeNode {
   if (!subject.isOverview()) return programNode(subject.name(), subject.binary(), subject.symbols, measure);
@@ -73,10 +75,10 @@ function programNode(name: string, binary: Binary, symbols: () => readonly Liste
   return parent(name, parts);
 }
 
-/** It takes the colour of the largest thing in it. */
+/** It takes the colour of its largest part that is loaded, since in most objects the linker's tables outweigh all. */
 function parent(name: string, parts: readonly SizeNode[]): SizeNode {
   const children = drawable(parts);
-  const purpose = children[0]?.purpose ?? "other";
+  const purpose = children.find((child) => LOADED.includes(child.purpose))?.purpose ?? "other";
   return { name: () => shown(name), size: totalSize(children), purpose, children: () => children };
 }
 

@@ -16,6 +16,7 @@ import {
 } from "objsmith";
 import type { Selection } from "../protocol.js";
 import { once, unlessDamaged } from "./helpers.js";
+import { isCore } from "./parts.js";
 import type { ProgressReporter } from "./progress.js";
 import { listSymbols } from "./symbols.js";
 
@@ -60,6 +61,8 @@ export class Subject {
   readonly debugChoice = once((): { file: Binary | undefined; refusal: string | undefined } => {
     const { others, offered } = this.selection;
     const program = this.binary();
+    // What comes with a core is for its modules.
+    if (isCore(program)) return { file: undefined, refusal: undefined };
     let refusal = offered > 0 ? "No file in that folder is this program's debug file." : undefined;
     for (const [index, given] of (hasDebugInfo(program) ? others.slice(0, offered) : others).entries()) {
       const isOffered = index < offered;

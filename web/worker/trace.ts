@@ -196,7 +196,8 @@ function lacksOf({ kind, modules, stacks }: Backtrace): Lack[] {
   }
   return modules.flatMap(({ name, path, buildId, debugId, missing }) => {
     if (!missing || !(wanting.has(name) || (path === undefined && wanting.has(undefined)))) return [];
-    const id = buildId ? `build id ${buildId}` : debugId ? `debug id ${debugId}` : "no id";
-    return { name: shown(path ?? name), id: shown(id), wanted: wantedFiles[missing] };
+    const digits = buildId ?? debugId;
+    const id = digits === undefined ? undefined : { kind: buildId ? "Build id" : "Debug id", digits: shown(digits) };
+    return { name: shown(name), path: path && shown(path), id, wanted: wantedFiles[missing] };
   });
 }

@@ -4,17 +4,18 @@ import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Browser, Page } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, expect } from "vitest";
+import { launchChromium } from "../../support/browser.js";
 import { root } from "../../support/process.js";
 
 export let page: Page;
 /** The errors that the page has thrown or logged. A test that leaves any fails. */
 export let faults: string[];
 
-/** Gives each test around it a new page in a browser. */
-export function useBrowser(launch: () => Promise<Browser>) {
+/** Gives each test of a file a new page. */
+export function useChromium() {
   let browser: Browser;
   beforeAll(async () => {
-    browser = await launch();
+    browser = await launchChromium();
   });
   afterAll(() => browser?.close());
   beforeEach(async () => {

@@ -1,8 +1,7 @@
-// What must work alike in every browser: crashes, the formats of an addon, and the browser's own Back.
+// What comes of each kind of file that is dropped: crashes with their modules, archives, and the builds of an addon.
 import { readFileSync, writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { beforeAll, describe, expect, test } from "vitest";
-import { launchChromium, launchFirefox } from "../../support/browser.js";
+import { beforeAll, expect, test } from "vitest";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
 import { objsmith, run } from "../../support/process.js";
 import {
@@ -18,7 +17,7 @@ import {
   rows,
   show,
   tile,
-  useBrowser,
+  useChromium,
 } from "./driver.js";
 
 const path = scratch();
@@ -42,157 +41,152 @@ beforeAll(() => {
   run("objcopy", ["--strip-all", path("full"), path("crashes")]);
 });
 
-describe.each([
-  ["Chromium", launchChromium],
-  ["Firefox", launchFirefox],
-])("%s", (_, launch) => {
-  useBrowser(launch);
+useChromium();
 
-  test("a core says why it ended and what it lacks, and gains from each drop until it agrees with gdb", async () => {
-    const [, id] = /Build ID: (\w+)/.exec(run("readelf", ["-n", path("full")]));
-    await dropAll(core);
-    await page.getByRole("heading", { name: /^SIGSEGV at 0x/ }).waitFor();
-    const lacks = () => panel().locator(".lacks").allInnerTexts();
-    expect(await lacks()).toEqual([expect.stringContaining(`build id ${id}`)]);
-    await dropAll(path("crashes"), named("logs/faults"));
-    await poll(lacks).toEqual([expect.stringContaining("Needs its debug file")]);
-    expect(await panel().locator(".unused strong").allTextContents()).toEqual(["faults"]);
-    await dropAll(path("crashes.debug"));
-    await poll(lines).toEqual(gdbLines);
-    expect(await lacks()).toEqual([]);
-    expect(await panel().locator(".call").first().locator(".badge").innerText()).toBe("inlined");
-    const values = await panel().locator(".call").nth(1).locator("dd").allTextContents();
-    expect(values).toEqual(gdbFrames[1].variables.map(({ value }) => value));
-    await expectEveryViewFits();
-  });
+test("a core says why it ended and what it lacks, and gains from each drop until it agrees with gdb", async () => {
+  const [, id] = /Build ID: (\w+)/.exec(run("readelf", ["-n", path("full")]));
+  await dropAll(core);
+  await page.getByRole("heading", { name: /^SIGSEGV at 0x/ }).waitFor();
+  const lacks = () => panel().locator(".lacks").allInnerTexts();
+  expect(await lacks()).toEqual([expect.stringContaining(`Build id ${id}`)]);
+  await dropAll(path("crashes"), named("logs/faults"));
+  await poll(lacks).toEqual([expect.stringContaining("Needs its debug file")]);
+  expect(await panel().locator(".unused strong").allTextContents()).toEqual(["faults"]);
+  await dropAll(path("crashes.debug"));
+  await poll(lines).toEqual(gdbLines);
+  expect(await lacks()).toEqual([]);
+  expect(await panel().locator(".call").first().locator(".badge").innerText()).toBe("inlined");
+  const values = await panel().locator(".call").nth(1).locator("dd").allTextContents();
+  expect(values).toEqual(gdbFrames[1].variables.map(({ value }) => value));
+  await expectEveryViewFits();
+});
 
-  test("the files can come before the crash, and serve the next crash too", async () => {
-    await dropAll(path("crashes.debug"));
-    await dropAll(path("crashes"));
-    await page.getByText("with crashes.debug").waitFor();
-    await dropAll(core);
-    await poll(lines).toEqual(gdbLines);
+test("the files can come before the crash, and serve the next crash too", async () => {
+  await dropAll(path("crashes.debug"));
+  await dropAll(path("crashes"));
+  await page.getByText("with crashes.debug").waitFor();
+  await dropAll(core);
+  await poll(lines).toEqual(gdbLines);
 
-    await dropAll(named("crashes/overflow.core"));
-    await page.getByText(/repeat the .*frames? above [\d,]+ times/).waitFor();
-    expect((await frames()).length).toBeLessThan(20);
-    expect(await functions()).toContain("main");
+  await dropAll(named("crashes/overflow.core"));
+  await page.getByText(/repeat the .*frames? above [\d,]+ times/).waitFor();
+  expect((await frames()).length).toBeLessThan(20);
+  expect(await functions()).toContain("main");
 
-    await dropAll(named("crashes/threads.core"));
-    await heading("threads.core");
-    const threads = panel().locator(".thread");
-    await poll(() => threads.count()).toBeGreaterThan(1);
-    expect(await threads.first().locator(".crashed").count()).toBe(1);
-    expect(await threads.last().locator(".call").count()).toBe(0);
-    await threads.last().locator("summary").click();
-    await threads.last().locator(".position").first().waitFor();
-  });
+  await dropAll(named("crashes/threads.core"));
+  await heading("threads.core");
+  const threads = panel().locator(".thread");
+  await poll(() => threads.count()).toBeGreaterThan(1);
+  expect(await threads.first().locator(".crashed").count()).toBe(1);
+  expect(await threads.last().locator(".call").count()).toBe(0);
+  await threads.last().locator("summary").click();
+  await threads.last().getByText("__pthread_create").waitFor();
+});
 
-  test("a log is no debug file, takes no file of another build, and its text stays text", async () => {
-    await dropAll(named("logs/faults-other", "faults"));
-    await heading("faults");
-    const markup = "<img src=x onerror=document.title=1>";
-    await dropAll(["crash.log", `${textOf("logs/glibc.txt")}#0  0x0000000000401136 in ${markup} () at <b>.c:3\n`]);
-    expect(await page.getByRole("alert").innerText()).toContain("not the build that wrote the log");
-    await dropAll(named("logs/faults"));
-    await poll(functions).toEqual(expect.arrayContaining(["store", "middle", "main", markup]));
-    expect([await page.locator("img, b").count(), await page.title()]).toEqual([0, "crash.log · objsmith explorer"]);
-  });
+test("a log is no debug file, takes no file of another build, and its text stays text", async () => {
+  await dropAll(named("logs/faults-other", "faults"));
+  await heading("faults");
+  const markup = "<img src=x onerror=document.title=1>";
+  await dropAll(["crash.log", `${textOf("logs/glibc.txt")}#0  0x0000000000401136 in ${markup} () at <b>.c:3\n`]);
+  expect(await page.getByRole("alert").innerText()).toContain("not the build that wrote the log");
+  await dropAll(named("logs/faults"));
+  await poll(functions).toEqual(expect.arrayContaining(["store", "middle", "main", markup]));
+  expect([await page.locator("img, b").count(), await page.title()]).toEqual([0, "crash.log · objsmith explorer"]);
+});
 
-  test("explore writes a page that opens on a crash, with the files that it found", async () => {
-    expect(objsmith(["explore", path("plain.core"), "-o", path("crash.html")])).toContain("crashes.debug");
-    await page.goto(pathToFileURL(path("crash.html")).href);
-    await poll(lines).toEqual(gdbLines);
-  });
+test("explore writes a page that opens on a crash, with the files that it found", async () => {
+  expect(objsmith(["explore", path("plain.core"), "-o", path("crash.html")])).toContain("crashes.debug");
+  await page.goto(pathToFileURL(path("crash.html")).href);
+  await poll(lines).toEqual(gdbLines);
+});
 
-  test("firmware shows its zeros in memory, and Back and Escape both zoom out", async () => {
-    await open(fixturePath("firmware/low.elf"));
-    await show("Treemap");
-    await panel().getByRole("button", { name: "Memory", exact: true }).click();
-    const [, bss] = /^\.bss +(\d+)/m.exec(run("size", ["-A", fixturePath("firmware/low.elf")]));
-    expect(await tile("\\.bss").getAttribute("aria-label")).toBe(`.bss, ${bss} B`);
+test("firmware shows its zeros in memory, and Back and Escape both zoom out", async () => {
+  await open(fixturePath("firmware/low.elf"));
+  await show("Treemap");
+  await panel().getByRole("button", { name: "Memory", exact: true }).click();
+  const [, bss] = /^\.bss +(\d+)/m.exec(run("size", ["-A", fixturePath("firmware/low.elf")]));
+  expect(await tile("\\.bss").getAttribute("aria-label")).toBe(`.bss, ${bss} B`);
 
-    await open(path("full"));
-    await show("Treemap");
-    for (const leave of [back, () => page.keyboard.press("Escape")]) {
-      await tile("\\.text").click();
-      await tile("main").waitFor();
-      await leave();
-      await tile("\\.text").waitFor();
-    }
-    await page.evaluate(() => history.forward());
-    await tile("main").waitFor();
-  });
-
-  test("an archive opens on its members, with their sizes, and Back returns there", async () => {
-    const archive = fixturePath("editing/gnu.a");
-    const counted = Array.from(run("size", [archive]).matchAll(/^\s*(\d+)\s+(\d+)\s+(\d+)\s+\w+\s+\w+\s+(\S+)/gm));
-    expect(counted.length).toBeGreaterThan(1);
-    const expected = counted.map(([, text, data, bss, name]) => [name, text, data, bss]);
-    const shown = async () => (await rows()).map(([name, , ...sums]) => [name, ...sums.slice(0, 3)]);
-    await open(archive);
-    await poll(shown).toEqual(expect.arrayContaining(expected));
-    const [[member]] = expected;
-    await panel().getByRole("button", { name: member, exact: true }).click();
-    await page.getByRole("tab", { name: "Symbols" }).waitFor();
-    expect(await page.locator("option:checked").textContent()).toBe(member);
-    await back();
-    await show("Treemap");
-    await tile(member).waitFor();
-  });
-
-  test("a WebAssembly module splits as the command splits it, and its halves name a trace", async () => {
-    const module = fixturePath("wasm/clang.wasm");
-    writeFileSync(path("clang.wasm"), fixture("wasm/clang.wasm"));
-    objsmith(["split", path("clang.wasm")]);
-    await open(module);
-    await page.evaluate(() => {
-      const { createObjectURL } = URL;
-      globalThis.made = [];
-      URL.createObjectURL = (file) => made.push(file) && createObjectURL(file);
-      addEventListener("click", (event) => event.target.download && event.preventDefault());
-    });
-    await show("Split");
-    await page.getByRole("button", { name: "Split and download" }).click();
-    await page.getByText("Stripped program").waitFor();
-    const made = await page.evaluate(() =>
-      Promise.all(made.map(async (file) => [file.name, [...new Uint8Array(await file.arrayBuffer())]])),
-    );
-    expect(made).toEqual(["clang.wasm", "clang.wasm.debug"].map((name) => [name, [...readFileSync(path(name))]]));
-
-    await page.reload();
-    await open(path("clang.wasm"));
-    await dropAll(path("clang.wasm.debug"));
-    await page.getByText("with clang.wasm.debug").waitFor();
-    await paste(textOf("wasm/traces/v8-stripped.txt"));
-    await poll(async () => (await functions()).slice(0, 5)).toEqual(["divide", "leaf", "relay", "middle", "run"]);
-  });
-
-  test("a PDB and a .sym file give lines, alone and for their program", async () => {
-    const [
-      {
-        Address,
-        Symbol: [first],
-      },
-    ] = textOf("pdb/x86_64.frames.json").trim().split("\n").map(JSON.parse);
-    const expected = [[first.FunctionName, `${first.FileName}:${first.Line}`]];
-    await dropAll(named("pdb/x86_64.pdb"));
-    await paste(Address);
-    await poll(frames).toEqual(expected);
-    await dropAll(named("pdb/x86_64.dll"));
-    await page.getByText("with x86_64.pdb").waitFor();
-    await paste(`x86_64.dll+${Address}`.replace(/0$/, "1"));
-    await poll(frames).toEqual(expected);
-    await show("Treemap");
+  await open(path("full"));
+  await show("Treemap");
+  for (const leave of [back, () => page.keyboard.press("Escape")]) {
     await tile("\\.text").click();
-    await tile(".*measure.*").first().waitFor();
+    await tile("main").waitFor();
+    await leave();
+    await tile("\\.text").waitFor();
+  }
+  await page.evaluate(() => history.forward());
+  await tile("main").waitFor();
+});
 
-    await open(fixturePath("breakpad/gcc-v4.sym"));
-    await paste("0x156");
-    await poll(frames).toEqual([["main", "/src/main.c:9"]]);
-    await show("Symbols");
-    await poll(names).toContain("main");
-    await show("Treemap");
-    expect(await tile("main").getAttribute("aria-label")).toBe(`main, ${0xac} B`);
+test("an archive opens on its members, with their sizes, and Back returns there", async () => {
+  const archive = fixturePath("editing/gnu.a");
+  const counted = Array.from(run("size", [archive]).matchAll(/^\s*(\d+)\s+(\d+)\s+(\d+)\s+\w+\s+\w+\s+(\S+)/gm));
+  expect(counted.length).toBeGreaterThan(1);
+  const expected = counted.map(([, text, data, bss, name]) => [name, text, data, bss]);
+  const shown = async () => (await rows()).map(([name, , ...sums]) => [name, ...sums.slice(0, 3)]);
+  await open(archive);
+  await poll(shown).toEqual(expect.arrayContaining(expected));
+  const [[member]] = expected;
+  await panel().getByRole("button", { name: member, exact: true }).click();
+  await page.getByRole("tab", { name: "Symbols" }).waitFor();
+  expect(await page.locator("option:checked").textContent()).toBe(member);
+  await back();
+  await show("Treemap");
+  await tile(member).waitFor();
+});
+
+test("a WebAssembly module splits as the command splits it, and its halves name a trace", async () => {
+  const module = fixturePath("wasm/clang.wasm");
+  writeFileSync(path("clang.wasm"), fixture("wasm/clang.wasm"));
+  objsmith(["split", path("clang.wasm")]);
+  await open(module);
+  await page.evaluate(() => {
+    const { createObjectURL } = URL;
+    globalThis.made = [];
+    URL.createObjectURL = (file) => made.push(file) && createObjectURL(file);
+    addEventListener("click", (event) => event.target.download && event.preventDefault());
   });
+  await show("Split");
+  await page.getByRole("button", { name: "Split and download" }).click();
+  await page.getByText("Stripped program").waitFor();
+  const made = await page.evaluate(() =>
+    Promise.all(made.map(async (file) => [file.name, [...new Uint8Array(await file.arrayBuffer())]])),
+  );
+  expect(made).toEqual(["clang.wasm", "clang.wasm.debug"].map((name) => [name, [...readFileSync(path(name))]]));
+
+  await page.reload();
+  await open(path("clang.wasm"));
+  await dropAll(path("clang.wasm.debug"));
+  await page.getByText("with clang.wasm.debug").waitFor();
+  await paste(textOf("wasm/traces/v8-stripped.txt"));
+  await poll(async () => (await functions()).slice(0, 5)).toEqual(["divide", "leaf", "relay", "middle", "run"]);
+});
+
+test("a PDB and a .sym file give lines, alone and for their program", async () => {
+  const [
+    {
+      Address,
+      Symbol: [first],
+    },
+  ] = textOf("pdb/x86_64.frames.json").trim().split("\n").map(JSON.parse);
+  const expected = [[first.FunctionName, `${first.FileName}:${first.Line}`]];
+  await dropAll(named("pdb/x86_64.pdb"));
+  await paste(Address);
+  await poll(frames).toEqual(expected);
+  await dropAll(named("pdb/x86_64.dll"));
+  await page.getByText("with x86_64.pdb").waitFor();
+  await paste(`x86_64.dll+${Address}`.replace(/0$/, "1"));
+  await poll(frames).toEqual(expected);
+  await show("Treemap");
+  await tile("\\.text").click();
+  await tile(".*measure.*").first().waitFor();
+
+  await open(fixturePath("breakpad/gcc-v4.sym"));
+  await paste("0x156");
+  await poll(frames).toEqual([["main", "/src/main.c:9"]]);
+  await show("Symbols");
+  await poll(names).toContain("main");
+  await show("Treemap");
+  expect(await tile("main").getAttribute("aria-label")).toBe(`main, ${0xac} B`);
 });

@@ -3,7 +3,6 @@ import { createServer } from "node:http";
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, beforeEach, describe, expect, test } from "vitest";
-import { launchChromium } from "../../support/browser.js";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
 import { buildGo, go } from "../../support/go-toolchain.js";
 import { attempt, objsmith, root, run } from "../../support/process.js";
@@ -22,7 +21,7 @@ import {
   rows,
   show,
   tile,
-  useBrowser,
+  useChromium,
 } from "./driver.js";
 
 const path = scratch();
@@ -33,7 +32,7 @@ beforeAll(() => {
   writeFileSync(path("addon.pdb"), fixture("pdb/x86_64.pdb"));
   writeFileSync(path("plan9"), fixture("go/go1.26-plan9-amd64"));
 });
-useBrowser(launchChromium);
+useChromium();
 
 /** The frames that LLVM gives for addresses, as pairs of a function and its file and line. */
 function llvmFrames(file, addresses) {
@@ -275,7 +274,7 @@ test("a folder that is dropped on a crash gives its files, and its notes are not
   for (const type of ["dragEnter", "dragOver", "drop"]) {
     await browser.send("Input.dispatchDragEvent", { type, x: 600, y: 20, data });
   }
-  await poll(() => panel().locator(".given li").allTextContents()).toEqual(["renamedfor crashes"]);
+  await poll(() => panel().locator(".given li").allTextContents()).toEqual(["renamedUsed for crashes"]);
 });
 
 test("a stripped Go program shows its modules and packages, and resolves its own panic", async () => {

@@ -81,7 +81,7 @@ function CallRow({ call, showsVariables }: { call: Call; showsVariables: boolean
 
 /** Closed, they are one line. */
 function Variables({ variables, startOpen }: { variables: readonly Variable[]; startOpen: boolean }) {
-  const brief = variables.map(({ name, value, isKnown }) => (isKnown ? `${name} = ${value}` : name));
+  const brief = variables.map(({ name, value, isKnown }) => `${name} = ${isKnown ? value : "?"}`);
   return (
     <details class="variables" open={startOpen}>
       <summary>
@@ -109,11 +109,15 @@ export function Lacks({ lacks }: Pick<Trace, "lacks">) {
     <section class="card lacks">
       <h2>Missing symbols</h2>
       <ul class="listing">
-        {lacks.map(({ name, id, wanted }, index) => (
+        {lacks.map(({ name, path, id, wanted }, index) => (
           <li key={index}>
-            <strong>{name}</strong>
-            <code>{id}</code>
+            <strong title={path}>{name}</strong>
             <span class="quiet">{wanted}</span>
+            {id && (
+              <p>
+                <span class="quiet">{id.kind}</span> <code>{id.digits}</code>
+              </p>
+            )}
           </li>
         ))}
       </ul>
