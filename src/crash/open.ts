@@ -8,9 +8,10 @@ import { type Source, type SourceInput, toSource } from "../bytes/source.js";
 import { coreKind } from "./core.js";
 import type { Crash, CrashKind } from "./crash.js";
 import { logKind } from "./logs/open.js";
+import { minidumpKind } from "./minidump.js";
 
 /** In the order that they are tried. */
-const kinds: readonly CrashKind[] = [coreKind, logKind];
+const kinds: readonly CrashKind[] = [coreKind, minidumpKind, logKind];
 
 /** An opened crash, or anything that `openCrash` takes. */
 export type CrashInput = Crash | SourceInput;
