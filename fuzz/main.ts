@@ -1,4 +1,4 @@
-// `npm run fuzz -- --seconds N` feeds the library damaged copies of the test fixtures. See docs/limits.md.
+// `npm run fuzz -- --seconds N` feeds the library damaged copies of the test fixtures. See docs/architecture.md.
 import { Command, InvalidArgumentError, Option } from "commander";
 import type { Fault } from "./engine/protocol.js";
 import { fuzz } from "./engine/supervisor.js";

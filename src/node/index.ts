@@ -1,5 +1,6 @@
 // objsmith/node: files and processes.
 
+export { binariesUnder } from "./binaries-under.js";
 export * from "./crash/index.js";
 export { type DebugSearchOptions, type FoundDebugFiles, findDebugFiles, type SearchedPath } from "./debug-files.js";
 export { type DumpSymsOptions, dumpSyms } from "./dump-syms.js";

@@ -58,7 +58,7 @@ const formats = [
 /** A log is kept in memory to be shown. */
 const MAX_SIZE = 256 << 20;
 const MAX_LINES = 4_000_000;
-const MAX_FRAMES = 1_000_000;
+const MAX_FRAMES = 300_000;
 /** Room for any C++ name. Only a list can be longer. */
 const MAX_FRAME_LENGTH = 1 << 16;
 /** Any more share one transcript. */

@@ -7,7 +7,7 @@ import { backtraceFile, fetchDebugFiles, findDebugFiles, indexFile, storeFile } 
 import { describe, expect, test } from "vitest";
 import { entriesOf } from "../../../src/node/stores/layouts.js";
 import { fixture, scratch } from "../../support/files.js";
-import { objsmith } from "../../support/process.js";
+import { attemptObjsmith, objsmith } from "../../support/process.js";
 import { serve, staticFolder } from "../../support/symbol-server.js";
 import { built, expectRecordedFrames, failure, open, save } from "../dwarf/inputs.js";
 
@@ -58,6 +58,18 @@ describe("a store", () => {
     ]);
     expect(readFileSync(join(store, `buildid/${id}/debuginfo`))).toEqual(Buffer.from(debugBytes));
     expect(debugFileIn(program(), [store])).toBe(join(store, `${stem}.debug`));
+  });
+
+  test("takes what a folder holds, and says what it left alone", () => {
+    const tree = fresh();
+    for (const name of ["stripped.debug", "gcc-x86_64.o"]) save(join(tree, "deep", name), built(name));
+    save(join(tree, "README"), "MZ are my initials, and this is no program.");
+    for (const _ of [1, 2]) {
+      const { status, stdout, stderr } = attemptObjsmith(["store", join(tree, "store"), tree]);
+      expect([status, stdout.trim().split("\n").length]).toEqual([0, 1]);
+      expect(stderr).toMatch(/^[^\n]*gcc-x86_64\.o: left alone: it has no build id[^\n]*\n$/);
+    }
+    expect(debugFileIn(program(), [join(tree, "store")])).toContain(".build-id");
   });
 
   test("can be filled by many at once", async () => {
