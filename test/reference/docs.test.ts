@@ -1,88 +1,143 @@
-// Runs the examples of the README and the docs, each in a new folder that holds `server` and some fixtures.
-import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+// Runs the examples of the README and the docs, in new folders with the files that they name, and compares what
+// they print with what the page shows.
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { fixture, scratch } from "../support/files.js";
-import { attempt, cliPath, root } from "../support/process.js";
+import { attempt, root, run } from "../support/process.js";
 
 const at = scratch();
+const textOf = (path) => readFileSync(path, "utf8");
 const pages = [
   "README.md",
   ...readdirSync(`${root}docs`).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
 ];
-/** The fixtures, by the names that the examples use. */
+/** The files of examples/sample and the fixtures, by the names that the examples use. */
+const samples = { server: "hello", shop: "shop", "shop.core": "shop.core", "shop.c": "shop.c" };
 const fixtures = {
   "hello-go": "go/go1.19-lld-pie-linux-amd64",
+  "image/usr/bin/api": "go/go1.19-lld-pie-linux-amd64",
   "app.wasm": "wasm/clang.wasm",
+  "trap.log": "wasm/traces/v8-stripped.txt",
   "addon.node": "pdb/x86_64.dll",
   "addon.pdb": "pdb/x86_64.pdb",
-  "trap.log": "wasm/traces/v8-stripped.txt",
-  core: "crashes/plain.core",
-  crashes: "crashes/crashes",
-  "crashes.c": "crashes/crashes.c",
+  "prebuilds/linux-x64/addon.node": "editing/lld-x86_64.so",
+  "prebuilds/linux-s390x/addon.node": "editing/lld-s390x.so",
+  "prebuilds/win32-x64/addon.node": "pdb/x86_64.dll",
+  "firmware.elf": "firmware/high.elf",
+  "shapes.o": "types/shapes-gcc-x86_64-v5.o",
 };
-const textOf = (path) => readFileSync(path, "utf8");
 
-const examples = pages.flatMap((page) =>
-  [...textOf(root + page).matchAll(/^```(js|console)\n(.*?)^```$/gms)].map(([, language, code], index) => ({
-    name: `${page}, example ${index + 1}`,
-    language,
-    code,
-  })),
+const blocksOf = (page, language) =>
+  Array.from(textOf(root + page).matchAll(new RegExp(`^\`{3}${language}\n(.*?)^\`{3}$`, "gms")), ([, code]) => code);
+const idOf = (name) => name.replace(/\W+/g, "-");
+const scripts = pages.flatMap((page) =>
+  blocksOf(page, "js").map((code, index) => ({ id: idOf(`${page} ${index + 1}`), code })),
 );
+/** A page's commands are run in order in one folder, as a reader would run them. */
+const transcripts = pages
+  .map((page) => ({ id: idOf(page), code: blocksOf(page, "console").join("") }))
+  .filter(({ code }) => code !== "");
 
 beforeAll(() => {
   mkdirSync(at("node_modules/.bin"), { recursive: true });
   symlinkSync(root, at("node_modules/objsmith"));
-  symlinkSync(cliPath, at("node_modules/.bin/objsmith"));
+  for (const [name, path] of Object.entries(JSON.parse(textOf(`${root}package.json`)).bin)) {
+    symlinkSync(root + path, at("node_modules/.bin", name));
+  }
 });
 
-test.each(examples)("$name runs", ({ name, language, code }) => {
-  const cwd = at(name.replace(/\W+/g, "-"));
-  mkdirSync(cwd);
-  copyFileSync(`${root}examples/sample/hello`, join(cwd, "server"));
-  for (const [file, path] of Object.entries(fixtures)) writeFileSync(join(cwd, file), fixture(path), { mode: 0o755 });
-  const commands = [...code.matchAll(/^\$ (.*)$/gm)].map(([, command]) => command);
-  const { status, stderr } =
-    language === "js"
-      ? attempt(process.execPath, ["--input-type=module", "-e", code], { cwd })
-      : attempt("bash", ["-ec", commands.join("\n")], {
-          cwd,
-          env: { PATH: `${at("node_modules/.bin")}:${process.env.PATH}` },
-        });
-  expect({ status, stderr }).toMatchObject({ status: 0, stderr: expect.not.stringMatching(/objsmith:|Error/) });
+function folderFor(id) {
+  for (const [name, path] of Object.entries(fixtures)) {
+    mkdirSync(dirname(at(id, name)), { recursive: true });
+    writeFileSync(at(id, name), fixture(path), { mode: 0o755 });
+  }
+  cpSync(`${root}examples/sample`, at(id, "examples/sample"), { recursive: true });
+  for (const [name, sample] of Object.entries(samples)) cpSync(at(id, "examples/sample", sample), at(id, name));
+  symlinkSync(`${root}dist`, at(id, "dist"));
+  return at(id);
+}
+
+/** Matches all of an output that is shown as these lines, where a line of `...` stands for any number of lines. */
+function patternOf(lines) {
+  const quoted = (line) => line.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+  return new RegExp(`^${lines.map((line) => (line === "..." ? "(?:.*\n)*" : `${quoted(line)}\n`)).join("")}$`);
+}
+
+test.each(transcripts)("the commands in $id print what it shows", ({ id, code }) => {
+  const options = { cwd: folderFor(id), env: { PATH: `${at("node_modules/.bin")}:${process.env.PATH}` } };
+  const steps = code.split(/^\$ /m).slice(1);
+  expect(steps).not.toEqual([]);
+  for (const step of steps) {
+    const [command, ...shown] = step.trimEnd().split("\n");
+    const { status, stdout, stderr } = attempt("bash", ["-ec", command], options);
+    expect({ command, status, stderr }).toMatchObject({ status: 0, stderr: expect.not.stringMatching(/objsmith:/) });
+    if (shown.length > 0) expect(stdout + stderr, command).toMatch(patternOf(shown));
+  }
+});
+
+// A comment that starts with an arrow shows a line of the output.
+test.each(scripts)("the script $id prints what it shows", ({ id, code }) => {
+  const { status, stdout, stderr } = attempt(process.execPath, ["--input-type=module", "-e", code], {
+    cwd: folderFor(id),
+  });
+  expect({ status, stderr }).toEqual({ status: 0, stderr: "" });
+  const shown = Array.from(code.matchAll(/\/\/ → (.*)$/gm), ([, line]) => line);
+  expect(stdout).toMatch(patternOf(["...", ...shown.flatMap((line) => [line, "..."])]));
 });
 
 test("every example in JavaScript agrees with the built package's types", () => {
-  const files = examples
-    .filter(({ language }) => language === "js")
-    .map(({ name, code }) => {
-      const file = `${name.replace(/\W+/g, "-")}.mjs`;
-      writeFileSync(at(file), code);
-      return file;
-    });
+  for (const { id, code } of scripts) writeFileSync(at(`${id}.mjs`), code);
   writeFileSync(at("mistake.mjs"), 'import { openFile } from "objsmith/node";\nopenFile("server").sectons();');
+  const files = [...scripts.map(({ id }) => `${id}.mjs`), "mistake.mjs"];
   // The examples are plain JavaScript, about files that are known to have what they look for.
   const settings = "--noEmit --checkJs --strictNullChecks false --noImplicitAny false --skipLibCheck --module nodenext";
   const flags = [...settings.split(" "), "--types", "node", "--typeRoots", `${root}node_modules/@types`];
-  const { stdout } = attempt(`${root}node_modules/.bin/tsc`, [...flags, ...files, "mistake.mjs"], { cwd: at() });
+  const { stdout } = attempt(`${root}node_modules/.bin/tsc`, [...flags, ...files], { cwd: at() });
   expect(stdout.match(/^\S.*/gm)).toEqual([expect.stringMatching(/^mistake\.mjs.*'sectons' does not exist/)]);
 });
 
-describe.each(pages)("%s", (page) => {
-  test("has no broken link", () => {
-    const anchorsOf = (path) =>
-      [...textOf(path).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
-        title
-          .toLowerCase()
-          .replace(/[^\w -]/g, "")
-          .replaceAll(" ", "-"),
-      );
-    const links = [...textOf(root + page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g)];
-    const broken = links.filter(([, file, anchor]) => {
-      const path = file ? join(root, dirname(page), file) : root + page;
-      return !existsSync(path) || (anchor && !anchorsOf(path).includes(anchor));
-    });
-    expect(broken.map(([link]) => link)).toEqual([]);
+test("the command reference names every command", () => {
+  const help = run(at("node_modules/.bin/objsmith"), ["--help"]);
+  const commands = Array.from(help.matchAll(/^ {2}([a-z][\w-]*) {2}/gm), ([, name]) => name);
+  const [table] = textOf(`${root}docs/commands.md`).split("\n## ");
+  expect(commands).toContain("split");
+  expect(commands.filter((name) => !new RegExp(`\`${name}[\` ]`).test(table))).toEqual([]);
+});
+
+describe("links", () => {
+  const packed = new Set();
+  beforeAll(() => {
+    // npm packs a folder only after its `prepare` script, which would rebuild dist/ under the other tests.
+    const { scripts: _, ...manifest } = JSON.parse(textOf(`${root}package.json`));
+    for (const name of ["README.md", "LICENSE", "docs", "examples"]) {
+      cpSync(root + name, at("package", name), { recursive: true });
+    }
+    writeFileSync(at("package/package.json"), JSON.stringify(manifest));
+    const [{ files }] = Object.values(JSON.parse(run("npm", ["pack", "--dry-run", "--json"], { cwd: at("package") })));
+    for (const { path } of files) packed.add(path);
+  });
+
+  const anchorsOf = (path) =>
+    Array.from(textOf(root + path).matchAll(/^#+ (.*)$/gm), ([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const linksOf = (page) =>
+    Array.from(textOf(root + page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g), ([, file, anchor]) => ({
+      path: file ? join(dirname(page), file) : page,
+      anchor,
+    }));
+
+  test.each(pages)("in %s work in the installed package", (page) => {
+    const works = ({ path, anchor }) => packed.has(path) && (!anchor || anchorsOf(path).includes(anchor));
+    expect(linksOf(page).filter((link) => !works(link))).toEqual([]);
+  });
+
+  test("lead from the README to every page", () => {
+    const linked = new Set(linksOf("README.md").map(({ path }) => path));
+    expect(pages.filter((page) => !linked.has(page))).toEqual(["README.md"]);
   });
 });

@@ -8,7 +8,7 @@ import { promisify } from "node:util";
 import { buildSync } from "esbuild";
 import { beforeAll, expect, test } from "vitest";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
-import { attempt, root, run } from "../../support/process.js";
+import { attempt, objsmith, root, run } from "../../support/process.js";
 import { mainAddress, sample } from "./installed.js";
 
 const at = scratch();
@@ -91,4 +91,21 @@ test("the toy compiler's program runs, and gdb stops on its lines", async () => 
   expect(inScratch("gdb", "-batch", "-ex", "break sum.toy:3", "-ex", "run", "-ex", "print $eax", "toy")).toContain(
     "$1 = 37",
   );
+});
+
+test("the crash reporter gives gdb's frames from a store, and says what an empty one lacks", async () => {
+  const shop = `${root}examples/sample/shop`;
+  mkdirSync(at("inbox"));
+  copyFileSync(`${shop}.core`, at("inbox/core"));
+  const [, buildId] = /Build ID: (\w+)/.exec(run("readelf", ["-n", shop]));
+  const report = async () => JSON.parse(await example("report-crash", "inbox/core", "store"));
+  mkdirSync(at("store"));
+  expect((await report()).missing).toEqual([{ name: "shop", buildId }]);
+
+  objsmith(["split", shop, "-o", "shop", "--store", "store"], { cwd: at() });
+  objsmith(["store", "store", "shop"], { cwd: at() });
+  const byGdb = inScratch("gdb", "-batch", "-ex", "set backtrace past-main", "-ex", "bt", shop, "inbox/core");
+  const frames = byGdb.slice(byGdb.lastIndexOf("#0")).matchAll(/^#\d+ +(?:\w+ in )?(\w+) .* at (.*)$/gm);
+  const trace = Array.from(frames, ([, name, place]) => `${name} (${place})`);
+  expect(await report()).toEqual({ reason: "SIGSEGV", signature: "price < total < main", trace, missing: [] });
 });
