@@ -1,9 +1,10 @@
 // What every command that looks at files shares: `FILE...`, `--json`, `--arch`, and carrying on after a bad file.
 import type { Command } from "commander";
-import { type Binary, membersOf, openBinary, type Source } from "objsmith";
+import { type Binary, membersOf, ObjsmithError, openBinary, type Source } from "objsmith";
+import { binariesUnder } from "objsmith/node";
 import { limitsFromEnvironment } from "../limits.js";
 import { type JsonFields, printJsonLine } from "../terminal/json.js";
-import { reportFailure, warn } from "../terminal/messages.js";
+import { isObjsmithError, reportFailure, warn } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
 import { printHeading } from "../terminal/table.js";
 import { openInput } from "./standard-input.js";
@@ -40,7 +41,7 @@ export function lookAtFiles(
   settings: LookSettings = {},
 ): Command {
   const { defaultFile } = settings;
-  const description = "the files to look at, or - for standard input";
+  const description = "the files or folders to look at, or - for standard input";
   if (defaultFile === undefined) command.argument("<file...>", description);
   else command.argument("[file...]", description, [defaultFile]);
   return command
@@ -51,61 +52,104 @@ export function lookAtFiles(
       const { json, arch } = command.opts<{ json?: true; arch?: string }>();
       const options = { arch, limits: limitsFromEnvironment() };
       let headings = 0;
-      for (const { identity, title, source } of subjectsOf(paths, arch)) {
-        const report = () => look(openBinary(source(), options), identity);
+      const show = ({ identity, title, folder }: Subject, report: () => Report) => {
+        if (json) return printJsonLine({ ...identity }, () => report().json());
+        const found = report();
+        if ((paths.length > 1 || folder || "member" in identity) && !settings.selfNaming) {
+          if (headings++ > 0) print("\n");
+          printHeading(`${title}:`);
+        }
+        found.text();
+      };
+      for (const subject of subjectsOf(paths, arch)) {
+        const report = () => look(openBinary(subject.source(), options), subject.identity);
         try {
-          if (json) {
-            printJsonLine({ ...identity }, () => report().json());
-            continue;
-          }
-          const found = report();
-          if ((paths.length > 1 || "member" in identity) && !settings.selfNaming) {
-            if (headings++ > 0) print("\n");
-            printHeading(`${title}:`);
-          }
-          found.text();
+          const chosen = subject.folder ? unlessUnfit(report, subject.title, subject.folder) : report;
+          if (chosen) show(subject, chosen);
         } catch (error) {
-          reportFailure(error, title);
+          reportFailure(error, subject.title);
         }
       }
     });
+}
+
+/** What has become of the files in a folder that was named as an argument. */
+interface FolderTally {
+  reported: number;
+  passedOver: number;
+}
+
+/** The errors that say that a command has no meaning for a file, or that it lacks what was asked for. */
+const UNFIT = new Set(["wrong-format", "unsupported", "invalid-argument"]);
+
+/** The user did not pick the files in a folder, so one that the command does not fit gets only a warning. */
+function unlessUnfit(report: () => Report, title: string, folder: FolderTally): (() => Report) | undefined {
+  try {
+    const found = report();
+    folder.reported++;
+    return () => found;
+  } catch (error) {
+    if (isObjsmithError(error) && UNFIT.has(error.code)) {
+      folder.passedOver++;
+      warn(`${title}: passed over: ${error.reason}`);
+      return undefined;
+    }
+    folder.reported++;
+    return thrower(error);
+  }
+}
+
+function thrower(error: unknown): () => never {
+  return () => {
+    throw error;
+  };
 }
 
 /** One thing to report on: a file, a member of an archive, or a slice. */
 interface Subject {
   readonly identity: Identity;
   readonly title: string;
+  /** Set if it was found in a folder, and not named. */
+  readonly folder?: FolderTally;
   /** Throws if the file could not be opened, so that the failure takes the place of its report. */
   source(): Source;
 }
 
-/** Opens each file in turn, and keeps it open until the next is asked for. */
 function* subjectsOf(paths: readonly string[], arch: string | undefined): Generator<Subject> {
-  for (const path of paths) {
-    const whole = { identity: { path }, title: path === "-" ? "standard input" : path };
-    let close = () => {};
-    try {
-      const file = openInput(path);
-      close = file.close;
-      const inside = membersOf(file, { arch });
-      if (!inside) yield { ...whole, source: () => file };
-      else if (inside.length === 0) warn(`${path}: it has no members`);
-      for (const member of inside ?? []) {
-        yield {
-          identity: { path, member: member.name },
-          title: `${whole.title}(${member.name})`,
-          source: () => member.source,
-        };
-      }
-    } catch (error) {
-      yield {
-        ...whole,
-        source() {
-          throw error;
-        },
-      };
-    } finally {
-      close();
+  for (const given of paths) {
+    const folder: FolderTally = { reported: 0, passedOver: 0 };
+    let isFolder = true;
+    for (const path of given === "-" ? [given] : binariesUnder(given, reportFailure)) {
+      isFolder = path !== given;
+      for (const subject of subjectsIn(path, arch)) yield isFolder ? { ...subject, folder } : subject;
     }
+    if (!isFolder || folder.reported > 0) continue;
+    const wanted = folder.passedOver > 0 ? "file that this command fits" : "programs, libraries or objects";
+    const error = new ObjsmithError("io", `a folder with no ${wanted}`, { file: given });
+    yield { identity: { path: given }, title: given, source: thrower(error) };
+  }
+}
+
+/** Opens a file, and keeps it open until the subject after its last is asked for. */
+function* subjectsIn(path: string, arch: string | undefined): Generator<Subject> {
+  const whole = { identity: { path }, title: path === "-" ? "standard input" : path };
+  let close = () => {};
+  try {
+    const file = openInput(path);
+    close = file.close;
+    const inside = membersOf(file, { arch });
+    if (!inside) yield { ...whole, source: () => file };
+    else if (inside.length === 0) warn(`${path}: it has no members`);
+    for (const member of inside ?? []) {
+      yield {
+        identity: { path, member: member.name },
+        title: `${whole.title}(${member.name})`,
+        source: () => member.source,
+      };
+    }
+  } catch (error) {
+    yield { ...whole, source: thrower(error) };
+  } finally {
+    close();
   }
 }

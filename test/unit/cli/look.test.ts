@@ -248,3 +248,35 @@ describe("on the other formats", () => {
     expect(json("info", path("app.dSYM"))).toMatchObject([{ format: "macho", hasDebugInfo: true }]);
   });
 });
+
+describe("on a folder", () => {
+  const folderOf = (name, files) => {
+    mkdirSync(path(name, "inner"), { recursive: true });
+    for (const [file, bytes] of Object.entries(files)) writeFileSync(path(name, file), bytes);
+    return path(name);
+  };
+  const [object, library] = [fixture("elf/clang-i386.o"), fixture("pdb/x86_64.dll")];
+
+  test("each binary at any depth gets a report under its name", () => {
+    const folder = folderOf("mixed", { "a.dll": library, "inner/b.o": object, "notes.txt": "text" });
+    expect(json("info", folder).map((line) => line.path)).toEqual([path("mixed/a.dll"), path("mixed/inner/b.o")]);
+    expect(objsmith(["sections", path("mixed/inner")])).toContain(`${path("mixed/inner/b.o")}:\n`);
+  });
+
+  test("a file that the command does not fit is passed over, but damage fails", () => {
+    const folder = folderOf("checked", { "a.dll": library, "b.o": object });
+    const { status, stdout, stderr } = attemptObjsmith(["check", folder]);
+    expect([status, stdout]).toEqual([0, `${path("checked/b.o")}: no problems\n`]);
+    expect(stderr).toMatch(/a\.dll: passed over: only ELF/);
+    writeFileSync(path("checked/cut.o"), object.subarray(0, 30));
+    expect(attemptObjsmith(["check", folder]).status).toBe(1);
+  });
+
+  test.each([
+    ["empty", { "notes.txt": "text" }, /a folder with no programs/],
+    ["unfit", { "a.dll": library }, /a folder with no file that this command fits/],
+  ])("one that is %s is an error", (name, files, message) => {
+    const { status, stderr } = attemptObjsmith(["check", folderOf(name, files)]);
+    expect([status, stderr]).toEqual([1, expect.stringMatching(message)]);
+  });
+});
