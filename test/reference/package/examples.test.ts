@@ -1,7 +1,7 @@
 // The short programs in examples/, run against the built package, with their results checked by other tools.
 import { execFile } from "node:child_process";
 import { once } from "node:events";
-import { copyFileSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
@@ -40,16 +40,22 @@ test("the symbol uploader sends debug data under its build id", async () => {
   expect(inScratch("addr2line", "-e", "uploaded", mainAddress())).toBe(run("addr2line", ["-e", sample, mainAddress()]));
 });
 
-test("the container scanner reports programs, and passes over the rest", async () => {
+test("the container scanner reports programs, damaged ones too, and passes over the rest", async () => {
   mkdirSync(at("image/bin"), { recursive: true });
   copyFileSync(sample, at("image/bin/hello"));
   writeFileSync(at("image/bin/probe"), fixture("go/go1.19-lld-pie-linux-amd64"));
+  writeFileSync(at("image/bin/cut"), readFileSync(sample).subarray(0, 100));
   writeFileSync(at("image/empty"), "");
   symlinkSync("/nowhere", at("image/link"));
   const lines = (await example("scan-container", "image")).trim().split("\n").sort();
   expect(lines.map((line) => JSON.parse(line))).toMatchObject([
-    { name: "hello", needs: run("patchelf", ["--print-needed", sample]).trim().split("\n"), hasDebugInfo: true },
-    { name: "probe", goVersion: expect.stringMatching(/^go1\.19/) },
+    { path: "image/bin/cut", error: expect.stringContaining("truncated") },
+    {
+      path: "image/bin/hello",
+      needs: run("patchelf", ["--print-needed", sample]).trim().split("\n"),
+      hasDebugInfo: true,
+    },
+    { path: "image/bin/probe", goVersion: expect.stringMatching(/^go1\.19/) },
   ]);
 });
 

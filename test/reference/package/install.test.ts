@@ -47,8 +47,9 @@ function expectToWork(folder) {
 }
 
 test("the README's first command splits the sample in a fresh clone, and leaves git nothing to report", () => {
-  expect(state.greeting).toMatch(/hello\.debug .* debug data/);
-  expect(run(join(clone, "hello"))).toBe(run(sample));
+  expect(state.greeting).toMatch(/shop\.debug .* debug data/);
+  const command = ["dist/cli/objsmith.cjs", "backtrace", "examples/sample/shop.core", "shop", "shop.debug"];
+  expect(run(process.execPath, command, { cwd: clone })).toMatch(/#0 +price .*shop\.c:22/);
   expect(run("git", ["status", "--short"], { cwd: clone })).toBe("");
 });
 
