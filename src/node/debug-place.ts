@@ -26,8 +26,8 @@ export interface DebugPlace {
   readonly warnings: readonly string[];
   /** Where it goes, and then any other names that it gets. `build` is the debug file or the stripped program. */
   pathsOf(build: Source): [string, ...string[]];
-  /** Throws if this debug file must not take the place of what is there. */
-  check(debug: Source): void;
+  /** Throws if this debug file must not take the place of what is there. `linkedName` is the program's old link. */
+  check(debug: Source, linkedName?: string): void;
 }
 
 /** The place at `path`, or else beside the stripped program. */
@@ -43,7 +43,13 @@ export function placeAt(input: string, program: string, path: string | undefined
   if ([programDestination, inputDestination].map(identityOf).includes(identityOf(destination))) {
     throw invalidArgument(`the debug file needs a path of its own, and ${debugPath} is the program's`);
   }
-  return { name: basename(debugPath), near: debugPath, warnings: [], pathsOf: () => [debugPath], check() {} };
+  return {
+    name: basename(debugPath),
+    near: debugPath,
+    warnings: [],
+    pathsOf: () => [debugPath],
+    check: (debug, linkedName) => refuseToLoseLines(debug, [debugPath], linkedName),
+  };
 }
 
 /** Debuggers follow a symbolic link before they look beside a program, so one to another folder is followed here. */
@@ -74,13 +80,26 @@ export function placeInStore(store: string, input: Source, program: string, gets
     near: join(store, name),
     warnings: hasId ? [] : [warning],
     pathsOf,
-    check(debug) {
-      const hasLines = (source: Source) => hasDebugInfo(openBinary(source));
-      if (hasLines(debug)) return;
-      const better = pathsOf(debug).find((path) => damageLog(undefined).guard(() => withFile(path, hasLines)));
-      if (better) throw refused(`it has only symbols, and ${better} has the same build's lines`, { file: input.name });
-    },
+    check: (debug, linkedName) => refuseToLoseLines(debug, pathsOf(debug), linkedName),
   };
+}
+
+/**
+ * Throws if a debug file of symbols alone would replace one that has the same build's lines, as it would for a program
+ * that `strip -g` has been over. With no build id, the link is what shows it to be the same build.
+ */
+function refuseToLoseLines(debug: Source, paths: readonly string[], linkedName: string | undefined): void {
+  const fresh = openBinary(debug);
+  if (hasDebugInfo(fresh)) return;
+  const id = fresh.buildId();
+  const isBetter = (path: string, source: Source) => {
+    const old = openBinary(source);
+    return hasDebugInfo(old) && old.buildId() === id && (id !== undefined || basename(path) === linkedName);
+  };
+  const better = paths
+    .filter((path) => destinationOf(path).kind === "file")
+    .find((path) => damageLog(undefined).guard(() => withFile(path, (source) => isBetter(path, source))));
+  if (better) throw refused(`it has only symbols, and ${better} has the same build's lines`, { file: debug.name });
 }
 
 /** Whether two paths lead to one file. */

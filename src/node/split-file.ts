@@ -155,7 +155,7 @@ export async function splitGuarded(
     });
     const debugPaths = place.pathsOf(parts.debug);
     const [debugPath] = debugPaths;
-    place.check(parts.debug);
+    place.check(parts.debug, format.linkedName(file));
     guard(debugPath);
 
     const warnings = new Set([...parts.program.warnings, ...parts.debug.warnings, ...place.warnings]);

@@ -44,6 +44,20 @@ describe("splitFile", () => {
     expect([output, debugFile].map((path) => fs.statSync(path).mode & 0o777)).toEqual([0o750, 0o640]);
   });
 
+  test("does not put symbols alone in the place of the same build's lines", async () => {
+    const model = editElf(program);
+    strip(model, { level: "debug" });
+    const { at, contents } = tree({ app: program });
+    await splitFile(at("app"));
+    fs.writeFileSync(at("app"), (await renderElf(model)).toBytes());
+    const before = contents();
+    await expect(splitFile(at("app"))).rejects.toThrow(/app: it has only symbols, and .*app.debug has the same/);
+    expect(contents()).toEqual(before);
+    fs.writeFileSync(at("app.debug"), fixture("wasm/clang.wasm"));
+    await splitFile(at("app"));
+    expect(openElf(fs.readFileSync(at("app.debug"))).section(".symtab")).toBeDefined();
+  });
+
   test("takes WebAssembly", async () => {
     const { at } = tree({ "app.wasm": fixture("wasm/clang.wasm") });
     await splitFile(at("app.wasm"));
