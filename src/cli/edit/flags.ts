@@ -218,9 +218,14 @@ export function addTrailingBytesFlag(command: Command): Command {
 
 /** Tests the name of a section or symbol against shell patterns, as binutils does. One that starts with `!` makes an exception. */
 export function matchesGlobs(patterns: readonly string[] = []): (named: { name: string }) => boolean {
-  const wanted = patterns.filter((pattern) => !pattern.startsWith("!")).map(toRegExp);
-  const excepted = patterns.filter((pattern) => pattern.startsWith("!")).map((pattern) => toRegExp(pattern.slice(1)));
+  const wanted = patterns.filter((pattern) => !isException(pattern)).map(toRegExp);
+  const excepted = patterns.filter(isException).map((pattern) => toRegExp(pattern.slice(1)));
   return ({ name }) => wanted.some((glob) => glob.test(name)) && !excepted.some((glob) => glob.test(name));
+}
+
+/** Whether a pattern says what the others are not to match. */
+export function isException(pattern: string): boolean {
+  return pattern.startsWith("!");
 }
 
 function toRegExp(pattern: string): RegExp {

@@ -20,7 +20,7 @@ import {
   sectionFlagWords,
 } from "objsmith/elf";
 import { fileSource, replaceFile } from "objsmith/node";
-import { addAlternatives, integer, matchesGlobs, namedValues, repeatable } from "./flags.js";
+import { addAlternatives, integer, isException, matchesGlobs, namedValues, repeatable } from "./flags.js";
 import { warnOf } from "./rewrite.js";
 import { statusOf } from "./same-file.js";
 import { isRemovedBy, type StrippingFlags } from "./stripping.js";
@@ -118,9 +118,10 @@ function parseMove(kind: Move["kind"], text: string): Move {
   return { text, kind, glob, isRelative: operator !== "=", value: operator === "-" ? -integer(value) : integer(value) };
 }
 
-/** What the last of the flags that fit a section says. */
-function lastFor<Value>(name: string, values: readonly [glob: string, Value][] = []): Value | undefined {
-  return values.findLast(([glob]) => matchesGlobs([glob])({ name }))?.[1];
+/** What the flags that fit a section say. One whose glob starts with `!` excepts its sections from all the others. */
+function valuesFor<Value>(name: string, values: readonly [glob: string, Value][] = []): Value[] {
+  const exceptions = values.map(([glob]) => glob).filter(isException);
+  return values.filter(([glob]) => matchesGlobs([glob, ...exceptions])({ name })).map(([, value]) => value);
 }
 
 function renamingOf(name: string, { renameSection }: SectionFlags): Renaming | undefined {
@@ -129,19 +130,19 @@ function renamingOf(name: string, { renameSection }: SectionFlags): Renaming | u
 
 function wordsFor(name: string, flags: SectionFlags): SectionFlagWord[] | undefined {
   const renaming = renamingOf(name, flags);
-  const fitting = (sectionName: string) =>
-    flags.setSectionFlags?.filter(([glob]) => matchesGlobs([glob])({ name: sectionName })) ?? [];
   // Several flags for one section add up. They may also know it by its new name.
-  const chosen = [...fitting(name), ...(renaming ? fitting(renaming.name) : [])];
-  return chosen.length > 0 ? chosen.flatMap(([, words]) => words) : renaming?.words;
+  const chosen = (renaming ? [name, renaming.name] : [name]).flatMap((known) =>
+    valuesFor(known, flags.setSectionFlags),
+  );
+  return chosen.length > 0 ? chosen.flat() : renaming?.words;
 }
 
 function movedAddress(kind: "vma" | "lma", name: string, address: bigint, flags: SectionFlags): bigint {
   const moves = (flags.moves ?? []).filter((move) => move.kind === kind || move.kind === "address");
-  const move = lastFor(
+  const move = valuesFor(
     name,
     moves.map((move) => [move.glob, move]),
-  );
+  ).at(-1);
   if (!move) return address + (flags.changeAddresses ?? 0n);
   return move.isRelative ? address + move.value : move.value;
 }
@@ -154,7 +155,7 @@ function warnOfIdleMoves(file: ElfFile, { moves = [], addSection = [], warnsOfMo
   if (!warnsOfMoves || moves.length === 0) return;
   const sections = [...file.sections().slice(1), ...addSection.map(([name]) => ({ name }))];
   for (const { glob, kind, text } of moves) {
-    if (!sections.some(matchesGlobs([glob])))
+    if (!isException(glob) && !sections.some(matchesGlobs([glob])))
       warnOf(file.source.name, `--change-section-${kind} ${text} fits no section`);
   }
 }
@@ -202,7 +203,7 @@ function isContent({ type, flags, name }: ModelSection): boolean {
 function changeHeader(model: ElfModel, section: ModelSection, flags: SectionFlags): void {
   const { name } = section;
   const words = section.type === SectionType.SHT_GROUP ? undefined : wordsFor(name, flags);
-  const align = lastFor(name, flags.setSectionAlignment);
+  const align = valuesFor(name, flags.setSectionAlignment).at(-1);
   const address = movedAddress("vma", name, section.address, flags);
   if (!words && align === undefined && address === section.address) return;
   changeSection(model, section, { flags: words, align: align === undefined ? undefined : Number(align), address });

@@ -45,6 +45,8 @@ test.each([
   "-O ihex -j .eeprom --set-section-flags=.eeprom=alloc,load --no-change-warnings --change-section-lma .eeprom=0",
   "--gap-fill 0xff --output-target=ihex --remove-section=.comment --remove-section=COMMON",
   "--gap-fill 0xff --srec-len 1 --output-target=srec --input-target=elf32-littlearm",
+  "-O ihex --change-section-lma *+0x100000 --change-section-lma !.eeprom+0x100000",
+  "-O ihex --set-section-flags !.text=noload --set-section-flags *=noload",
   "-O srec --srec-len 300 --srec-forceS3",
   "-O srec --srec-len 100 --gap-fill 1 --pad-to 0x15000",
   "-O ihex --pad-to 0x20010",
