@@ -13,7 +13,7 @@ import type { CompressionFormat } from "../read/sections.js";
 import { type Editable, editElf, elfFileOf, isModel, stateOf } from "../write/model/model.js";
 import type { ElfModel, ModelSection } from "../write/model/types.js";
 import { type ElfOutput, type RenderOptions, renderElf } from "../write/render.js";
-import { compressDebugSections, isDebugSection } from "./debug-sections.js";
+import { compressDebugSections, isDispensableAmong } from "./debug-sections.js";
 import { nullifyElf } from "./extract.js";
 import { strip } from "./strip.js";
 
@@ -105,7 +105,7 @@ function checkSplittable(file: ElfFile): void {
     type === SectionType.SHT_NOBITS &&
     (flags & (SectionFlag.SHF_EXECINSTR | SectionFlag.SHF_WRITE)) === SectionFlag.SHF_EXECINSTR;
   if (file.sections().some(isEmptiedCode)) throw refused("nothing to split off: it is a debug file already", place);
-  if (stored.some(isDebugSection)) return;
+  if (stored.some(isDispensableAmong(stored))) return;
   const link = file.debugLink();
   if (link) throw refused(`nothing to split off: its debug data is already in ${link.name}`, place);
   const hasSymbols = stored.some(({ type }) => type === SectionType.SHT_SYMTAB);

@@ -13,6 +13,15 @@ export function isDebugSection(section: Pick<ModelSection, "name" | "flags">): b
 }
 
 /**
+ * Tests which of a file's sections are debug data that it can do without. GCC's bytecode for link-time optimization
+ * refers to the DWARF that was written with it, so that stays for as long as the bytecode does.
+ */
+export function isDispensableAmong(sections: readonly Pick<ModelSection, "name">[]): typeof isDebugSection {
+  const hasBytecode = sections.some(({ name }) => name.startsWith(".gnu.lto_"));
+  return (section) => isDebugSection(section) && !(hasBytecode && section.name.startsWith(".gnu.debuglto_"));
+}
+
+/**
  * Has the DWARF sections stored in `format` when the model is saved, whatever form they have now. `none` expands
  * them. A section that would not shrink is stored plain.
  */

@@ -6,7 +6,7 @@ import { removeSections, removeSectionTable, withDependents } from "../write/mod
 import type { ModelState, Section, TableSymbol } from "../write/model/state.js";
 import { fullSymbolTable, removeSymbols, symbolReferrers, symbolSection } from "../write/model/symbols.js";
 import type { ElfModel, ModelSection, ModelSymbol } from "../write/model/types.js";
-import { isDebugSection } from "./debug-sections.js";
+import { isDispensableAmong } from "./debug-sections.js";
 
 /** What `strip` removes. */
 export interface StripOptions {
@@ -40,8 +40,9 @@ export function strip(model: ElfModel, options: StripOptions = {}): void {
   const table = symbolSection(state);
   const isObject = state.header.type === FileType.ET_REL;
   const dropsLinkData = level === "all" && !isObject;
+  const isDebugData = isDispensableAmong(state.sections);
   const isUnwanted = (section: Section) =>
-    isDebugSection(section) ||
+    isDebugData(section) ||
     // What `--emit-relocs` leaves in a linked file means nothing without the symbols.
     (dropsLinkData && relocationKind(section.type) && section.link === table && !section.allocated);
   const chosen = new Set(state.sections.filter((section) => isUnwanted(section) && !keepSection?.(section)));

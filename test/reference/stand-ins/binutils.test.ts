@@ -167,3 +167,13 @@ test("an archive of bitcode is left as it is, as GNU's strip leaves it", () => {
   objsmith(["strip", "-g", "bitcode.a", "-o", "ours"], { cwd });
   expect(readFileSync(at("ours")).equals(readFileSync(at("bitcode.a")))).toBe(true);
 });
+
+test.each(["-fno-fat-lto-objects", "-ffat-lto-objects"])("an object made with -flto %s links after strip", (kind) => {
+  writeFileSync(at("early.c"), '#include <stdio.h>\nint main(void) { puts("linked"); }');
+  run("gcc", ["-g", "-flto", kind, "-c", "early.c"], { cwd });
+  objsmith(["strip", "--strip-unneeded", "early.o"], { cwd });
+  run("gcc", ["-g", "-flto", "early.o", "-o", "early"], { cwd });
+  expect(run(at("early"), [])).toBe("linked\n");
+  objsmith(["strip", "-g", "-R", ".gnu.lto_*", "early.o"], { cwd });
+  expect(run("readelf", ["-SW", at("early.o")])).not.toMatch(/debug|lto/);
+});
