@@ -98,6 +98,9 @@ function readContents(archive: Source) {
 
 function* storedMembers(archive: Source) {
   for (let offset = ARCHIVE_MAGIC.length; offset < archive.size; ) {
+    const rest = archive.size - offset;
+    // Other tools take newlines after the last member for padding.
+    if (rest < MEMBER_HEADER_SIZE && /^\n+$/.test(decodeText(archive.read(offset, rest)))) return;
     const place = { file: archive.name, offset };
     const header = readRange(archive, offset, MEMBER_HEADER_SIZE, "a member's header");
     const { name: field, size, ...metadata } = decodeMemberHeader(header, place);

@@ -74,3 +74,8 @@ test("a member past 4 GiB gets a 64-bit index", () => {
   expect(last.member.offset).toBeGreaterThan(2 ** 32);
   expect([last.name, ...contents(last.member)]).toEqual(["last", 9]);
 });
+
+test("newlines after the last member are padding", () => {
+  const padded = Buffer.concat([written([{ name: "a.o", source: Uint8Array.of(1, 2) }]), Buffer.from("\n\n")]);
+  expect(openArchive(padded).members()).toMatchObject([{ name: "a.o" }]);
+});
