@@ -9,7 +9,7 @@ import { openElf } from "../read/open.js";
 import { layout } from "./layout/layout.js";
 import { type Editable, editElf, stateOf } from "./model/model.js";
 import { isLoad } from "./model/segments.js";
-import { type ModelState, refusal } from "./model/state.js";
+import { type ModelState, refusal, type Section } from "./model/state.js";
 import { prepare } from "./prepare.js";
 
 /** A finished ELF file that has not been written anywhere yet. */
@@ -46,8 +46,10 @@ function isMeantToLoad({ origin, pinned, sections, segments }: ModelState): bool
   return segments.some(isLoad) || !sections.some((section) => section.origin);
 }
 
-function allocatedInName({ sections }: ModelState): string[] {
-  return sections.filter((section) => section.isAllocatedInName).map(({ name }) => name);
+function allocatedInName({ sections, segments }: ModelState): string[] {
+  // A segment may have been added for it since.
+  const isLoaded = (section: Section) => segments.some((one) => isLoad(one) && one.sections.includes(section));
+  return sections.filter((section) => section.isAllocatedInName && !isLoaded(section)).map(({ name }) => name);
 }
 
 function refuseNewProblems(state: ModelState, output: Source, scope: Scope): void {
