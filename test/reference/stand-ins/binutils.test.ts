@@ -153,7 +153,8 @@ test.each(["strip", "objcopy", "size"])(
   (tool) => {
     const flagsIn = (help) => new Set(help.replaceAll("[no-]", "").match(/(?<=[\s{|])--?[a-zA-Z][\w-]*/g));
     const ours = flagsIn(objsmith([tool, "--help"]));
-    const manual = readFileSync(new URL("../../../docs/commands.md", import.meta.url), "utf8");
+    const pages = tool === "size" ? ["commands", "firmware"] : ["commands"];
+    const manual = pages.map((page) => readFileSync(new URL(`../../../docs/${page}.md`, import.meta.url))).join();
     const others = [...flagsIn(run(tool, ["--help"]))].filter((flag) => !ours.has(flag));
     expect(ours.size).toBeGreaterThan(others.length);
     expect(others.filter((flag) => !manual.includes(`\`${flag}\``))).toEqual([]);
