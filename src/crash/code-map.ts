@@ -25,6 +25,15 @@ const ADDRESS_WIDTHS = [48, 47, 42, 39, 36];
 const USUAL_ADDRESS_WIDTH = 47;
 /** These start a stack, or move to another. */
 const GO_FIRST_FUNCTIONS = /^runtime\.(goexit|rt0_go|mstart|mcall|morestack|systemstack)$/;
+/** How a stub for an imported function starts on x86, which alone tells where its calls go. */
+const JUMP_THROUGH_MEMORY = [0xff, 0x25];
+/** Where each system starts a process or a thread. */
+const FIRST_FUNCTIONS: Readonly<Record<string, RegExp>> = {
+  linux: /^(_start|(__GI_)?_*clone3?|thread_start)$/,
+  android: /^(_start|__start_thread)$/,
+  macos: /^_?(start|thread_start|start_wqthread)$/,
+  windows: /^_*RtlUserThreadStart/,
+};
 const GO_INJECTED_FUNCTIONS = /^runtime\.(sigpanic0?|asyncPreempt)$/;
 
 /** The code of one process. It keeps its answers, since stacks come to the same places again and again. */
@@ -67,6 +76,15 @@ export class CodeMap {
     return place && start !== undefined ? address - BigInt(place.offset - start) : undefined;
   }
 
+  /** Whether a place is in a function that nothing calls, as the system starts a thread there. */
+  startsThread({ place }: CodeSite): boolean {
+    const name = place?.module.symbolAt(place.offset)?.name;
+    if (!place || name === undefined) return false;
+    // Only on Linux is a program's entry not called by a library.
+    const isEntry = this.#crash.os === "linux" && place.module.isInEntry(place.offset);
+    return isEntry || FIRST_FUNCTIONS[this.#crash.os ?? ""]?.test(name) === true;
+  }
+
   /** Whether nothing speaks against a return address that the rules have given. */
   mayReturnTo(pc: bigint): boolean {
     const isAfterCode = this.#space.isCode(pc - 1n) ?? (pc >= LOWEST_CODE && pc < HIGHEST_CODE);
@@ -104,6 +122,19 @@ export class CodeMap {
     const code = this.#codeBefore(pc);
     const distance = code && this.#processor.callDistance?.(code);
     return distance !== undefined && pc + BigInt(distance) === this.functionStart(address);
+  }
+
+  /**
+   * Whether the call before a return address is known to go straight to a function of its own module. A stub that
+   * jumps on to another module is none.
+   */
+  callsOwnModule(pc: bigint): boolean {
+    const code = this.#codeBefore(pc);
+    const distance = code && this.#processor.callDistance?.(code);
+    if (distance === undefined) return false;
+    const target = pc + BigInt(distance);
+    const start = this.#space.read(target, JUMP_THROUGH_MEMORY.length);
+    return this.functionStart(target) === target && start !== undefined && !matchesAt(start, 0, JUMP_THROUGH_MEMORY);
   }
 
   /** A return address without its signature, or the mark of its instruction set. */

@@ -1,4 +1,6 @@
 // A minidump as a crash.
+import type { Binary } from "../binary/binary.js";
+import { traitsOf } from "../binary/view.js";
 import { damageLog } from "../bytes/damage.js";
 import { hex, malformed } from "../bytes/errors.js";
 import { spanAt } from "../bytes/search.js";
@@ -47,10 +49,22 @@ function causeOf({ crash, unloadedModules }: Minidump): CrashCause | undefined {
 }
 
 function crashModuleOf({ version, ...module }: MinidumpModule): CrashModule {
-  return { ...module, name: module.name || hex(module.base), path: module.path || undefined };
+  const { name, path, base, codeId } = module;
+  // A PE file that was linked with no PDB has no id, but its time stamp and size still tell one build from another.
+  const mismatch = (file: Binary) => {
+    const found = traitsOf(file).codeId?.();
+    if (found?.toLowerCase() === codeId?.toLowerCase()) return undefined;
+    return `it is from another build: its time stamp and size are ${found ?? "missing"}, and those of ${name} are ${codeId}`;
+  };
+  return {
+    ...module,
+    name: name || hex(base),
+    path: path || undefined,
+    mismatch: codeId === undefined ? undefined : mismatch,
+  };
 }
 
-function memoryOf({ memory, mappings, read }: Minidump): CrashMemory {
+function memoryOf({ memory, mappings, threads, read }: Minidump): CrashMemory {
   const { guard } = damageLog(undefined);
   let window: { readonly address: bigint; readonly bytes: Uint8Array } | undefined;
   const fromWindow = (address: bigint, length: number) => {
@@ -68,8 +82,16 @@ function memoryOf({ memory, mappings, read }: Minidump): CrashMemory {
   };
   // Some writers list only the regions that they kept.
   const listsCode = mappings.some(({ executable }) => executable);
+  const stacks = new Set(
+    threads.map(({ registers }) => spanAt(memory, registers.rsp ?? registers.esp ?? registers.sp ?? 0n)),
+  );
+  const isOnStack = (address: bigint) => {
+    const range = spanAt(memory, address);
+    return range !== undefined && stacks.has(range);
+  };
   return {
     read: (address, length) => fromWindow(address, length) ?? fromFile(address, length),
-    isExecutable: (address) => spanAt(mappings, address)?.executable ?? (listsCode ? false : undefined),
+    isExecutable: (address) =>
+      spanAt(mappings, address)?.executable ?? (listsCode || isOnStack(address) ? false : undefined),
   };
 }

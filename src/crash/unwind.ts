@@ -47,6 +47,10 @@ interface Step {
 /** As Breakpad does. The innermost function is given more room, since nothing else has vouched for its frame. */
 const SCAN_WORDS = 40;
 const FIRST_SCAN_WORDS = 160;
+/** A thread's first frame lies within this of the top of its stack. */
+const STACK_TOP_ROOM = 0x1000n;
+/** Two addresses further apart than this are hardly in one function. */
+const LONGEST_FUNCTION = 0x8000n;
 /** Room for the registers that arm64 saves, with the widest vectors. */
 const MAX_SIGNAL_FRAME = 0x4000n;
 
@@ -117,10 +121,11 @@ export class Unwinder {
     if (byRules && (byRules.caller || byRules.stopped === undefined)) return byRules;
     // Rules that can be worked out are right, and so it is the stack that is wrong. Only a guess goes on from there.
     if (byRules?.cfa !== undefined && !this.#crash.allowsScan) return byRules;
+    if (this.#crash.allowsScan && !frame.isInterrupted && this.#code.startsThread(site)) return {};
     const caller = (rules ? undefined : this.#asLeaf(frame, site)) ?? this.#byFramePointer(frame);
     if (caller) return { caller, cfa: byRules?.cfa ?? caller.registers[this.#sp] };
     if (!rules && (this.#endsChain(frame, site) || place?.module.isInEntry(place.offset))) return {};
-    const guess = this.#byScan(frame);
+    const guess = this.#byScan(frame, site);
     return guess ? { caller: guess } : (byRules ?? { stopped: this.#whyStuck(frame, site) });
   }
 
@@ -135,8 +140,9 @@ export class Unwinder {
     const pc = isInterrupted ? stored : this.#code.plainAddress(stored);
     // A signal can come from a jump to anywhere, but a call is always made from code.
     if (!isInterrupted && pc === 0n) {
-      // This is how Windows marks a thread's first function.
-      return { cfa, stopped: this.#crash.os === "windows" ? undefined : "the return address is 0" };
+      // This is how Windows marks a thread's first function. With much of the stack left, the rules were wrong.
+      const isFirst = this.#crash.os === "windows" && this.#word(cfa + STACK_TOP_ROOM) === undefined;
+      return { cfa, stopped: isFirst ? undefined : "the return address is 0" };
     }
     if (!isInterrupted && !this.#code.mayReturnTo(pc)) {
       return { cfa, stopped: `the return address ${hex(stored)} is not in code; the stack may be overwritten` };
@@ -204,7 +210,23 @@ export class Unwinder {
     const isCode = this.#space.isCode(frame.pc) ?? (place !== undefined || this.#space.read(frame.pc, 1) !== undefined);
     // A call to what is not code faults before anything has run there.
     if (!isCode) return this.#code.isReturnAddress(caller.pc) ? caller : undefined;
-    return place && this.#isLeaf(frame, place, caller) ? caller : undefined;
+    if (!place) return undefined;
+    if (this.#crash.allowsScan && !place.module.described) return this.#asUnknownLeaf(frame, place, caller);
+    return this.#isLeaf(frame, place, caller) ? caller : undefined;
+  }
+
+  /**
+   * The same, where nothing at all is known of the function. A link register that the frame record does not repeat leads
+   * to the caller, or else is left from a call that has returned, and then leads back into the function itself.
+   */
+  #asUnknownLeaf(frame: StackFrame, place: ModulePlace, caller: StackFrame): StackFrame | undefined {
+    if (this.#link === undefined) return this.#isLeaf(frame, place, caller) ? { ...caller, method: "scan" } : undefined;
+    if (!this.#code.isReturnAddress(caller.pc) || this.#byFramePointer(frame)?.pc === caller.pc) return undefined;
+    const distance = caller.pc > frame.pc ? caller.pc - frame.pc : frame.pc - caller.pc;
+    const leadsOut = distance > LONGEST_FUNCTION || this.#space.placeOf(caller.pc)?.module !== place.module;
+    // The function may have taken room on the stack, so the caller's stack pointer is not known.
+    const registers = caller.registers.with(this.#sp, undefined);
+    return { ...caller, registers, method: leadsOut ? "frame-pointer" : "scan" };
   }
 
   #isLeaf(frame: StackFrame, { module }: ModulePlace, caller: StackFrame): boolean {
@@ -251,7 +273,7 @@ export class Unwinder {
   }
 
   /** Takes the first word up the stack that could be a return address. It may be left over from an earlier call. */
-  #byScan({ method, registers, stackFloor }: StackFrame): StackFrame | undefined {
+  #byScan({ method, registers, stackFloor }: StackFrame, { place }: CodeSite): StackFrame | undefined {
     if (!this.#crash.allowsScan) return undefined;
     const size = BigInt(this.#wordSize);
     const end = stackFloor + size * BigInt(method === "context" ? FIRST_SCAN_WORDS : SCAN_WORDS);
@@ -259,21 +281,51 @@ export class Unwinder {
       const stored = this.#word(address);
       if (stored === undefined) return undefined;
       const pc = this.#code.plainAddress(stored);
-      const place = this.#space.placeOf(pc);
-      if (!place || !this.#code.isReturnAddress(pc)) continue;
-      // Without the code, symbols still tell the inside of a function from data, and from a pointer to a function.
-      const hasOnlySymbols = this.#code.followsCall(pc) === undefined && place.module.described !== undefined;
-      if (hasOnlySymbols && (this.#code.functionStart(pc) ?? pc) === pc) continue;
+      if (!this.#mayBeScanned(pc, address, method === "context" && address === stackFloor)) continue;
+      if (this.#space.placeOf(pc)?.module !== place?.module && this.#code.callsOwnModule(pc)) continue;
       // The caller's frame pointer was saved just below the return address, or else is still in its register.
       const saved = address > stackFloor ? this.#word(address - size) : undefined;
       const isUpStack = (pointer?: bigint) =>
         pointer !== undefined && pointer > address && this.#word(pointer) !== undefined;
       const restored: (bigint | undefined)[] = [];
       restored[this.#framePointer] = [saved, registers[this.#framePointer]].find(isUpStack);
-      restored[this.#sp] = address + size;
-      return { pc, method: "scan", isInterrupted: false, registers: restored, stackFloor: address + size };
+      restored[this.#sp] = this.#processor.frameRecord?.topsFrame === false ? undefined : address + size;
+      const guess: StackFrame = {
+        pc,
+        method: "scan",
+        isInterrupted: false,
+        registers: restored,
+        stackFloor: address + size,
+      };
+      if (!this.#leadsNowhere(guess)) return guess;
     }
     return undefined;
+  }
+
+  /** Whether a word that lies at `slot` passes every test for a return address that can be made. */
+  #mayBeScanned(pc: bigint, slot: bigint, isOnTop: boolean): boolean {
+    const place = this.#space.placeOf(pc);
+    if (!place || place.offset === 0 || !this.#code.isReturnAddress(pc)) return false;
+    if (this.#code.followsCall(pc)) return true;
+    const { arch } = this.#processor;
+    if (arch === "arm64" && pc % 4n !== 0n) return false;
+    // The stack is aligned to 16 bytes at a call, though a compiler may excuse the call of a leaf.
+    if (arch === "x86_64" && slot % 16n !== 8n && !isOnTop) return false;
+    // Without the code, symbols still tell the inside of a function from data, and from a pointer to a function.
+    return !place.module.described || (this.#code.functionStart(pc) ?? pc) !== pc;
+  }
+
+  /** Whether the rules at a guess give a return address that cannot be one, by nothing but the stack pointer. */
+  #leadsNowhere(guess: StackFrame): boolean {
+    const site = this.#code.siteOf(guess.pc, false);
+    const { rules } = site;
+    if (!rules || rules.isSignalFrame || this.#code.startsThread(site)) return false;
+    const bare = { ...guess, registers: guess.registers.with(this.#framePointer, undefined) };
+    const cfa = this.#evaluate(rules.cfa, this.#calleeOf(bare, undefined));
+    const stored = cfa === undefined ? undefined : this.#evaluate(rules.returnAddress, this.#calleeOf(bare, cfa));
+    if (stored === undefined) return false;
+    const pc = this.#code.plainAddress(stored);
+    return this.#space.isInModule(pc) ? !this.#code.isReturnAddress(pc) : !this.#code.mayReturnTo(pc);
   }
 
   /** A chain of frame pointers ends with a null one. Only on Apple's systems can no function leave a 0 there by chance. */
@@ -284,7 +336,9 @@ export class Unwinder {
       const isEmpty = (record: bigint) => this.#word(record) === 0n && this.#word(record + size) === 0n;
       return method !== "context" && framePointer !== undefined && (framePointer === 0n || isEmpty(framePointer));
     }
-    return method === "frame-pointer" && framePointer === 0n && !place?.module.lacksProgram();
+    // Nearly all code for arm64 keeps the chain, so a scan past its end would find only what is left from earlier.
+    const isKept = this.#crash.allowsScan && this.#processor.arch === "arm64";
+    return method === "frame-pointer" && framePointer === 0n && (isKept || !place?.module.lacksProgram());
   }
 
   #whyStuck({ pc }: StackFrame, { place }: CodeSite): string {
