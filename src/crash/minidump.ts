@@ -9,6 +9,7 @@ import { type MinidumpModule, moduleAround } from "../minidump/modules.js";
 import { type Minidump, openMinidump } from "../minidump/open.js";
 import { startsAsMinidump } from "../minidump/streams.js";
 import type { CrashCause, CrashKind, CrashMemory, CrashModule, DumpedCrash } from "./crash.js";
+import { hasNameOf, identityOf } from "./files.js";
 
 /** Dumps from Crashpad, Breakpad, Windows and lldb. */
 export const minidumpKind: CrashKind = {
@@ -48,20 +49,25 @@ function causeOf({ crash, unloadedModules }: Minidump): CrashCause | undefined {
   return { reason, address, description: gone ? `a call into ${gone.name}, which had been unloaded` : description };
 }
 
-function crashModuleOf({ version, ...module }: MinidumpModule): CrashModule {
-  const { name, path, base, codeId } = module;
-  // A PE file that was linked with no PDB has no id, but its time stamp and size still tell one build from another.
+function crashModuleOf({ version, ...stated }: MinidumpModule): CrashModule {
+  const { name, path, base, debugId, codeId } = stated;
+  const module = { ...stated, name: name || hex(base), path: path || undefined };
+  if (debugId !== undefined || codeId === undefined) return module;
+  // Wine records no ids, and a PE file with no PDB has none. The time stamp and size still tell builds apart.
+  const codeIdOf = (file: Binary) => traitsOf(file).codeId?.();
+  const isSameBuild = (file: Binary) => codeIdOf(file)?.toLowerCase() === codeId.toLowerCase();
   const mismatch = (file: Binary) => {
-    const found = traitsOf(file).codeId?.();
-    if (found?.toLowerCase() === codeId?.toLowerCase()) return undefined;
-    return `it is from another build: its time stamp and size are ${found ?? "missing"}, and those of ${name} are ${codeId}`;
+    const found = codeIdOf(file);
+    if (found === undefined) return `${name} has no id in the dump, and only its own file can vouch for this one`;
+    return isSameBuild(file)
+      ? undefined
+      : `it is from another build: its time stamp and size are ${found}, and those of ${name} are ${codeId}`;
   };
-  return {
-    ...module,
-    name: name || hex(base),
-    path: path || undefined,
-    mismatch: codeId === undefined ? undefined : mismatch,
-  };
+  // MinGW can leave every time stamp 0, and a size alone tells too little.
+  const isStamped = !codeId.startsWith("00000000");
+  const named = { ...module, debugName: name.replace(/\.\w+$/, ".pdb") };
+  const recognizes = (file: Binary) => isSameBuild(file) && (isStamped || hasNameOf(named, identityOf(file).name));
+  return { ...named, mismatch, recognizes };
 }
 
 function memoryOf({ memory, mappings, threads, read }: Minidump): CrashMemory {

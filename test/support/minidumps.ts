@@ -1,5 +1,16 @@
 // Makes minidumps of real crashes, and asks Breakpad's walker what is in them.
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 import { openBinary } from "objsmith";
 import { openCore } from "objsmith/elf";
@@ -45,15 +56,38 @@ export function crashChromium(folder) {
   renameSync(join(pending, written), join(folder, "chromium.dmp"));
 }
 
-/** Builds windows.c as `crash.exe` and `crash.pdb`. */
-export function buildForWine(folder) {
+/** Crashes windows.c under Wine. It leaves `crash.exe`, `crash.pdb` and `crash.dmp` in the folder. */
+export function crashUnderWine(folder) {
+  buildForWine(folder);
+  const prefix = `${realpathSync(`${root}.cache`)}/wine`;
+  const environment = [`WINEPREFIX=${prefix}`, "WINEDEBUG=-all", "WINEDLLOVERRIDES=mscoree=;mshtml="];
+  const wine = (cwd, ...command) =>
+    run("env", ["-i", ...environment, "/usr/bin/wine", ...command], { cwd, stdio: "ignore" });
+  if (!existsSync(prefix)) wine(folder, "winecfg", "-v", "win10");
+  // On Wine's own drive, the dump names no folder of this machine.
+  const home = mkdtempSync(`${prefix}/drive_c/app-`);
+  try {
+    copyFileSync(join(folder, "crash.exe"), join(home, "crash.exe"));
+    wine(home, "crash.exe");
+    copyFileSync(join(home, "crash.dmp"), join(folder, "crash.dmp"));
+  } finally {
+    rmSync(home, { recursive: true });
+  }
+}
+
+function buildForWine(folder) {
   const libraries = dirname(run("x86_64-w64-mingw32-gcc", ["-print-libgcc-file-name"]).trim());
   const target = ["--target=x86_64-w64-mingw32", "-gcodeview", "-gno-codeview-command-line", ...debugFlags];
   for (const name of ["windows", "chain"]) {
     const output = ["-o", join(folder, `${name}.o`), "-Xclang", `-object-file-name=${name}.o`];
     run("clang-19", [...target, "-c", `${name}.c`, ...output], fromSources);
   }
-  const link = ["-fuse-ld=lld", `-L${libraries}`, "-Wl,--pdb=crash.pdb,-s,-Xlink=-pdbsourcepath:/src", "-ldbghelp"];
+  const link = [
+    "-fuse-ld=lld",
+    `-L${libraries}`,
+    "-Wl,--pdb=crash.pdb,-s,-Xlink=-pdbsourcepath:/src,-Xlink=-pdbaltpath:crash.pdb",
+    "-ldbghelp",
+  ];
   run("clang-19", [target[0], "windows.o", "chain.o", ...link, "-o", "crash.exe"], { cwd: folder });
 }
 
