@@ -11,6 +11,7 @@ import { elf } from "./targets/elf.js";
 import { expressions } from "./targets/expressions.js";
 import { goLayouts, goPrograms } from "./targets/go.js";
 import { indexes } from "./targets/indexes.js";
+import { minidumps } from "./targets/minidumps.js";
 import { pdb, peUnwinding } from "./targets/pdb.js";
 import { wasm } from "./targets/wasm.js";
 
@@ -34,6 +35,7 @@ export const targets: readonly Target[] = [
   demangling,
   backtraces,
   callFrames,
+  minidumps,
   symbolFiles,
   wasm,
   pdb,

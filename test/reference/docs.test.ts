@@ -19,6 +19,8 @@ const fixtures = {
   "image/usr/bin/api": "go/go1.19-lld-pie-linux-amd64",
   "app.wasm": "wasm/clang.wasm",
   "trap.log": "wasm/traces/v8-stripped.txt",
+  "crash.dmp": "minidumps/chromium.dmp",
+  "build/addon.node": "minidumps/addon.node",
   "addon.node": "pdb/x86_64.dll",
   "addon.pdb": "pdb/x86_64.pdb",
   "prebuilds/linux-x64/addon.node": "editing/lld-x86_64.so",
