@@ -42,8 +42,8 @@ export const CHAIN = ["store", "checked", "update", "handle"];
 export const spelled = ({ function: name, file, line }) => `${name} ${file?.replace(/.*[/\\]/, "")}:${line}`;
 
 /** Crashes Chromium, with no network. It leaves `addon.node` and `chromium.dmp` in the folder. */
-export function crashChromium(folder) {
-  const flags = ["-shared", "-fPIC", "-fvisibility=hidden", "-pthread", "-Wl,--build-id"];
+export function crashChromium(folder, moreFlags = []) {
+  const flags = ["-shared", "-fPIC", "-fvisibility=hidden", "-pthread", "-Wl,--build-id", ...moreFlags];
   run("gcc", [...debugFlags, ...flags, "addon.c", "chain.c", "-o", join(folder, "addon.node")], fromSources);
   const environment = ["HOME=.", "BREAKPAD_DUMP_LOCATION=dumps", "LD_PRELOAD=./addon.node"];
   const browser = ["/usr/lib/chromium/chromium", "--headless", "--no-sandbox", "--disable-gpu"];
