@@ -229,7 +229,7 @@ export interface Trace {
 /** A crash's backtrace, and what came of each file that was given for it. */
 export interface CrashAnswer {
   readonly trace: Trace;
-  readonly files: readonly { readonly name: string; readonly use: string; readonly isUsed: boolean }[];
+  readonly files: readonly { readonly name: string; readonly use: string; readonly fits: boolean }[];
 }
 
 /** Pasted text, symbolized. */

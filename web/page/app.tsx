@@ -1,6 +1,6 @@
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Arrival, Given, Selection } from "../protocol.js";
-import { DropArea, FileButton, Tags } from "./controls.js";
+import { DropArea, FileButton, Status, Tags } from "./controls.js";
 import { Explorer } from "./explorer.js";
 import { Session } from "./session.js";
 
@@ -21,9 +21,14 @@ export function App({ initialFiles: [first, ...rest] }: { initialFiles: File[] }
   );
   // Each arrival waits for the one before, since what it means depends on what is open.
   const latest = useRef(Promise.resolve(opened));
+  const [waiting, setWaiting] = useState(0);
   const take = (intent: Arrival["intent"]) => (files: readonly Given[]) => {
+    setWaiting((count) => count + 1);
     latest.current = latest.current.then((before) => after(before, { files, intent }));
-    latest.current.then(setOpened);
+    latest.current.then((next) => {
+      setOpened(next);
+      setWaiting((count) => count - 1);
+    });
   };
   const open = take("open");
   return (
@@ -42,6 +47,7 @@ export function App({ initialFiles: [first, ...rest] }: { initialFiles: File[] }
           </FileButton>
         )}
       </header>
+      <Status of={{ busy: waiting > 0 }} />
       {opened ? (
         <Explorer key={opened.count} given={opened.selection} onFiles={take("add")} />
       ) : (
@@ -87,7 +93,7 @@ function choose(open: File, arrival: Arrival): Promise<number | undefined> {
 }
 
 function Welcome({ onFiles }: { onFiles(files: readonly Given[]): void }) {
-  useEffect(() => {
+  useLayoutEffect(() => {
     const paste = ({ clipboardData }: ClipboardEvent) => {
       const text = clipboardData?.getData("text/plain");
       if (text) onFiles([{ file: new File([text], "Pasted log"), inFolder: false }]);

@@ -15,14 +15,14 @@ const reportName = /\.(m?dmp|log|txt|ips|crash)$|^tombstone/i;
 
 /** The index of the file to open, or `undefined` if all of them go with the one that is open. */
 export function chooseSubject(open: Subject, { files, intent }: Arrival): number | undefined {
-  const found = open.progress.map("Looking at files", files, roleOf);
+  const current = intent === "open" ? undefined : roleOf({ file: open.selection.file, inFolder: false });
+  // A build's folder can have an old core lying in it.
+  if (isCrash(current) && files.every(({ inFolder }) => inFolder)) return undefined;
+  const found = files.map(roleOf);
   const best = roles.find((role) => found.includes(role)) ?? "unknown";
   const index = found.indexOf(best);
-  if (intent === "open") return index;
+  if (intent === "open" || isCrash(best)) return index;
   const { file, inFolder } = files[index] as Given;
-  const current = roleOf({ file: open.selection.file, inFolder: false });
-  // A build's folder can have an old core lying in it.
-  if (isCrash(best)) return inFolder && isCrash(current) ? undefined : index;
   if (isCrash(current) || intent === "add") return undefined;
   if (current === "debug" || current === "unknown" || open.isOverview()) return index;
   if (inFolder || best === "debug") return undefined;
@@ -31,7 +31,7 @@ export function chooseSubject(open: Subject, { files, intent }: Arrival): number
   return isFullerCopy ? undefined : index;
 }
 
-function isCrash(role: Role): boolean {
+function isCrash(role: Role | undefined): boolean {
   return role === "dump" || role === "log";
 }
 
@@ -45,7 +45,11 @@ function roleOf(given: Given): Role {
 }
 
 function reportRole({ file, inFolder }: Given): Role {
-  const crash = inFolder && !reportName.test(file.name) ? undefined : openReport(blobSource(file));
+  if (inFolder && !reportName.test(file.name)) return "unknown";
+  const opened = unlessDamaged(() => ({ crash: openReport(blobSource(file)) }));
+  // One that is damaged is still what was meant, and opening it shows why it cannot be read.
+  if (!opened) return inFolder ? "unknown" : "dump";
+  const { crash } = opened;
   if (crash?.kind !== "log") return crash ? "dump" : "unknown";
   // Any text can hold a few numbers.
   const hasStack = crash.stacks.some(({ frames }) => frames.some((frame) => frame.isReturnAddress !== undefined));

@@ -64,14 +64,18 @@ export class CrashFiles {
   uses({ modules }: Crash, trace: Backtrace): CrashAnswer["files"] {
     const owners = new Map<Candidate, string>();
     for (const [index, module] of modules.entries()) {
-      for (const candidate of this.#candidatesFor(module)) owners.set(candidate, (trace.modules[index] ?? module).name);
+      const walked = trace.modules[index];
+      if (walked?.symbols === undefined) continue;
+      for (const candidate of this.#candidatesFor(module)) owners.set(candidate, walked.name);
     }
     return this.#candidates().flatMap((candidate) => {
       const owner = owners.get(candidate);
       if (owner === undefined && candidate.inFolder) return [];
-      const use =
-        owner === undefined ? whyUnused(candidate) : `Used${owner === candidate.file.name ? "" : ` for ${owner}`}`;
-      return { name: shown(candidate.file.name), use: shown(use), isUsed: owner !== undefined };
+      const name = shown(candidate.file.name);
+      if (owner !== undefined) return { name, use: owner === name ? "Used" : `Used for ${shown(owner)}`, fits: true };
+      const spare = modules.find((module) => fits(candidate, module));
+      if (spare) return { name, use: `Fits ${shown(spare.name)}, but is not needed`, fits: true };
+      return { name, use: shown(whyUnused(candidate)), fits: false };
     });
   }
 
@@ -97,6 +101,11 @@ async function unpackSymbols(match: Match): Promise<boolean> {
   if (!program || debugFile || hasDebugInfo(program)) return false;
   match.files = await prepareDebugFiles(program, { ...match.files, onDamage: () => {} });
   return match.files.debugFile !== undefined;
+}
+
+function fits({ slices }: Candidate, module: CrashModule): boolean {
+  const { program, debugFile } = chooseFiles(module, slices, () => {});
+  return (program ?? debugFile) !== undefined;
 }
 
 function whyUnused({ slices: [first] }: Candidate): string {

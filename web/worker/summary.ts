@@ -1,4 +1,4 @@
-import { type Binary, detailsOf, goBuildInfo, isGo } from "objsmith";
+import { type Binary, detailsOf, formatOf, goBuildInfo, isGo, ObjsmithError } from "objsmith";
 import { openCore } from "objsmith/elf";
 import type { GoModule } from "objsmith/go";
 import { formatCount, hex, purposeTitles } from "../format.js";
@@ -24,9 +24,19 @@ export function summarize(subject: Subject): Summary {
     const tags = [crash.kind === "log" ? "Log" : "Minidump", ...(crash.arch ? [shown(crash.arch)] : [])];
     return { ...plain, views: ["Backtrace", "Modules"], tags };
   }
+  if (formatOf(subject.source()) === undefined) throw neitherKind(subject);
   const { file, refusal } = subject.debugChoice();
   const debugFile = file?.source.name && shown(file.source.name);
   return { ...summarizeBinary(subject.binary()), debugFile, refusal: refusal && shown(refusal) };
+}
+
+/** Whoever drops a file may have meant a program or a crash, and each reader knows best what is wrong for its own. */
+function neitherKind({ binary, crash, source }: Subject): ObjsmithError {
+  const file = source().name;
+  const reasons = new Set<string>();
+  for (const open of [binary, crash])
+    unlessDamaged<unknown>(open, (message) => reasons.add(message.slice(`${file}: `.length)));
+  return new ObjsmithError("wrong-format", [...reasons].join(". As a crash: "), { file });
 }
 
 /** What `objsmith info` prints, and what the bytes are for. A damaged part costs only its own facts. */

@@ -47,15 +47,19 @@ export async function traceText(subject: Subject, query: LogQuery): Promise<LogA
   const opened = logIn(query.text);
   if (!opened) return { trace: undefined, modules: [], module: undefined, hasLines };
 
-  const log = withHints(opened, query.text, query);
+  // A module of WebAssembly is never moved, so a list can only be of its offsets.
+  const isList = listsIn(opened).every(Boolean);
+  const loadAddress = query.loadAddress || (isList && program.format === "wasm" ? "0" : "");
+  const log = withHints(opened, query.text, { ...query, loadAddress });
   const { debugFile } = await subject.debugFiles();
   const modules = [...new Set(log.modules.flatMap(({ name, isUnnamed }) => (isUnnamed ? [] : shown(name))))];
   const chosen = modules.find((name) => name === query.module);
   let taken: string | undefined;
   const files: FileFinder = (module, warn) => {
     const name = shown(module.name);
-    const matched = chosen === undefined ? chooseFiles(module, own, warn) : {};
-    if (name !== chosen && !matched.program && !matched.debugFile) return undefined;
+    const isMeant = name === chosen || (isList && module.isUnnamed);
+    const matched = isMeant || chosen !== undefined ? {} : chooseFiles(module, own, warn);
+    if (!isMeant && !matched.program && !matched.debugFile) return undefined;
     if (!module.isUnnamed) taken = name;
     return { program, debugFile };
   };

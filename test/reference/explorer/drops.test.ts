@@ -1,6 +1,7 @@
 // What comes of each kind of file that is dropped: crashes with their modules, archives, and the builds of an addon.
 import { readFileSync, writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
+import { gzipSync } from "node:zlib";
 import { beforeAll, expect, test } from "vitest";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
 import { objsmith, run } from "../../support/process.js";
@@ -189,4 +190,36 @@ test("a PDB and a .sym file give lines, alone and for their program", async () =
   await poll(names).toContain("main");
   await show("Treemap");
   expect(await tile("main").getAttribute("aria-label")).toBe(`main, ${0xac} B`);
+});
+
+test.each([
+  ["a WebAssembly module", "wasm/clang.wasm", "0x63", "divide"],
+  ["an object", "logs/faults.o", "0x4", undefined],
+  ["a library with an image base", "pdb/x86_64.dll", "0x180001001", "measure"],
+])("a bare address is looked up in %s", async (_, name, address, known) => {
+  writeFileSync(path("file"), fixture(name));
+  const expected = known ?? run("llvm-addr2line-19", ["-f", "-e", path("file"), address]).split("\n")[0];
+  await dropAll(named(name), ...(name.endsWith(".dll") ? [named("pdb/x86_64.pdb")] : []));
+  await paste(address);
+  await poll(async () => (await functions())[0]).toBe(expected);
+});
+
+test("a log that is pasted on the first screen is a crash, and a compressed one is told to be expanded", async () => {
+  await page.evaluate((text) => {
+    const clipboardData = new DataTransfer();
+    clipboardData.setData("text/plain", text);
+    document.body.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+  }, textOf("logs/asan.txt"));
+  await page.getByRole("heading", { name: /^heap-use-after-free/ }).waitFor();
+  writeFileSync(path("core.gz"), gzipSync(core[1]));
+  await open(path("core.gz"));
+  expect(await page.getByRole("alert").innerText()).toContain("expand it first, with gzip -d");
+});
+
+test("a module that the page cannot know for the open file is chosen from a list", async () => {
+  await dropAll(named("logs/faults", "renamed"));
+  await paste("./faults(+0x116e)[0x557f2758516e]");
+  await page.getByText("Unknown function").waitFor();
+  await page.getByLabel("In the log, this file is").selectOption("faults");
+  await poll(functions).toEqual(["main"]);
 });

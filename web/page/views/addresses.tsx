@@ -1,9 +1,9 @@
 import { useState } from "preact/hooks";
-import type { Given, LogQuery } from "../../protocol.js";
+import type { Call, Given, LogQuery } from "../../protocol.js";
 import { DropArea, FileButton, Problems, Status } from "../controls.js";
 import { useAnswer } from "../hooks.js";
 import type { Session } from "../session.js";
-import { HintFields, Lacks, Stacks } from "./stacks.js";
+import { HintFields, Stacks } from "./stacks.js";
 
 interface Props {
   readonly session: Session;
@@ -70,8 +70,14 @@ export function AddressesView({ session, debugFile, onFiles }: Props) {
         <Problems messages={trace?.warnings ?? []} />
         {answer.value && !trace && <p class="card empty">{blank}</p>}
         {trace && <Stacks trace={trace} />}
-        {trace && <Lacks lacks={trace.lacks} />}
+        {trace?.hasBareAddresses && !trace.stacks.some(({ rows }) => rows.some(isNamed)) && (
+          <p class="quiet">None of these addresses is in this file's code. Do they need a load address?</p>
+        )}
       </section>
     </DropArea>
   );
+}
+
+function isNamed(row: Call | string): boolean {
+  return typeof row !== "string" && row.function !== undefined;
 }

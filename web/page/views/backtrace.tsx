@@ -3,7 +3,7 @@ import type { CrashAnswer, Given, LogHints, Trace } from "../../protocol.js";
 import { FactCard, FileButton, Problems, Status } from "../controls.js";
 import { useAnswer } from "../hooks.js";
 import type { Session } from "../session.js";
-import { HintFields, Lacks, Stacks } from "./stacks.js";
+import { HintFields, Stacks } from "./stacks.js";
 
 interface Props {
   readonly session: Session;
@@ -58,8 +58,8 @@ function Files({ files, onFiles }: Pick<CrashAnswer, "files"> & Pick<Props, "onF
     <section class="card given">
       <h2>Files</h2>
       <ul class="listing">
-        {files.map(({ name, use, isUsed }, index) => (
-          <li key={index} class={isUsed ? "used" : "unused"}>
+        {files.map(({ name, use, fits }, index) => (
+          <li key={index} class={fits ? undefined : "unused"}>
             <strong>{name}</strong>
             <span class="quiet">{use}</span>
           </li>
@@ -76,6 +76,29 @@ function Files({ files, onFiles }: Pick<CrashAnswer, "files"> & Pick<Props, "onF
           </FileButton>
         </div>
       </div>
+    </section>
+  );
+}
+
+/** The modules whose frames would be better for a file, with the ids to find that by. */
+function Lacks({ lacks }: Pick<Trace, "lacks">) {
+  if (lacks.length === 0) return null;
+  return (
+    <section class="card lacks">
+      <h2>Missing symbols</h2>
+      <ul class="listing">
+        {lacks.map(({ name, path, id, wanted }, index) => (
+          <li key={index}>
+            <strong title={path}>{name}</strong>
+            <span class="quiet">{wanted}</span>
+            {id && (
+              <p>
+                <span class="quiet">{id.kind}</span> <code>{id.digits}</code>
+              </p>
+            )}
+          </li>
+        ))}
+      </ul>
     </section>
   );
 }

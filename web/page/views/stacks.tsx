@@ -59,7 +59,7 @@ function CallRow({ call, showsVariables }: { call: Call; showsVariables: boolean
       <code class="number quiet">{number}</code>
       <div>
         <p class="callee">
-          {name ? <strong>{name}</strong> : <span class="quiet">Unknown function</span>}
+          {name ? <strong title={name}>{name}</strong> : <span class="quiet">Unknown function</span>}
           {marks.map((mark) => (
             <span key={mark} class="badge">
               {mark}
@@ -99,29 +99,6 @@ function Variables({ variables, startOpen }: { variables: readonly Variable[]; s
         ))}
       </dl>
     </details>
-  );
-}
-
-/** The modules whose frames would be better for a file, with the ids to find that by. */
-export function Lacks({ lacks }: Pick<Trace, "lacks">) {
-  if (lacks.length === 0) return null;
-  return (
-    <section class="card lacks">
-      <h2>Missing symbols</h2>
-      <ul class="listing">
-        {lacks.map(({ name, path, id, wanted }, index) => (
-          <li key={index}>
-            <strong title={path}>{name}</strong>
-            <span class="quiet">{wanted}</span>
-            {id && (
-              <p>
-                <span class="quiet">{id.kind}</span> <code>{id.digits}</code>
-              </p>
-            )}
-          </li>
-        ))}
-      </ul>
-    </section>
   );
 }
 
