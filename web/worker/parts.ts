@@ -44,10 +44,10 @@ export function partsOfFile(binary: Binary): (Part & { readonly offset: number }
   });
 }
 
-/** What takes room in the file or in memory, each once however many runs it has. */
+/** What takes room in the file or in memory, with all the padding as one. */
 export function partsOf(binary: Binary, measure: Measure): Part[] {
   const runs: Part[] = measure === "file" ? partsOfFile(binary) : memoryMap(binary).map((span) => partOf(binary, span));
-  const groups = groupBy(runs, ({ sectionIndex, name, purpose }) => sectionIndex ?? `${purpose} ${name}`);
+  const groups = groupBy(runs, (run) => run.sectionIndex ?? (run.isRest ? run.name : run));
   return Array.from(groups.values(), (group) => ({ ...(group[0] as Part), size: totalSize(group) }));
 }
 

@@ -11,6 +11,7 @@ import {
   type FrameVariable,
   foldFrames,
   isGo,
+  type LoggedFrame,
   ObjsmithError,
   openLog,
   type Source,
@@ -47,10 +48,9 @@ export async function traceText(subject: Subject, query: LogQuery): Promise<LogA
   const opened = logIn(query.text);
   if (!opened) return { trace: undefined, modules: [], module: undefined, hasLines };
 
-  // A module of WebAssembly is never moved, so a list can only be of its offsets.
+  // A list says nothing of its module, and one wrong number in it must not cost the others their answers.
   const isList = listsIn(opened).every(Boolean);
-  const loadAddress = query.loadAddress || (isList && program.format === "wasm" ? "0" : "");
-  const log = withHints(opened, query.text, { ...query, loadAddress });
+  const log = withHints(opened, query.text, query);
   const { debugFile } = await subject.debugFiles();
   const modules = [...new Set(log.modules.flatMap(({ name, isUnnamed }) => (isUnnamed ? [] : shown(name))))];
   const chosen = modules.find((name) => name === query.module);
@@ -113,9 +113,13 @@ function describe(crash: Crash, trace: Backtrace): Trace {
     omitted: Math.max(stacks.length - MAX_STACKS, 0),
     lacks: lacksOf(trace),
     warnings: trace.warnings.slice(0, MAX_WARNINGS).map(({ message }) => shown(message)),
-    hasBareAddresses: crash.kind === "log" && crash.modules.some(({ isUnnamed }) => isUnnamed),
+    hasBareAddresses: crash.kind === "log" && crash.stacks.some(({ frames }) => frames.some(isBare)),
     hasList: lists.includes(true),
   };
+}
+
+function isBare({ module, address }: LoggedFrame): boolean {
+  return address !== undefined && module?.isUnnamed === true;
 }
 
 /** Which of a log's stacks are plain lists, whose lines do not say whether they hold return addresses. */

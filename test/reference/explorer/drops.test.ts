@@ -36,7 +36,7 @@ const [gdbFrames] = Object.values(JSON.parse(textOf("crashes/plain.txt")));
 const gdbLines = gdbFrames.flatMap(({ line }) => line ?? []);
 
 beforeAll(() => {
-  writeFileSync(path("full"), fixture("crashes/crashes"));
+  writeFileSync(path("full"), fixture("crashes/crashes"), { mode: 0o755 });
   writeFileSync(path("plain.core"), core[1]);
   run("objcopy", ["--only-keep-debug", path("full"), path("crashes.debug")]);
   run("objcopy", ["--strip-all", path("full"), path("crashes")]);
@@ -82,6 +82,31 @@ test("the files can come before the crash, and serve the next crash too", async 
   expect(await threads.last().locator(".call").count()).toBe(0);
   await threads.last().locator("summary").click();
   await threads.last().getByText("__pthread_create").waitFor();
+});
+
+test("a minidump from LLDB is named by a .sym file, and has variables with its program", async () => {
+  const save = `process save-core --plugin-name=minidump --style=stack ${path("plain.dmp")}`;
+  run("lldb-19", [
+    "--batch",
+    "-o",
+    "settings set target.disable-aslr false",
+    "-o",
+    "run",
+    "-k",
+    save,
+    "-k",
+    "kill",
+    "--",
+    path("full"),
+    "plain",
+  ]);
+  writeFileSync(path("full.sym"), objsmith(["dump-syms", path("full")]));
+  await dropAll(path("full.sym"), path("plain.dmp"));
+  await page.getByRole("heading", { name: /^SIGSEGV/ }).waitFor();
+  await poll(lines).toEqual(gdbLines);
+  await dropAll(path("full"));
+  await page.getByText("count = 21").waitFor();
+  await expectEveryViewFits();
 });
 
 test("a log is no debug file, takes no file of another build, and its text stays text", async () => {
@@ -198,7 +223,7 @@ test.each([
   ["a library with an image base", "pdb/x86_64.dll", "0x180001001", "measure"],
 ])("a bare address is looked up in %s", async (_, name, address, known) => {
   writeFileSync(path("file"), fixture(name));
-  const expected = known ?? run("llvm-addr2line-19", ["-f", "-e", path("file"), address]).split("\n")[0];
+  const expected = known ?? run("addr2line", ["-f", "-j", ".text", "-e", path("file"), address]).split("\n")[0];
   await dropAll(named(name), ...(name.endsWith(".dll") ? [named("pdb/x86_64.pdb")] : []));
   await paste(address);
   await poll(async () => (await functions())[0]).toBe(expected);

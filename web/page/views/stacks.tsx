@@ -59,7 +59,7 @@ function CallRow({ call, showsVariables }: { call: Call; showsVariables: boolean
       <code class="number quiet">{number}</code>
       <div>
         <p class="callee">
-          {name ? <strong title={name}>{name}</strong> : <span class="quiet">Unknown function</span>}
+          {name ? <FunctionName name={name} /> : <span class="quiet">Unknown function</span>}
           {marks.map((mark) => (
             <span key={mark} class="badge">
               {mark}
@@ -77,6 +77,28 @@ function CallRow({ call, showsVariables }: { call: Call; showsVariables: boolean
       </div>
     </li>
   );
+}
+
+/** The parameters of a C++ function are most of its name and tell the least, so they are set lighter. */
+function FunctionName({ name }: { name: string }) {
+  const cut = parametersAt(name);
+  return (
+    <strong title={name}>
+      {name.slice(0, cut)}
+      <span class="quiet">{name.slice(cut)}</span>
+    </strong>
+  );
+}
+
+/** Where the brackets that end a name open, or the name's length if it ends in none. */
+function parametersAt(name: string): number {
+  if (!/\)( const)?$/.test(name)) return name.length;
+  let depth = 0;
+  for (let at = name.lastIndexOf(")"); at > 0; at--) {
+    if (name[at] === ")") depth++;
+    if (name[at] === "(" && --depth === 0) return at;
+  }
+  return name.length;
 }
 
 /** Closed, they are one line. */
