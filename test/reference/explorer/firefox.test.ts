@@ -1,5 +1,5 @@
 // The page in Firefox: each thing that leans on the browser, such as its worker, its files, its history and its layout.
-import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
@@ -116,7 +116,8 @@ test("a program's views fit, Back zooms out, and the split program runs", async 
   await click(".split button");
   const isSaved = (name) => existsSync(path("saved", name)) && statSync(path("saved", name)).size > 0;
   await poll(() => ["fault", "fault.debug"].every(isSaved)).toBe(true);
-  chmodSync(path("saved/fault"), 0o755);
-  expect(attempt(path("saved/fault")).stderr).toContain("fault(+0x");
+  // Firefox sets a download's mode some time after it has saved it, so it is a copy that is run.
+  writeFileSync(path("shipped"), readFileSync(path("saved/fault")), { mode: 0o755 });
+  expect(attempt(path("shipped")).stderr).toContain("shipped(+0x");
   expect(run("gdb", ["-batch", "-ex", "info line main", path("saved/fault")])).toMatch(/Line \d+ of ".*fault.c"/);
 });
