@@ -142,7 +142,10 @@ export class Unwinder {
     if (!isInterrupted && pc === 0n) {
       // This is how Windows marks a thread's first function. With much of the stack left, the rules were wrong.
       const isFirst = this.#crash.os === "windows" && this.#word(cfa + STACK_TOP_ROOM) === undefined;
-      return { cfa, stopped: isFirst ? undefined : "the return address is 0" };
+      // Breakpad's files cannot say that a function has no caller, but the ABI's null frame pointer does.
+      const isMarked =
+        this.#crash.allowsScan && this.#crash.os === "linux" && frame.registers[this.#framePointer] === 0n;
+      return { cfa, stopped: isFirst || isMarked ? undefined : "the return address is 0" };
     }
     if (!isInterrupted && !this.#code.mayReturnTo(pc)) {
       return { cfa, stopped: `the return address ${hex(stored)} is not in code; the stack may be overwritten` };
