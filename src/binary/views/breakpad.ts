@@ -74,6 +74,7 @@ function breakpadView(file: BreakpadFile): FormatView<"breakpad", BreakpadFile> 
       },
       storeLayout: "breakpad",
       moduleName: () => header.name,
+      codeId: () => (/^win/i.test(header.os) ? header.codeId : undefined),
       checkWhole() {
         if (source.read(source.size - 1, 1)[0] !== LINE_FEED)
           throw malformed("it ends in the middle of a line", { file: source.name });

@@ -1,6 +1,6 @@
 // Looks on disk for the files of a crash's modules.
 import { type Dirent, readdirSync, statSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, posix } from "node:path";
 import type { Binary } from "../../binary/binary.js";
 import { formatOf, membersOf, openBinary } from "../../binary/open.js";
 import { hasDebugInfo } from "../../binary/program.js";
@@ -10,7 +10,7 @@ import { type DamageLog, damageLog } from "../../bytes/damage.js";
 import { ObjsmithError } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { type OpenOptions, resolveLimits } from "../../bytes/limits.js";
-import type { Crash, CrashModule } from "../../crash/crash.js";
+import { baseName, type Crash, type CrashModule } from "../../crash/crash.js";
 import {
   chooseFiles,
   type FileFinder,
@@ -28,7 +28,7 @@ import { findDebugFiles } from "../debug-files.js";
 import { findFile } from "../file-probe.js";
 import { type Closeable, closeable, fileSource } from "../file-source.js";
 import { outOfCabinet } from "../stores/cabinet.js";
-import { type Role, storedPaths } from "../stores/layouts.js";
+import { breakpadEntry, type Role, storedPaths } from "../stores/layouts.js";
 import { openServers, type SymbolServerOptions, type SymbolServers } from "../stores/servers.js";
 import { attempt, ignoringSystemErrors, type PathInput, toPath } from "../system-errors.js";
 
@@ -45,6 +45,8 @@ export interface ModuleSearchOptions extends SymbolServerOptions {
 }
 
 const SYSTEM_DEBUG_FOLDER = "/usr/lib/debug";
+/** Where Debian's name for a processor is not ours. */
+const multiarchNames: Readonly<Record<string, string>> = { arm64: "aarch64", x86: "i386" };
 
 /** The files that were opened at one path: more than one in a fat file. */
 interface Opened extends Closeable {
@@ -213,6 +215,30 @@ export class ModuleSearch {
     if (sysroot !== undefined) homes.push(...["lib", "lib64", "usr/lib", ""].map((folder) => join(sysroot, folder)));
     for (const home of homes) yield* [join(home, name), join(home, `${name}.debug`)];
     if (stated !== undefined) yield `${stated}.debug`;
+    if (this.#crash.kind !== "minidump") return;
+    const debugName = baseName(module.debugName ?? name);
+    for (const home of homes) yield* [join(home, debugName), join(home, `${debugName.replace(/\.pdb$/i, "")}.sym`)];
+    if (hasId(module) && path === name) yield* this.#libraryPaths(name);
+    if (hasId(module) || module.codeId === undefined) return;
+    // With no debug id to look under, each build's `.sym` file is asked for its code id.
+    for (const store of this.#givenDirectories) {
+      const builds = quietly(() => readdirSync(join(store, debugName))) ?? [];
+      const entries = builds.flatMap((id) => breakpadEntry(debugName, id) ?? []);
+      for (const { parts } of entries) yield join(store, ...parts);
+    }
+  }
+
+  /** Crashpad names a Linux library only by its soname. It may be beside the program, or be the system's. */
+  *#libraryPaths(name: string): Generator<string> {
+    const { arch = "", modules } = this.#crash;
+    const { sysroot } = this;
+    const program = modules.find(({ isMain }) => isMain)?.path ?? "";
+    const forArch = `${multiarchNames[arch] ?? arch}-linux-gnu`;
+    for (const folder of [posix.dirname(program), `/usr/lib/${forArch}`, `/lib/${forArch}`, "/usr/lib64", "/usr/lib"]) {
+      const path = `${folder}/${name}`;
+      const found = sysroot === undefined ? path : quietly(() => findFile(sysroot, path));
+      if (found !== undefined) yield found;
+    }
   }
 
   #debugDirectories(): string[] {

@@ -45,6 +45,15 @@ describe("Crashpad's dump of Chromium", () => {
     }
   }, 180_000);
 
+  test("is walked by ELF and DWARF to the thread's start, with the system's library found by its soname", () => {
+    const { crash, stacks, annotations } = traceOf(dump, addon);
+    expect(crash).toMatchObject({ reason: "SIGSEGV", address: "0x10" });
+    expect(annotations.ptype).toBe("browser");
+    expectChain(stacks[0], "work");
+    expect(stacks[0]).toMatchObject({ title: "addon-worker", stopped: null });
+    expect(stacks[0].frames.slice(5)).toMatchObject(Array(2).fill({ module: "libc.so.6", method: "cfi" }));
+  });
+
   test.each(["ours", "theirs"])("is walked by .sym files alone: %s", (store) => {
     const stack = stackAway(dump, "--debug-dir", at(store));
     expectChain(stack, "work");
@@ -67,6 +76,17 @@ describe("Wine's dump", () => {
     crashUnderWine(at("wine"));
     storeSymbols(at("windows"), objsmith(["dump-syms", at("wine/crash.exe")]));
   }, 180_000);
+
+  test("is walked by the PE file and the PDB that lie beside it", () => {
+    const { crash, stacks } = traceOf(dump);
+    expect(crash).toMatchObject({ reason: "EXCEPTION_ACCESS_VIOLATION", address: "0x10" });
+    expectChain(stacks[0], "main");
+  });
+
+  // Wine records no debug ids, so Breakpad's walker finds no symbols for its dumps.
+  test("is walked by a .sym file alone, found by its code id", () => {
+    expectChain(stackAway(dump, "--debug-dir", at("windows")), "main");
+  });
 
   test("is walked to the thread's start with Wine's own libraries", () => {
     const { frames, stopped } = traceOf(dump, "/usr/lib/x86_64-linux-gnu/wine/x86_64-windows").stacks[0];

@@ -1,5 +1,5 @@
 import { mkdirSync, writeFileSync } from "node:fs";
-import { backtrace, memorySource } from "objsmith";
+import { backtrace, memorySource, openBinary, writeBreakpad } from "objsmith";
 import { backtraceFile } from "objsmith/node";
 import { describe, expect, test } from "vitest";
 import { fixture, scratch } from "../../support/files.js";
@@ -22,6 +22,14 @@ describe.each([
     expect(frames.map(spelled)).toEqual(expected);
     expect(frames.map(({ inlined }) => inlined)).toEqual([false, true, false, false, false]);
     expect(frames.map(({ method }) => method)).not.toContain("scan");
+  });
+
+  test("has the same by a .sym file alone", async () => {
+    const [program, debugFile] = names.map((name) => openBinary(memorySource(file(name), name)));
+    const symbols = await writeBreakpad(program, { debugFile });
+    expect(chainBy([Buffer.concat([...symbols.chunks()].map((chunk) => Buffer.from(chunk)))]).map(spelled)).toEqual(
+      expected,
+    );
   });
 
   test("has every real frame among its guesses with no files at all", () => {
