@@ -1,8 +1,10 @@
 // Which files belong to a module. A file of another build is never used: its answers would look as good as true ones.
 import type { Binary } from "../binary/binary.js";
 import type { DebugFiles } from "../binary/dwarf.js";
+import { type BinaryInput, toBinary } from "../binary/open.js";
 import { debugFileMismatch, hasDebugInfo } from "../binary/program.js";
 import { traitsOf } from "../binary/view.js";
+import { toFields, toFunction, toText, wrongArgument } from "../bytes/arguments.js";
 import { damageLog } from "../bytes/damage.js";
 import { ObjsmithError } from "../bytes/errors.js";
 import type { IndexOptions } from "../symbolize/indexed/stand-in.js";
@@ -84,9 +86,14 @@ export function hasCode(file: Binary): boolean {
  */
 export function chooseFiles(
   module: CrashModule,
-  candidates: Iterable<Binary>,
-  warn: (error: ObjsmithError) => void,
+  candidates: Iterable<BinaryInput>,
+  warn: (error: ObjsmithError) => void = () => {},
 ): ModuleFiles {
+  toText(toFields(module, "the module").name, "the module's name");
+  toFunction(warn, "warn");
+  if (typeof candidates !== "object" || typeof candidates?.[Symbol.iterator] !== "function") {
+    throw wrongArgument("the candidates", "a list of files", candidates);
+  }
   const { guard } = damageLog(warn);
   const rejections: ObjsmithError[] = [];
   let program: Binary | undefined;
@@ -96,8 +103,10 @@ export function chooseFiles(
     const isNamed = hasNameOf(module, baseName(file.source.name ?? ""));
     // A program can have been renamed, and a core knows enough of it to tell.
     const takesAny = (module.isMain || module.isUnnamed) && module.mismatch;
-    // What a log knows of a module's code cannot always be seen in a debug file.
-    const isProgramsOwn = module.recognizes && !hasId(module) && program && !debugFileMismatch(program, file);
+    // What a log knows of a module's code cannot always be seen in a debug file, and a program can have the id that
+    // the input lacks.
+    const vouches = program && !hasId(module) && (module.recognizes || identityOf(program).debugId !== undefined);
+    const isProgramsOwn = vouches && program && !debugFileMismatch(program, file);
     if (!hasId(module) && !isNamed && !takesAny && !isProgramsOwn && !module.recognizes?.(file)) return;
     const reason = isProgramsOwn ? undefined : moduleMismatch(module, file);
     if (reason !== undefined) {
@@ -110,10 +119,11 @@ export function chooseFiles(
     else if (!isProgram || traitsOf(file).details().hasSymbols) symbolFile ??= file;
   };
   const beforeProgram: Binary[] = [];
-  for (const file of candidates) {
+  for (const candidate of candidates) {
+    const file = toBinary(candidate, "a candidate");
     guard(() => consider(file));
     if (program && debugFile) break;
-    if (!program && module.recognizes) beforeProgram.push(file);
+    if (!program && !hasId(module)) beforeProgram.push(file);
   }
   // A debug file of another name can be known only by its program.
   for (const file of beforeProgram) if (program && !debugFile) guard(() => consider(file));

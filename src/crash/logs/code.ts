@@ -24,6 +24,11 @@ const PAGE_SIZES = [PAGE_SIZE, 16384n, 65536n];
 /** The most padding between two of the kernel's functions. */
 const MAX_PADDING = 128;
 
+/** Whether a frame is only a number. In an object or in WebAssembly, which have no load address, that is an offset. */
+export function isBare({ address, module, function: name, symbol, mapping }: LoggedFrame): boolean {
+  return address !== undefined && module?.isUnnamed === true && name === undefined && !symbol && !mapping;
+}
+
 /** The code of one module. Its methods throw for damage. */
 export class ModuleCode {
   /** The program, or failing that the debug file. */
@@ -103,7 +108,13 @@ export class ModuleCode {
     if (offset !== undefined) return { address: base + offset };
     // Some tools that print this form count from the base, which shows where the base is not 0.
     if (linkedAddress !== undefined) return { address: linkedAddress < base ? base + linkedAddress : linkedAddress };
+    const bare = isBare(frame) ? frame.address : undefined;
+    if (bare !== undefined && file.kind() === "object") {
+      const section = file.sections().find(({ executable, size }) => executable && bare < size);
+      return section && { address: bare, section };
+    }
     if (file.format === "wasm") {
+      if (bare !== undefined) return bare < file.source.size ? { address: bare } : undefined;
       const start = functionIndex === undefined ? undefined : file.file.functions().get(functionIndex)?.offset;
       return start === undefined ? undefined : { address: BigInt(start) };
     }

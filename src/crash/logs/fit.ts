@@ -8,7 +8,7 @@ import { hexDigits } from "../../bytes/text.js";
 import type { WasmFile } from "../../wasm/open.js";
 import type { CrashModule, LoggedFrame } from "../crash.js";
 import { hasIdOf, hasNameOf, identityOf } from "../files.js";
-import { type CodePlace, ModuleCode, PAGE_SIZE } from "./code.js";
+import { type CodePlace, isBare, ModuleCode, PAGE_SIZE } from "./code.js";
 import { CALL_BITS, Locator, NAME_BITS } from "./slide.js";
 
 /** Why a file cannot be the module, or else how many bits of evidence say that it is. */
@@ -33,9 +33,10 @@ export function fileTests(
   const verdicts = new WeakMap<Binary, Verdict>();
   const judge = (file: Binary): Verdict => {
     const samples = stacks.slice(0, MAX_STACKS).map((frames) => frames.slice(0, MAX_FRAMES));
-    if (isWasm !== (file.format === "wasm"))
+    const isList = !isWasm && samples.flat().every((frame) => isBare(frame) && frame.isReturnAddress !== true);
+    if (isWasm !== (file.format === "wasm") && !isList)
       return { reason: `the log's frames are ${isWasm ? "" : "not "}of WebAssembly` };
-    if (file.format === "wasm") return judgeWasm(file.file, stacks.flat());
+    if (file.format === "wasm" && isWasm) return judgeWasm(file.file, stacks.flat());
     const identity = identityOf(file);
     const rival = rivals.find((module) => hasIdOf(module, identity) || hasNameOf(module, identity.name));
     return rival ? { reason: `it is ${rival.name}` } : judgeNative(new ModuleCode(file), samples, rivals.length > 0);

@@ -218,6 +218,8 @@ test("a PDB and a .sym file give lines, alone and for their program", async () =
 });
 
 test.each([
+  ["a WebAssembly module", "wasm/clang.wasm", "0x63", "divide"],
+  ["an object", "logs/faults.o", "0x4", undefined],
   ["a library with an image base", "pdb/x86_64.dll", "0x180001001", "measure"],
 ])("a bare address is looked up in %s", async (_, name, address, known) => {
   writeFileSync(path("file"), fixture(name));

@@ -1,6 +1,6 @@
 // Each format's numbers lead to the lines that the source dictates, and a file of another build is not used.
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { backtrace, memorySource, openLog } from "objsmith";
+import { backtrace, chooseFiles, memorySource, openLog } from "objsmith";
 import { backtraceFile, splitFile } from "objsmith/node";
 import { describe, expect, test } from "vitest";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
@@ -224,4 +224,20 @@ describe("the command", () => {
       stderr: expect.stringContaining("no stack frames"),
     });
   });
+});
+
+test("a bare address is an offset in an object, and in WebAssembly", () => {
+  const innermost = (text, input) => read(text, [input]).stacks[0].frames[0].function;
+  expect(innermost("0x4", file("faults.o"))).toBe("add");
+  expect(innermost("0x63", fixture("wasm/clang.wasm"))).toBe("divide");
+  expect(warningsOf(read("0x55d0c0de1136", [fixture("wasm/clang.wasm")]))).toEqual([
+    expect.stringContaining("not used"),
+  ]);
+});
+
+test("a module with no id gets its PDB by its program's, in either order", () => {
+  const files = ["dll", "pdb"].map((suffix) => memorySource(fixture(`pdb/x86_64.${suffix}`), `x86_64.${suffix}`));
+  for (const given of [files, files.toReversed()]) {
+    expect(chooseFiles({ name: "x86_64.dll" }, given).debugFile?.format).toBe("pdb");
+  }
 });
