@@ -9,8 +9,10 @@ import { dwarf, symbolizing } from "./targets/dwarf.js";
 import { edits } from "./targets/edits.js";
 import { elf } from "./targets/elf.js";
 import { expressions } from "./targets/expressions.js";
+import { firmware } from "./targets/firmware.js";
 import { goLayouts, goPrograms } from "./targets/go.js";
 import { indexes } from "./targets/indexes.js";
+import { logs } from "./targets/logs.js";
 import { minidumps } from "./targets/minidumps.js";
 import { pdb, peUnwinding } from "./targets/pdb.js";
 import { wasm } from "./targets/wasm.js";
@@ -19,6 +21,7 @@ import { wasm } from "./targets/wasm.js";
 export const targets: readonly Target[] = [
   elf,
   edits,
+  firmware,
   cores,
   machO,
   pe,
@@ -36,6 +39,7 @@ export const targets: readonly Target[] = [
   backtraces,
   callFrames,
   minidumps,
+  logs,
   symbolFiles,
   wasm,
   pdb,

@@ -13,7 +13,7 @@ packages=(
   # Their callers.
   cmake meson ninja-build make autoconf automake libtool libtool-bin debhelper
   # Debuggers, and other hosts.
-  gdb gdb-multiarch delve qemu-user user-mode-linux wine wine64 zsh fish chromium firefox-esr fonts-dejavu-core
+  gdb gdb-multiarch lldb-19 delve qemu-user user-mode-linux wine wine64 zsh fish chromium firefox-esr fonts-dejavu-core
   # Real programs with debug information.
   python3.11-dbg libc6-dbg libstdc++6-12-dbg librbd1-dbg librust-addr2line+std-object-dev librust-memmap2-dev
   time strace valgrind zstd xz-utils srecord iproute2

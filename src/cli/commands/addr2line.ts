@@ -67,7 +67,7 @@ async function run(command: Command, addresses: string[], flags: Flags): Promise
   const given = Buffer.from(addresses.map((address) => `${address.replaceAll("\n", " ")}\n`).join(""));
   let before = 0;
   for (const lines of given.length > 0 ? [given] : inputBlocks()) {
-    if (!process.env.NOFLAG) hurryCompiler(lines);
+    hurryCompiler(lines);
     const list = new AddressList(lines);
     for (const [index, text] of list.rejected) {
       const shown = text.length > 80 ? `${text.slice(0, 80)}...` : text;
