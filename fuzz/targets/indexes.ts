@@ -32,7 +32,10 @@ function useForged(probe: Probe, binary: Binary, damaged: Source, start: bigint)
   for (let page = 0; page < pageCount; page++) {
     view.setUint32(pageCount * PAGE_SIZE + 4 * page, pageChecksum(view, page * PAGE_SIZE), true);
   }
-  const { frames, ranges } = symbolizer(binary, { index: memorySource(bytes), onDamage: (error) => probe.excuse(error) });
+  const { frames, ranges } = symbolizer(binary, {
+    index: memorySource(bytes),
+    onDamage: (error) => probe.excuse(error),
+  });
   for (let count = 0; count < 8; count++) probe.explore(frames(start + BigInt(probe.random(400))));
   if (probe.random(4) === 0) probe.explore([...ranges()].length);
 }

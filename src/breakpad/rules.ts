@@ -2,9 +2,24 @@
 import { type ErrorPlace, malformed } from "../bytes/errors.js";
 import type { Processor } from "../machines/processor.js";
 import { registerNumber } from "../machines/processors.js";
-import { CFA, type Formula, inRegister, type Operator, UNDEFINED, type UnwindRange, type UnwindRules } from "../machines/unwind-rules.js";
+import {
+  CFA,
+  type Formula,
+  inRegister,
+  type Operator,
+  UNDEFINED,
+  type UnwindRange,
+  type UnwindRules,
+} from "../machines/unwind-rules.js";
 
-const operators = new Map<string, Operator>([["+", "+"], ["-", "-"], ["*", "*"], ["/", "/"], ["%", "%"], ["@", "align"]]);
+const operators = new Map<string, Operator>([
+  ["+", "+"],
+  ["-", "-"],
+  ["*", "*"],
+  ["/", "/"],
+  ["%", "%"],
+  ["@", "align"],
+]);
 /** Formulas are evaluated by recursion, and no real one comes near this. */
 const LONGEST_RULE = 200;
 /** Breakpad's own names, where they are not the ABI's. */
@@ -14,7 +29,13 @@ const aliases: Readonly<Record<string, Readonly<Record<string, string>>>> = {
 };
 
 /** Reads a `STACK CFI INIT` line and those that change it. */
-export function parseRules(lines: readonly string[], start: number, end: number, processor: Processor, place: ErrorPlace): UnwindRange {
+export function parseRules(
+  lines: readonly string[],
+  start: number,
+  end: number,
+  processor: Processor,
+  place: ErrorPlace,
+): UnwindRange {
   const rows: { start: number; rules: UnwindRules }[] = [];
   let [cfa, returnAddress] = [UNDEFINED, UNDEFINED];
   const registers = new Map<number, Formula>();
@@ -105,7 +126,10 @@ export class RuleWriter {
   #spell({ cfa, returnAddress, registers }: UnwindRules): Map<string, string> | undefined {
     const [cfaText, returnText] = [this.#postfix(cfa), this.#postfix(returnAddress)];
     if (cfaText === undefined || returnText === undefined || cfa.kind === "undefined") return undefined;
-    const rules = new Map([[".cfa", cfaText], [".ra", returnText]]);
+    const rules = new Map([
+      [".cfa", cfaText],
+      [".ra", returnText],
+    ]);
     for (const [register, formula] of registers) {
       const name = this.#names.get(register);
       if (name !== undefined) rules.set(name, this.#postfix(formula) ?? ".undef");

@@ -33,7 +33,8 @@ export class FunctionWriter {
   /** Adds a range's frames, innermost first. Gives the records of the function before it, if it begins another. */
   add(start: number, end: number, frames: readonly BreakpadFrame[]): string {
     const name = frames.at(-1)?.function;
-    const goesOn = this.#function !== undefined && this.#function.name === name && this.#function.bounds.at(-1) === start;
+    const goesOn =
+      this.#function !== undefined && this.#function.name === name && this.#function.bounds.at(-1) === start;
     const text = goesOn ? "" : this.finish();
     this.#function ??= { name, site: undefined, bounds: [], inlined: [] };
     let call = this.#function;
@@ -63,7 +64,8 @@ export class FunctionWriter {
     // The last line of a function often runs on over the padding after it.
     if (current.name === undefined && lines.length === 1) return "";
     let text = `FUNC ${rangeText(start, end)} 0 ${nameText(current.name)}\n${this.#inlineRecords(current, 0)}`;
-    for (const { start, end, file, line } of lines) text += `${rangeText(start, end)} ${line} ${numberOf(this.#files, file)}\n`;
+    for (const { start, end, file, line } of lines)
+      text += `${rangeText(start, end)} ${line} ${numberOf(this.#files, file)}\n`;
     return text;
   }
 
@@ -78,7 +80,8 @@ export class FunctionWriter {
     for (const call of caller.inlined) {
       const { name = "", site, bounds } = call;
       text += `INLINE ${depth} ${site?.line ?? 0} ${numberOf(this.#files, site?.file ?? "<unknown>")} ${numberOf(this.#origins, name)}`;
-      for (let at = 0; at < bounds.length; at += 2) text += ` ${rangeText(bounds[at] as number, bounds[at + 1] as number)}`;
+      for (let at = 0; at < bounds.length; at += 2)
+        text += ` ${rangeText(bounds[at] as number, bounds[at + 1] as number)}`;
       text += `\n${this.#inlineRecords(call, depth + 1)}`;
     }
     return text;

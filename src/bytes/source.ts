@@ -64,7 +64,8 @@ export function fits(size: number, offset: number, length: number): boolean {
 /** Throws unless the range lies inside the source. `what` names the range in the error. */
 export function checkRange(source: Source, offset: number, length: number, what: string, place?: ErrorPlace): void {
   if (typeof offset === "number" && typeof length === "number" && fits(source.size, offset, length)) return;
-  for (const value of [offset, length]) if (typeof value !== "number") throw wrongArgument("an offset or length", "a number", value);
+  for (const value of [offset, length])
+    if (typeof value !== "number") throw wrongArgument("an offset or length", "a number", value);
   throw malformed(
     `${what} (${length} bytes at ${hex(offset)}) runs past the end (${source.size} bytes); the file is truncated or damaged`,
     place ?? { file: source.name },

@@ -5,7 +5,15 @@ import { Cursor } from "../bytes/cursor.js";
 import { malformed, unsupported } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { readRange } from "../bytes/source.js";
-import { CFA, type Formula, inRegister, plus, savedAt, type UnwindRules, type UnwindSource } from "../machines/unwind-rules.js";
+import {
+  CFA,
+  type Formula,
+  inRegister,
+  plus,
+  savedAt,
+  type UnwindRules,
+  type UnwindSource,
+} from "../machines/unwind-rules.js";
 import { CpuType } from "./constants.js";
 import type { MachOFile } from "./file.js";
 
@@ -35,14 +43,18 @@ interface Entries {
 export function compactUnwindSource(file: MachOFile): UnwindSource | undefined {
   const section = file.section("__unwind_info");
   const { cpuType } = file.header;
-  if (!section?.fileSize || (cpuType !== CpuType.CPU_TYPE_X86_64 && cpuType !== CpuType.CPU_TYPE_ARM64)) return undefined;
-  const entries = lazy(() => readEntries(new Cursor(section.bytes(), "little", { file: file.source.name, section: section.name })));
+  if (!section?.fileSize || (cpuType !== CpuType.CPU_TYPE_X86_64 && cpuType !== CpuType.CPU_TYPE_ARM64))
+    return undefined;
+  const entries = lazy(() =>
+    readEntries(new Cursor(section.bytes(), "little", { file: file.source.name, section: section.name })),
+  );
   const rulesIn = (index: number) => {
     const word = entries().words[index];
     if (word === undefined) return undefined;
     const start = entries().starts[index] as number;
     // Offsets count from the file's header, and code lies in the file as it does in memory.
-    const codeAt = (offset: number) => viewOf(readRange(file.source, start + offset, 4, "a prologue")).getUint32(0, true);
+    const codeAt = (offset: number) =>
+      viewOf(readRange(file.source, start + offset, 4, "a prologue")).getUint32(0, true);
     return cpuType === CpuType.CPU_TYPE_ARM64 ? arm64Rules(word) : x86_64Rules(word, codeAt);
   };
   return {
@@ -69,7 +81,8 @@ function readEntries(cursor: Cursor): Entries {
   const starts: number[] = [];
   const words: number[] = [];
   const add = (start: number) => {
-    if (start < (starts.at(-1) ?? 0) || starts.length > cursor.end) throw malformed("its entries are out of order", cursor.place);
+    if (start < (starts.at(-1) ?? 0) || starts.length > cursor.end)
+      throw malformed("its entries are out of order", cursor.place);
     starts.push(start);
   };
   for (let number = 0; number < pageCount; number++) {
@@ -80,7 +93,8 @@ function readEntries(cursor: Cursor): Entries {
       break;
     }
     const [kind, entriesOffset, count] = [at(page).u32(), cursor.u16(), cursor.u16()];
-    if (kind !== REGULAR_PAGE && kind !== COMPRESSED_PAGE) throw cursor.malformed(`a page is of the unknown kind ${kind}`);
+    if (kind !== REGULAR_PAGE && kind !== COMPRESSED_PAGE)
+      throw cursor.malformed(`a page is of the unknown kind ${kind}`);
     const own = kind === COMPRESSED_PAGE ? page + cursor.u16() : 0;
     for (let entry = 0; entry < count; entry++) {
       if (kind === REGULAR_PAGE) {
@@ -118,7 +132,8 @@ function x86_64Rules(word: number, codeAt: (offset: number) => number): UnwindRu
   const stated = field(word, 16, 8);
   const size = mode === X86_64_Mode.smallStack ? 8 * stated : codeAt(stated) + 8 * field(word, 13, 3);
   const pushed = unpermute(field(word, 0, 10), Math.min(field(word, 10, 3), X86_64_SAVED.length));
-  for (const [slot, register] of pushed.entries()) registers.set(register, savedAt(CFA, -8 - 8 * (pushed.length - slot)));
+  for (const [slot, register] of pushed.entries())
+    registers.set(register, savedAt(CFA, -8 - 8 * (pushed.length - slot)));
   return { cfa: plus(inRegister(RSP), size), returnAddress, registers };
 }
 

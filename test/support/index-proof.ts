@@ -14,11 +14,15 @@ export function proveIndex(binary, files = {}) {
   let previousEnd = -1n;
   for (const { start, end, frames } of source.ranges()) {
     count++;
-    const checks = [[start, frames], [end - 1n, frames]];
+    const checks = [
+      [start, frames],
+      [end - 1n, frames],
+    ];
     if (start !== previousEnd) checks.push([start - 1n, []], [previousEnd, []]);
     previousEnd = end;
     for (const [address, wanted] of checks) {
-      if (!isSame(indexed.frames(address), wanted)) expect([address, indexed.frames(address)]).toEqual([address, wanted]);
+      if (!isSame(indexed.frames(address), wanted))
+        expect([address, indexed.frames(address)]).toEqual([address, wanted]);
     }
   }
   expect(indexed.frames(previousEnd)).toEqual([]);

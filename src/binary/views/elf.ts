@@ -70,7 +70,10 @@ function elfView(file: ElfFile): FormatView<"elf", ElfFile> {
     imageBase: () => imageBase(segments()),
     sections,
     section,
-    debugSection: (name) => debugSectionNames(name).map(section).find((found) => found?.fileSize),
+    debugSection: (name) =>
+      debugSectionNames(name)
+        .map(section)
+        .find((found) => found?.fileSize),
     segments,
     symbols: lazy(() => {
       const table = file.symbols().length > 0 ? file.symbols() : file.dynamicSymbols();

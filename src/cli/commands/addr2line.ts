@@ -15,14 +15,21 @@ import { AddressList } from "../addr2line/address-list.js";
 import { type AnswerFlags, AnswerPrinter, type LookUp } from "../addr2line/answers.js";
 import { hurryCompiler } from "../addr2line/warm-up.js";
 import { parseAddress } from "../dwarf/address.js";
-import { addDebugDirectories, addSymbolServers, symbolServerOptions, damageWarner, noDebugInformation, searchDebugFiles } from "../dwarf/debug-search.js";
+import {
+  addDebugDirectories,
+  addSymbolServers,
+  damageWarner,
+  noDebugInformation,
+  searchDebugFiles,
+  symbolServerOptions,
+} from "../dwarf/debug-search.js";
 import { addExamples } from "../help.js";
 import { limitsFromEnvironment } from "../limits.js";
 import { inputBlocks } from "../terminal/input.js";
 import { toJson } from "../terminal/json.js";
 import { warn } from "../terminal/messages.js";
-import { progress } from "../terminal/progress.js";
 import { print } from "../terminal/output.js";
+import { progress } from "../terminal/progress.js";
 
 interface Flags extends AnswerFlags {
   readonly exe: string;

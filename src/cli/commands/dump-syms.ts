@@ -17,7 +17,9 @@ interface Flags {
 /** Sets up `objsmith dump-syms`. */
 export function configure(command: Command): void {
   command
-    .description("Write a Breakpad symbol file, with inlined calls and unwind rules, from an ELF, Mach-O or PE program.")
+    .description(
+      "Write a Breakpad symbol file, with inlined calls and unwind rules, from an ELF, Mach-O or PE program.",
+    )
     .argument("<file>", "the program; its debug file, dSYM or PDB is looked for")
     .option("-o, --output <file>", "where it goes (default: standard output)")
     .option("--name <name>", "the module's name (default: its PDB's name, its soname, or the file's name)")

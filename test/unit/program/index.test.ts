@@ -9,7 +9,19 @@ import { attemptObjsmith, objsmith } from "../../support/process.js";
 import { built, expectRecordedFrames, failure, open, save, spelled } from "../dwarf/inputs.js";
 
 const at = scratch();
-const programs = ["gcc-v2", "gcc-v5", "clang-v5", "gcc-lto", "gcc-kernel", "bfd-gc-zero", "gold-icf", "as-bare", "mixed", "clang-thumb", "mingw.exe"];
+const programs = [
+  "gcc-v2",
+  "gcc-v5",
+  "clang-v5",
+  "gcc-lto",
+  "gcc-kernel",
+  "bfd-gc-zero",
+  "gold-icf",
+  "as-bare",
+  "mixed",
+  "clang-thumb",
+  "mingw.exe",
+];
 
 describe.each(programs)("%s", (name) => {
   test("lists ranges that hold the answer at every address", () => {
@@ -115,7 +127,11 @@ test("`index` writes beside the debug file, where addr2line finds it unless told
   expect(objsmith(["index", program])).toBe(`${debugFile}.index\n`);
   expect(attemptObjsmith(ask)).toMatchObject({ stdout: wanted, stderr: "" });
   writeFileSync(`${debugFile}.index`, readFileSync(`${debugFile}.index`).subarray(0, 99));
-  expect(attemptObjsmith(ask)).toMatchObject({ status: 0, stdout: wanted, stderr: expect.stringContaining("passed over") });
+  expect(attemptObjsmith(ask)).toMatchObject({
+    status: 0,
+    stdout: wanted,
+    stderr: expect.stringContaining("passed over"),
+  });
   expect(attemptObjsmith([...ask, "--no-index"])).toMatchObject({ stdout: wanted, stderr: "" });
 });
 

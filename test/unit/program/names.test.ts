@@ -1,13 +1,29 @@
 // Code that has to be named in some roundabout way, against what the reference tools said of it.
 import { readdirSync } from "node:fs";
-import { bytesAt, debugFileMismatch, detailsOf, formatOf, hasDwarf, liveCodeOf, openBinary, prepareDebugFiles, symbolAt, symbolizer, symbolNamed } from "objsmith";
+import {
+  bytesAt,
+  debugFileMismatch,
+  detailsOf,
+  formatOf,
+  hasDwarf,
+  liveCodeOf,
+  openBinary,
+  prepareDebugFiles,
+  symbolAt,
+  symbolizer,
+  symbolNamed,
+} from "objsmith";
 import { DynamicTag, elfNames, openElf } from "objsmith/elf";
 import { describe, expect, test } from "vitest";
 import { fixture, fixturePath } from "../../support/files.js";
 import { built, failure, open } from "../dwarf/inputs.js";
 
 const program = (name) => openBinary(fixture(`program/${name}`));
-const recorded = (name) => Buffer.from(fixture(`program/${name}.txt`)).toString().trim().split("\n");
+const recorded = (name) =>
+  Buffer.from(fixture(`program/${name}.txt`))
+    .toString()
+    .trim()
+    .split("\n");
 const names = readdirSync(fixturePath("program")).flatMap((name) => /^(.*)\.txt$/.exec(name)?.[1] ?? []);
 const isOfRelocations = (name) => /\.so$|crel/.test(name);
 
@@ -73,14 +89,23 @@ test("raw fields, strings and any symbol section can be reached", () => {
   expect([use.info, use.storedIndex]).toEqual([0x12, elf.section(".text").index]);
   expect([...elf.strings(table.link)]).toContainEqual({ offset: use.nameOffset, text: "use" });
   const call = [...elf.symbols()].find(({ name }) => name === "call");
-  expect(elf.relocationTables()[0].rawEntries().get(0)).toEqual({ offset: 5n, info: (BigInt(call.index) << 32n) | 4n, symbolIndex: call.index, type: 4, addend: -4n });
+  expect(elf.relocationTables()[0].rawEntries().get(0)).toEqual({
+    offset: 5n,
+    info: (BigInt(call.index) << 32n) | 4n,
+    symbolIndex: call.index,
+    type: 4,
+    addend: -4n,
+  });
   expect(() => elf.symbolsIn(".text")).toThrow(failure("invalid-argument", /no symbol table/));
   expect([DynamicTag.DT_MIPS_GOTSYM, DynamicTag.DT_TLSDESC_PLT]).toEqual([0x70000013, 0x6ffffef6]);
 });
 
 describe("any file as a program", () => {
   test("has the same image base as its debug file", () => {
-    for (const [name, debug] of [["elf/gcc-x86_64", "elf/gcc-x86_64.debug"], ["dwarf/built/stripped", "dwarf/built/stripped.debug"]]) {
+    for (const [name, debug] of [
+      ["elf/gcc-x86_64", "elf/gcc-x86_64.debug"],
+      ["dwarf/built/stripped", "dwarf/built/stripped.debug"],
+    ]) {
       expect(openBinary(fixture(debug)).imageBase()).toBe(openBinary(fixture(name)).imageBase());
     }
     expect(open("stripped").imageBase()).toBe(0x400000n);
@@ -96,7 +121,11 @@ describe("any file as a program", () => {
     const text = binary.sections().find(({ index }) => index === main.sectionIndex);
     const start = Number(main.address - text.address);
     expect(bytesAt(binary, main.address, 4)).toEqual(text.bytes().subarray(start, start + 4));
-    expect([symbolNamed(binary, "absent"), symbolAt(binary, 1), bytesAt(binary, 1, 1)]).toEqual([undefined, undefined, undefined]);
+    expect([symbolNamed(binary, "absent"), symbolAt(binary, 1), bytesAt(binary, 1, 1)]).toEqual([
+      undefined,
+      undefined,
+      undefined,
+    ]);
   });
 
   test("takes names from its debug file, and knows another build's", () => {
@@ -109,7 +138,10 @@ describe("any file as a program", () => {
   });
 
   test("knows its live code", () => {
-    for (const [name, wanted] of [["ram", "fast"], ["empty-text", "triple"]]) {
+    for (const [name, wanted] of [
+      ["ram", "fast"],
+      ["empty-text", "triple"],
+    ]) {
       const { address, size } = symbolNamed(program(name), wanted);
       const isLive = liveCodeOf(program(name));
       expect([isLive(address, address + BigInt(size)), isLive(0, size)]).toEqual([true, false]);
@@ -119,7 +151,11 @@ describe("any file as a program", () => {
   test("is told by its first bytes", () => {
     const starts = ["gcc-v5", "mingw.exe", "clang-coff.o", "macho-fat"].map((name) => built(name).slice(0, 64).buffer);
     expect(starts.map((start) => formatOf(start))).toEqual(["elf", "pe", "coff", "macho"]);
-    expect(["!<arch>\n", "#!/bin/sh", ""].map((text) => formatOf(Buffer.from(text)))).toEqual(["archive", undefined, undefined]);
+    expect(["!<arch>\n", "#!/bin/sh", ""].map((text) => formatOf(Buffer.from(text)))).toEqual([
+      "archive",
+      undefined,
+      undefined,
+    ]);
   });
 
   test("gives Go's own id", () => {
