@@ -3,7 +3,8 @@ import { type AddressInput, toAddress, toCount, toText } from "../bytes/argument
 import { ifIntact } from "../bytes/errors.js";
 import { readRange } from "../bytes/source.js";
 import { crcOf } from "../compression/source-crc.js";
-import { DEBUG_LINK, type ElfDebugLink, parseDebugLink } from "../elf/read/debug-link.js";
+import { DEBUG_LINK, parseDebugLink } from "../elf/read/debug-link.js";
+import type { ElfDebugLink } from "../elf/read/file.js";
 import type { Binary } from "./binary.js";
 import { type DebugFiles, hasDwarf, toDebugOptions } from "./dwarf.js";
 import { goBuildId, goVersion } from "./go.js";

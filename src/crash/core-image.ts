@@ -4,8 +4,7 @@ import { viewOf } from "../bytes/arrays.js";
 import { malformed } from "../bytes/errors.js";
 import { checkRange, type Source } from "../bytes/source.js";
 import { SegmentType } from "../elf/constants.js";
-import type { ElfFile } from "../elf/read/file.js";
-import type { ElfSegment } from "../elf/read/segments.js";
+import type { ElfFile, ElfSegment } from "../elf/read/file.js";
 import { IDENTITY_SIZE, recordsFor } from "../elf/records.js";
 import type { CrashMemory } from "./crash.js";
 

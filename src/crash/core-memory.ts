@@ -9,10 +9,9 @@ import { decodePaddedText, encodeText, hexDigits } from "../bytes/text.js";
 import { SegmentFlag, SegmentType } from "../elf/constants.js";
 import type { CoreFile, CoreMapping } from "../elf/core/open.js";
 import type { CoreMappedFile, CoreProcess } from "../elf/core/types.js";
-import type { ElfFile } from "../elf/read/file.js";
+import type { ElfFile, ElfSegment } from "../elf/read/file.js";
 import { NT_GNU_BUILD_ID, parseNotes } from "../elf/read/notes.js";
 import { openElf } from "../elf/read/open.js";
-import type { ElfSegment } from "../elf/read/segments.js";
 import { recordsFor } from "../elf/records.js";
 import type { CrashMemory } from "./crash.js";
 

@@ -7,7 +7,7 @@ import { DynamicTag, FileType } from "../elf/constants.js";
 import { AT_BASE, AT_EXECFN, AT_PHDR, AT_SYSINFO_EHDR } from "../elf/core/linux-notes.js";
 import type { CoreMapping } from "../elf/core/open.js";
 import type { CoreMappedFile } from "../elf/core/types.js";
-import type { ElfSegment } from "../elf/read/segments.js";
+import type { ElfSegment } from "../elf/read/file.js";
 import { imageInMemory } from "./core-image.js";
 import {
   type CoreParts,

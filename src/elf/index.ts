@@ -24,17 +24,30 @@ export { gnuHash, sysvHash } from "./hash.js";
 export { decodeNote, type ElfDecodedNote, type ElfProperty } from "./names/decode-note.js";
 export { everyDynamicTag as DynamicTag } from "./names/dynamic-tags.js";
 export { type ElfNames, elfNames } from "./names/names.js";
-export type { ElfDebugLink } from "./read/debug-link.js";
-export type { ElfDynamic, ElfDynamicEntry } from "./read/dynamic.js";
-export type { ElfFile, ElfString } from "./read/file.js";
-export type { ElfGroup } from "./read/groups.js";
+export type {
+  CompressionFormat,
+  ElfCompression,
+  ElfDebugLink,
+  ElfDynamic,
+  ElfDynamicEntry,
+  ElfFile,
+  ElfGroup,
+  ElfNote,
+  ElfNoteContent,
+  ElfRawRelocation,
+  ElfRelocation,
+  ElfRelocationTable,
+  ElfSection,
+  ElfSegment,
+  ElfSegmentHeader,
+  ElfString,
+  ElfSymbol,
+  ElfSymbolVersion,
+  ElfVersionDefinition,
+  ElfVersionRequirement,
+  ElfVersions,
+} from "./read/file.js";
 export type { ElfHeader } from "./read/header.js";
-export type { ElfNote, ElfNoteContent } from "./read/notes.js";
 export { openElf } from "./read/open.js";
-export type { ElfRawRelocation, ElfRelocation, ElfRelocationTable } from "./read/relocations.js";
-export type { CompressionFormat, ElfCompression, ElfSection } from "./read/sections.js";
-export type { ElfSegment, ElfSegmentHeader } from "./read/segments.js";
-export type { ElfSymbol } from "./read/symbols.js";
-export type { ElfSymbolVersion, ElfVersionDefinition, ElfVersionRequirement, ElfVersions } from "./read/versions.js";
 export type { ElfEncoding } from "./records.js";
 export * from "./write/index.js";

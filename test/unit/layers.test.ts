@@ -43,8 +43,8 @@ function resolve(from, specifier) {
 
 const imports = files.flatMap((from) =>
   Array.from(
-    codeOf(from).matchAll(/^(?:import|export) (type )?(?:[^;"]*?from )?"([^"]+)";|\bimport\("([^"]+)"\)/gm),
-    ([, typeOnly, named, loaded]) => ({ from, specifier: named ?? loaded, isValue: !typeOnly }),
+    codeOf(from).matchAll(/^(?:import|export) (?:type )?(?:[^;"]*?from )?"([^"]+)";|\bimport\("([^"]+)"\)/gm),
+    ([, named, loaded]) => ({ from, specifier: named ?? loaded }),
   ),
 );
 const edges = imports.flatMap((found) => resolve(found.from, found.specifier).map((to) => ({ ...found, to })));
@@ -88,13 +88,13 @@ test("only the Node side uses Node", () => {
   expect(listed(edges.filter(({ from, to }) => from.startsWith("web/") && !isPortable(to)))).toEqual([]);
 });
 
-test("no values are imported in a circle", () => {
+test("nothing is imported in a circle, not even a type", () => {
   const cleared = new Set();
   const cycleFrom = (path, trail) => {
     if (trail.includes(path)) return [...trail.slice(trail.indexOf(path)), path];
     if (cleared.has(path)) return undefined;
     cleared.add(path);
-    const onward = edges.filter(({ from, isValue }) => from === path && isValue);
+    const onward = edges.filter(({ from }) => from === path);
     return onward.map(({ to }) => cycleFrom(to, [...trail, path])).find(Boolean);
   };
   expect(files.map((path) => cycleFrom(path, [])).filter(Boolean)).toEqual([]);

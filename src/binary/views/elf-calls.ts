@@ -4,8 +4,7 @@ import { hex } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { lazyTable, type Table } from "../../bytes/table.js";
 import { DynamicTag, FileType, Machine, SectionFlag } from "../../elf/constants.js";
-import type { ElfFile } from "../../elf/read/file.js";
-import type { ElfRelocation } from "../../elf/read/relocations.js";
+import type { ElfFile, ElfRelocation } from "../../elf/read/file.js";
 import type { BinarySection, BinarySymbol, SymbolPlace, ViewTraits } from "../view.js";
 
 /** A section of stubs, each of which jumps through a slot that the loader fills in. */

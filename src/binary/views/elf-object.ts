@@ -1,10 +1,9 @@
 // The debug sections of a relocatable ELF file, and the relocations that compilers put in them.
 import { lazy } from "../../bytes/lazy.js";
 import { Machine, SectionType } from "../../elf/constants.js";
-import type { ElfFile } from "../../elf/read/file.js";
+import type { ElfFile, ElfRelocationTable, ElfSection } from "../../elf/read/file.js";
 import type { ElfHeader } from "../../elf/read/header.js";
-import type { ElfRelocationTable } from "../../elf/read/relocations.js";
-import { type ElfSection, placeOf } from "../../elf/read/sections.js";
+import { placeOf } from "../../elf/read/sections.js";
 import { type ObjectSection, type Patch, type RelocationType, unknownRelocation } from "../relocate.js";
 
 /** The debug sections of a relocatable ELF file. Each type unit has a section of its own, so names repeat. */

@@ -18,11 +18,10 @@ import {
   SymbolType,
 } from "../../elf/constants.js";
 import { headerNames } from "../../elf/names/machines.js";
-import type { ElfFile } from "../../elf/read/file.js";
+import type { ElfFile, ElfSection, ElfSymbol } from "../../elf/read/file.js";
 import type { ElfHeader } from "../../elf/read/header.js";
 import { openElf } from "../../elf/read/open.js";
-import { type ElfSection, placeOf } from "../../elf/read/sections.js";
-import type { ElfSymbol } from "../../elf/read/symbols.js";
+import { placeOf } from "../../elf/read/sections.js";
 import {
   type BinarySection,
   type BinarySegment,

@@ -1,4 +1,5 @@
 // What the commands that read debug information share: `--debug-dir`, and saying where nothing was found.
+import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import type { Binary, ObjsmithError } from "objsmith";
 import { type FoundDebugFiles, findDebugFiles, type SymbolServerOptions } from "objsmith/node";
@@ -7,11 +8,11 @@ import type { Progress } from "../terminal/progress.js";
 
 /** Gives a command `--debug-dir`. */
 export function addDebugDirectories(command: Command): Command {
-  return command.option(
-    "--debug-dir <folder>",
-    "look for separate debug files here too (may be repeated)",
-    (folder: string, earlier: string[] = []) => [...earlier, folder],
-  );
+  const toFolders = (folder: string, earlier: string[] = []) => {
+    if (!existsSync(folder)) warn(`--debug-dir ${folder}: no such folder`);
+    return [...earlier, folder];
+  };
+  return command.option("--debug-dir <folder>", "look for separate debug files here too (may be repeated)", toFolders);
 }
 
 /** Gives a command `--symbol-server`. */

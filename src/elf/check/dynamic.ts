@@ -13,9 +13,9 @@ import {
   VERSYM_HIDDEN,
 } from "../constants.js";
 import { sysvHash } from "../hash.js";
-import { dynamicStringReader, type ElfDynamic } from "../read/dynamic.js";
+import { dynamicStringReader } from "../read/dynamic.js";
+import type { ElfDynamic, ElfSegment } from "../read/file.js";
 import { readGnuTable, readSysvTable } from "../read/hash-tables.js";
-import type { ElfSegment } from "../read/segments.js";
 import { definitionRecords, requirementRecords } from "../read/versions.js";
 import { recordsFor } from "../records.js";
 import { type Inspection, nameOf, searchRows } from "./inspection.js";

@@ -3,9 +3,8 @@ import { ObjsmithError } from "../../bytes/errors.js";
 import { constantName } from "../../bytes/names.js";
 import { borrowedChunksOf, type Source } from "../../bytes/source.js";
 import { FileType, SectionFlag, SectionType, SegmentType } from "../constants.js";
-import type { ElfFile } from "../read/file.js";
-import { type ElfSection, labelOf } from "../read/sections.js";
-import type { ElfSegment } from "../read/segments.js";
+import type { ElfFile, ElfSection, ElfSegment } from "../read/file.js";
+import { labelOf } from "../read/sections.js";
 import type { ElfProblem, ElfProblemCode } from "./problem.js";
 
 type Subject = string | ElfSection | ElfSegment;

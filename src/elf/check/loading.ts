@@ -3,8 +3,7 @@ import { hex, ifIntact } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { fits } from "../../bytes/source.js";
 import { FileType, Machine, SectionFlag, SectionType, SegmentFlag, SegmentType } from "../constants.js";
-import type { ElfSection } from "../read/sections.js";
-import type { ElfSegment } from "../read/segments.js";
+import type { ElfSection, ElfSegment } from "../read/file.js";
 import type { Inspection } from "./inspection.js";
 import { isAlignment } from "./sections.js";
 

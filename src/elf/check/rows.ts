@@ -2,8 +2,8 @@
 // reports only its first fault.
 import { hex, ifIntact } from "../../bytes/errors.js";
 import { FileType, ReservedIndex, SectionFlag, SectionType, SymbolBinding } from "../constants.js";
+import type { ElfSection } from "../read/file.js";
 import { symbolWordOffset } from "../read/relocations.js";
-import type { ElfSection } from "../read/sections.js";
 import { recordsFor } from "../records.js";
 import { type Inspection, nameOf, searchRows } from "./inspection.js";
 import type { ElfProblemCode } from "./problem.js";

@@ -4,9 +4,8 @@ import { hex } from "../../bytes/errors.js";
 import { constantName } from "../../bytes/names.js";
 import { readAll, type Source } from "../../bytes/source.js";
 import { FileType, SectionFlag, SectionType, SegmentType } from "../constants.js";
+import type { ElfSection, ElfSegment } from "../read/file.js";
 import { parseNotes } from "../read/notes.js";
-import type { ElfSection } from "../read/sections.js";
-import type { ElfSegment } from "../read/segments.js";
 import { type ElfEncoding, recordsFor } from "../records.js";
 import { type Inspection, nameOf, searchRows } from "./inspection.js";
 

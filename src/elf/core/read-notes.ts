@@ -3,8 +3,8 @@ import { Cursor } from "../../bytes/cursor.js";
 import { ObjsmithError, unsupported } from "../../bytes/errors.js";
 import { decodePaddedText, decodeText, hexDigits } from "../../bytes/text.js";
 import { SegmentType } from "../constants.js";
-import type { ElfFile } from "../read/file.js";
-import { type ElfNoteContent, parseNotes } from "../read/notes.js";
+import type { ElfFile, ElfNoteContent } from "../read/file.js";
+import { parseNotes } from "../read/notes.js";
 import { DelveHeaderPrefix, DelveNoteType, delveThreadRecord } from "./delve-notes.js";
 import {
   AT_ENTRY,

@@ -1,5 +1,5 @@
 // What a core file says of a process. Reading gives these, and writing takes them.
-import type { ElfNoteContent } from "../read/notes.js";
+import type { ElfNoteContent } from "../read/file.js";
 
 /** `linux` keeps threads in the kernel's notes, and `delve` in those of Go's debugger. */
 export type CoreFormat = "linux" | "delve";

@@ -1,6 +1,6 @@
 import { toChoice, toFields, toText } from "../../bytes/arguments.js";
 import { SectionFlag, SectionType } from "../constants.js";
-import type { CompressionFormat } from "../read/sections.js";
+import type { CompressionFormat } from "../read/file.js";
 import { stateOf } from "../write/model/model.js";
 import type { ElfModel, ModelSection } from "../write/model/types.js";
 

@@ -4,9 +4,8 @@ import { invalidArgument } from "../../bytes/errors.js";
 import { extentSource } from "../../bytes/extents.js";
 import { type Source, type SourceInput, toSource } from "../../bytes/source.js";
 import { SectionFlag, SectionType, SegmentType } from "../constants.js";
-import type { ElfFile } from "../read/file.js";
+import type { ElfFile, ElfSection } from "../read/file.js";
 import { openElf } from "../read/open.js";
-import type { ElfSection } from "../read/sections.js";
 
 /** A run of bytes, and where a device stores it. */
 export interface FirmwarePart {

@@ -6,8 +6,8 @@ import { hex } from "../../bytes/errors.js";
 import { flagNames } from "../../bytes/names.js";
 import { decodePaddedText, hexDigits } from "../../bytes/text.js";
 import { Machine } from "../constants.js";
+import type { ElfNoteContent } from "../read/file.js";
 import type { ElfHeader } from "../read/header.js";
-import type { ElfNoteContent } from "../read/notes.js";
 import { constantsOf, type Family } from "./family.js";
 import { noteTypesOf } from "./note-types.js";
 

@@ -14,7 +14,7 @@ import {
   SymbolType,
   SymbolVisibility,
 } from "../constants.js";
-import type { ElfNoteContent } from "../read/notes.js";
+import type { ElfNoteContent } from "../read/file.js";
 import { machineTags, rareTags } from "./dynamic-tags.js";
 import { constantsOf, namer } from "./family.js";
 import * as generic from "./generic.js";

@@ -4,16 +4,8 @@ import type { Endian } from "../../bytes/record.js";
 import { stringAt } from "../../bytes/string-table.js";
 import { SectionType } from "../constants.js";
 import { wordAt } from "./fields.js";
-import type { ElfFile } from "./file.js";
+import type { ElfDebugLink, ElfFile } from "./file.js";
 import { placeOf } from "./sections.js";
-
-/** What `.gnu_debuglink` says of the separate debug file. */
-export interface ElfDebugLink {
-  /** Meant to be a bare file name, but it comes from the file: check it before using it as a path. */
-  readonly name: string;
-  /** The CRC-32 of the whole debug file. */
-  readonly crc: number;
-}
 
 /** The name of the section that holds the link. */
 export const DEBUG_LINK = ".gnu_debuglink";

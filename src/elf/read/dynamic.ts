@@ -6,35 +6,9 @@ import { stringAt } from "../../bytes/string-table.js";
 import { DynamicTag, SectionType, SegmentType } from "../constants.js";
 import { recordsFor } from "../records.js";
 import { recordAt } from "./fields.js";
-import type { ElfFile } from "./file.js";
+import type { ElfDynamic, ElfFile } from "./file.js";
 import { linkedSection, optionalSection } from "./sections.js";
 import { loadAt, loadedBytes, storedSegment } from "./segments.js";
-
-/** One entry of the dynamic table. */
-export interface ElfDynamicEntry {
-  readonly tag: number;
-  readonly value: bigint;
-  /** The string that `value` points to, for the tags that name one. */
-  readonly text: string | undefined;
-}
-
-/** The dynamic table: what the loader is told. */
-export interface ElfDynamic {
-  /** The entries before `DT_NULL`. */
-  readonly entries: readonly ElfDynamicEntry[];
-  readonly needed: readonly string[];
-  readonly soname: string | undefined;
-  /** The folders of `DT_RPATH`: `undefined` with no such tag, and empty if its string is. */
-  readonly rpath: readonly string[] | undefined;
-  /** The folders of `DT_RUNPATH`: `undefined` with no such tag, and empty if its string is. */
-  readonly runpath: readonly string[] | undefined;
-  /** `DT_FLAGS`, or 0. */
-  readonly flags: bigint;
-  /** `DT_FLAGS_1`, or 0. */
-  readonly flags1: bigint;
-  /** The value of the last entry with this tag, which is the one that the loader obeys. */
-  value(tag: number): bigint | undefined;
-}
 
 /** Whether a tag's value is an offset into the dynamic string table. */
 function isStringTag(tag: number): boolean {

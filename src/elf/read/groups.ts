@@ -1,19 +1,8 @@
 import { malformed } from "../../bytes/errors.js";
 import { GRP_COMDAT, SectionType, SymbolType } from "../constants.js";
 import { wordAt } from "./fields.js";
-import type { ElfFile } from "./file.js";
-import { type ElfSection, placeOf } from "./sections.js";
-
-/** Sections that the linker keeps or drops together. */
-export interface ElfGroup {
-  /** The `SHT_GROUP` section. */
-  readonly section: ElfSection;
-  /** The name that identifies the group across objects. */
-  readonly signature: string;
-  /** Whether the linker keeps only one of the groups with this signature. */
-  readonly comdat: boolean;
-  readonly members: readonly ElfSection[];
-}
+import type { ElfFile, ElfGroup, ElfSection } from "./file.js";
+import { placeOf } from "./sections.js";
 
 /** Reads every section group. */
 export function readGroups(elf: ElfFile): ElfGroup[] {

@@ -5,21 +5,8 @@ import { decodePaddedText, hexDigits } from "../../bytes/text.js";
 import { SectionType, SegmentType } from "../constants.js";
 import { recordsFor } from "../records.js";
 import { bytesAt, recordAt } from "./fields.js";
-import type { ElfFile } from "./file.js";
-import { type ElfSection, placeOf } from "./sections.js";
-
-/** What a note says. Its `type` has a meaning only together with its `owner`. */
-export interface ElfNoteContent {
-  readonly owner: string;
-  readonly type: number;
-  readonly data: Uint8Array;
-}
-
-/** A note in a file. */
-export interface ElfNote extends ElfNoteContent {
-  /** The section that holds it, unless it was found through a segment. */
-  readonly section: ElfSection | undefined;
-}
+import type { ElfFile, ElfNote, ElfSection } from "./file.js";
+import { placeOf } from "./sections.js";
 
 /** The type of the `GNU` note that holds the build id. */
 export const NT_GNU_BUILD_ID = 3;

@@ -8,14 +8,14 @@ import type { Table } from "../../bytes/table.js";
 import { SectionType } from "../constants.js";
 import { readDebugLink } from "./debug-link.js";
 import { readDynamic } from "./dynamic.js";
-import type { ElfFile, ElfString } from "./file.js";
+import type { ElfFile, ElfSection, ElfString, ElfSymbol } from "./file.js";
 import { readGroups } from "./groups.js";
 import { readHeader } from "./header.js";
 import { readBuildId, readNotes } from "./notes.js";
 import { readRelocationTables } from "./relocations.js";
-import { type ElfSection, placeOf, readSections } from "./sections.js";
+import { placeOf, readSections } from "./sections.js";
 import { loadAt, readInterpreter, readSegments } from "./segments.js";
-import { type ElfSymbol, lookUpSymbol, noSymbols, readDynamicSymbols, readSymbolSection } from "./symbols.js";
+import { lookUpSymbol, noSymbols, readDynamicSymbols, readSymbolSection } from "./symbols.js";
 import { readVersions } from "./versions.js";
 
 /**

@@ -5,51 +5,12 @@ import { lazy } from "../../bytes/lazy.js";
 import { readAll } from "../../bytes/source.js";
 import { lazyTable, type Table } from "../../bytes/table.js";
 import { DynamicTag, Machine, SectionFlag, SectionType } from "../constants.js";
-import type { ElfFile } from "./file.js";
+import type { ElfFile, ElfRawRelocation, ElfRelocation, ElfRelocationTable, ElfSection, ElfSymbol } from "./file.js";
 import type { ElfHeader } from "./header.js";
 import { type Unpacked, unpackAndroid, unpackCrel, unpackRelr } from "./packed-relocations.js";
-import { type ElfSection, linkedSection, placeOf } from "./sections.js";
+import { linkedSection, placeOf } from "./sections.js";
 import { loadedBytes } from "./segments.js";
-import { type ElfSymbol, noSymbols } from "./symbols.js";
-
-/** One relocation. */
-export interface ElfRelocation {
-  /** Where it applies: an offset into the target section in an object, and an address in a linked file. */
-  readonly offset: bigint;
-  readonly type: number;
-  /** `undefined` for symbol 0. */
-  readonly symbol: ElfSymbol | undefined;
-  /** `undefined` for REL and RELR, which keep the addend in the place that they patch. */
-  readonly addend: bigint | undefined;
-  /** What 64-bit MIPS packs beside the type: two more to apply in turn, and the special symbol of the second. */
-  readonly mips64?: { readonly type2: number; readonly type3: number; readonly specialSymbol: number };
-}
-
-/** A relocation as it is stored, with the symbol left as a number. */
-export interface ElfRawRelocation {
-  readonly offset: bigint;
-  /** `r_info`. For a packed table, and on 64-bit MIPS, it is made from the two fields below in the usual way. */
-  readonly info: bigint;
-  readonly symbolIndex: number;
-  /** On 64-bit MIPS, all four of its bytes, with the first type in the lowest. */
-  readonly type: number;
-  readonly addend: bigint | undefined;
-}
-
-/** A table of relocations. */
-export interface ElfRelocationTable {
-  /** The section's name, or that of the dynamic tag for a table that has no section header. */
-  readonly name: string;
-  /** `packed` is Android's compact form, or LLVM's CREL. */
-  readonly kind: "rel" | "rela" | "relr" | "packed";
-  readonly section: ElfSection | undefined;
-  /** The section that it patches, if it names one. */
-  readonly target: ElfSection | undefined;
-  /** Reads the table. A packed or RELR table comes back expanded, the latter with the machine's relative type. */
-  entries(): Table<ElfRelocation>;
-  /** Like `entries`, but no symbol is read, so a damaged symbol table does not matter. */
-  rawEntries(): Table<ElfRawRelocation>;
-}
+import { noSymbols } from "./symbols.js";
 
 type Kind = ElfRelocationTable["kind"];
 type Encoding = "rel" | "rela" | "relr" | "signed-relr" | "android-rel" | "android-rela" | "crel";

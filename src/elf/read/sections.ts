@@ -9,44 +9,8 @@ import { decompress } from "../../compression/decompress.js";
 import { CompressionType, SectionFlag, SectionType } from "../constants.js";
 import { type ElfEncoding, type RecordFields, recordsFor } from "../records.js";
 import { recordAt } from "./fields.js";
-import type { ElfFile } from "./file.js";
+import type { ElfCompression, ElfFile, ElfSection } from "./file.js";
 import { readSectionHeaders } from "./header.js";
-
-/** How a section is compressed. `zlib-gnu` is the older form, which renames `.debug_*` to `.zdebug_*`. */
-export type CompressionFormat = "zlib" | "zlib-gnu" | "zstd";
-
-/** What a compressed section's own header says about the data in it. */
-export interface ElfCompression {
-  readonly format: CompressionFormat;
-  /** The size once expanded. */
-  readonly size: number;
-  /** The alignment once expanded. */
-  readonly align: number;
-  /** How many stored bytes come before the compressed stream. */
-  readonly headerSize: number;
-}
-
-/** A section header, and the way to its bytes. */
-export interface ElfSection {
-  readonly index: number;
-  readonly name: string;
-  readonly type: number;
-  readonly flags: number;
-  readonly address: bigint;
-  readonly offset: number;
-  /** The size in the header: the stored size if compressed, the size in memory if `SHT_NOBITS`. */
-  readonly size: number;
-  readonly link: number;
-  readonly info: number;
-  readonly align: number;
-  readonly entrySize: number;
-  /** The bytes as stored, without reading them. Empty for `SHT_NOBITS`. */
-  raw(): Source;
-  /** The contents, expanded if they are compressed. Each call reads them anew. */
-  bytes(): Uint8Array;
-  /** How the contents are compressed, if they are. */
-  compression(): ElfCompression | undefined;
-}
 
 /** The four bytes that start a `.zdebug_*` section: "ZLIB". */
 export const ZDEBUG_MAGIC = [0x5a, 0x4c, 0x49, 0x42] as const;

@@ -5,32 +5,8 @@ import { lazy } from "../../bytes/lazy.js";
 import { readAll, type Source, sliceSource } from "../../bytes/source.js";
 import { decodePaddedText } from "../../bytes/text.js";
 import { SectionFlag, SectionType, SegmentType } from "../constants.js";
-import type { ElfFile } from "./file.js";
+import type { ElfFile, ElfSection, ElfSegment, ElfSegmentHeader } from "./file.js";
 import { readSegmentHeaders } from "./header.js";
-import type { ElfSection } from "./sections.js";
-
-/** The fields of a program header. */
-export interface ElfSegmentHeader {
-  readonly type: number;
-  readonly flags: number;
-  readonly offset: number;
-  readonly address: bigint;
-  readonly physicalAddress: bigint;
-  readonly fileSize: number;
-  readonly memorySize: number;
-  readonly align: number;
-}
-
-/** A program header, and the way to its bytes. */
-export interface ElfSegment extends ElfSegmentHeader {
-  readonly index: number;
-  /** The part that is in the file, without reading it. */
-  raw(): Source;
-  /** The part that is in the file. Each call reads it anew. */
-  bytes(): Uint8Array;
-  /** The sections that lie in this segment. */
-  sections(): readonly ElfSection[];
-}
 
 /** Reads every program header. */
 export function readSegments(elf: ElfFile): ElfSegment[] {

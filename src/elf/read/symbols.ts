@@ -6,36 +6,11 @@ import { stringReader } from "../../bytes/string-table.js";
 import { lazyTable, type Table } from "../../bytes/table.js";
 import { DynamicTag, ReservedIndex, SectionType } from "../constants.js";
 import { recordsFor } from "../records.js";
-import { type ElfDynamic, readDynamicStrings } from "./dynamic.js";
-import type { ElfFile } from "./file.js";
+import { readDynamicStrings } from "./dynamic.js";
+import type { ElfDynamic, ElfFile, ElfSection, ElfSymbol } from "./file.js";
 import { readGnuTable, readSysvTable } from "./hash-tables.js";
-import { type ElfSection, linkedSection, optionalSection, placeOf } from "./sections.js";
+import { linkedSection, optionalSection, placeOf } from "./sections.js";
 import { loadedBytes } from "./segments.js";
-
-/** An entry of a symbol table. The null symbol is kept, so `index` is the one that relocations use. */
-export interface ElfSymbol {
-  readonly index: number;
-  /** As stored: not demangled, and empty for most section symbols. */
-  readonly name: string;
-  /** As stored: a Thumb function's is odd. */
-  readonly value: bigint;
-  readonly size: number;
-  readonly type: number;
-  readonly binding: number;
-  readonly visibility: number;
-  /** All of `st_other`, where some machines keep flags beside the visibility. */
-  readonly other: number;
-  /** The section that defines it, with extended indices resolved. `undefined` if `reservedIndex` is set. */
-  readonly sectionIndex: number | undefined;
-  /** `SHN_UNDEF`, `SHN_ABS`, `SHN_COMMON` or a machine's own, for a symbol that is in no section. */
-  readonly reservedIndex: number | undefined;
-  /** `st_name`: where its name is in the string table. */
-  readonly nameOffset: number;
-  /** `st_info`, which holds the type and the binding. */
-  readonly info: number;
-  /** `st_shndx` as stored, so `SHN_XINDEX` where the index is extended. */
-  readonly storedIndex: number;
-}
 
 /** The table of a file that has no such symbols. */
 export const noSymbols: Table<ElfSymbol> = /* @__PURE__ */ lazyTable(0, () => undefined as never);

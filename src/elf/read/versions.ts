@@ -1,4 +1,5 @@
 // GNU symbol versioning: the versions that a file defines, those it requires, and each dynamic symbol's own.
+
 import { viewOf } from "../../bytes/arrays.js";
 import { budgetFor } from "../../bytes/budget.js";
 import { malformed } from "../../bytes/errors.js";
@@ -9,38 +10,7 @@ import { DynamicTag, SectionType, VER_NDX_GLOBAL, VERSYM_HIDDEN } from "../const
 import { recordsFor } from "../records.js";
 import { dynamicStringReader, dynamicTable } from "./dynamic.js";
 import { recordAt } from "./fields.js";
-import type { ElfFile } from "./file.js";
-
-/** A version that the file defines. The one flagged `VER_FLG_BASE` (1) names the file itself. */
-export interface ElfVersionDefinition {
-  readonly index: number;
-  readonly name: string;
-  readonly flags: number;
-  readonly parents: readonly string[];
-}
-
-/** The versions that the file requires of one library. */
-export interface ElfVersionRequirement {
-  readonly library: string;
-  readonly versions: readonly { readonly index: number; readonly name: string; readonly flags: number }[];
-}
-
-/** The version of one dynamic symbol. */
-export interface ElfSymbolVersion {
-  readonly name: string;
-  /** The library that must supply it, for a required version. */
-  readonly library: string | undefined;
-  /** True for a definition that is not the default: `name@V` rather than `name@@V`. */
-  readonly hidden: boolean;
-}
-
-/** A file's symbol versions. */
-export interface ElfVersions {
-  readonly definitions: readonly ElfVersionDefinition[];
-  readonly requirements: readonly ElfVersionRequirement[];
-  /** The version of the dynamic symbol at `index`, if it has one. */
-  ofSymbol(index: number): ElfSymbolVersion | undefined;
-}
+import type { ElfFile, ElfVersions } from "./file.js";
 
 /** A stored record, and its offset in its table. */
 export type Located<Fields> = Fields & { readonly at: number };

@@ -13,10 +13,8 @@ import type { Sink } from "../../bytes/sink.js";
 import { SinkWriter } from "../../bytes/sink-writer.js";
 import { StringTableWriter } from "../../bytes/string-table-writer.js";
 import { PN_XNUM, SectionType, SegmentType } from "../constants.js";
+import type { ElfNoteContent, ElfSection, ElfSegmentHeader } from "../read/file.js";
 import type { ElfHeader } from "../read/header.js";
-import type { ElfNoteContent } from "../read/notes.js";
-import type { ElfSection } from "../read/sections.js";
-import type { ElfSegmentHeader } from "../read/segments.js";
 import { recordsFor } from "../records.js";
 import {
   countFields,

@@ -14,8 +14,8 @@ import { invalidArgument } from "../../bytes/errors.js";
 import type { RecordLayout } from "../../bytes/record.js";
 import { encodeText } from "../../bytes/text.js";
 import { ELF_MAGIC, PN_XNUM, ReservedIndex } from "../constants.js";
+import type { ElfNoteContent } from "../read/file.js";
 import type { ElfHeader } from "../read/header.js";
-import type { ElfNoteContent } from "../read/notes.js";
 import { type ElfEncoding, IDENTITY_SIZE, type RecordFields, recordsFor } from "../records.js";
 
 /** What a new file's header says. The rest follows from what is written. */

@@ -30,6 +30,8 @@ test.each([
   ["", /is empty/],
   ["hi", /^text, not an ELF/],
   ["#!/bin/sh\n", /a script/],
+  [":020000040800F2\n", /Intel HEX/],
+  ["S00600004844521B\n", /S-records/],
   ["\xca\xfe\xba\xbe\0\0\0\x3d\0\x10", /a Java class/],
   ["MDMP\x93\xa7\0\0", /a minidump.*use backtrace/],
   [`MZ${" is how this sentence starts.".repeat(4)}`, /no PE header/],

@@ -141,6 +141,8 @@ describe("addr2line", () => {
     expect(stderr).toMatch(/^objsmith: \S+stripped: no debug information: .*\.build-id.*bin\/stripped\.debug.*\n$/);
     saved("stripped.debug", "elsewhere/stripped.debug");
     expect(objsmith([...args, "--debug-dir", inScratch("elsewhere")])).toBe(answers);
+    const mistyped = attemptObjsmith([...args, "--debug-dir", inScratch("elsewhre")]);
+    expect(mistyped.stderr).toMatch(/--debug-dir \S+elsewhre: no such folder/);
   });
 
   test("the dwarf commands say what a PDB or a symbol file is, and what reads it", () => {

@@ -6,8 +6,14 @@ import { bytesOf, meaningOf, namesOf, object, reopen, targets } from "./models.j
 
 const note = { owner: "ACME", type: 7, data: Uint8Array.of(1, 2, 3, 4, 5) };
 const load = (offset, size) => ({
-  ...{ type: SegmentType.PT_LOAD, flags: 4, offset, fileSize: size, memorySize: size, align: 16 },
-  ...{ address: 0x7000n, physicalAddress: 0n },
+  type: SegmentType.PT_LOAD,
+  flags: 4,
+  offset,
+  fileSize: size,
+  memorySize: size,
+  align: 16,
+  address: 0x7000n,
+  physicalAddress: 0n,
 });
 
 describe.each(targets)("$bits-bit $endian-endian", ({ target, ...header }) => {

@@ -14,7 +14,7 @@ import {
   TIME_WORDS,
 } from "../../core/linux-notes.js";
 import type { CoreFormat, CoreMappedFile, CoreProcess, CoreThread } from "../../core/types.js";
-import type { ElfNoteContent } from "../../read/notes.js";
+import type { ElfNoteContent } from "../../read/file.js";
 
 /** The unit of a mapped file's offset, which every machine's page size is a multiple of. */
 export const PAGE_SIZE = 4096;

@@ -5,8 +5,7 @@ import type { Source } from "../../../bytes/source.js";
 import { FileType, SegmentFlag, SegmentType } from "../../constants.js";
 import { type CoreArch, registerSets } from "../../core/linux-notes.js";
 import type { CoreFormat, CoreMappedFile, CoreProcess, CoreRange, CoreThread } from "../../core/types.js";
-import type { ElfNoteContent } from "../../read/notes.js";
-import type { ElfSegmentHeader } from "../../read/segments.js";
+import type { ElfNoteContent, ElfSegmentHeader } from "../../read/file.js";
 import { ElfWriter } from "../elf-writer.js";
 import { coreNotes, PAGE_SIZE } from "./notes.js";
 

@@ -22,9 +22,8 @@ import { type Extent, extentOf, extentSource, flatten } from "../../../bytes/ext
 import { lazy } from "../../../bytes/lazy.js";
 import { memorySource, type Source } from "../../../bytes/source.js";
 import { SectionFlag, SegmentType } from "../../constants.js";
+import type { ElfSection, ElfSegmentHeader } from "../../read/file.js";
 import { readHeader } from "../../read/header.js";
-import type { ElfSection } from "../../read/sections.js";
-import type { ElfSegmentHeader } from "../../read/segments.js";
 import { recordsFor } from "../../records.js";
 import { fileHeaderSize } from "../headers.js";
 import { isLoad, sectionsIn, statesProperty, storedSize } from "../model/segments.js";

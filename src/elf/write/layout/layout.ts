@@ -7,7 +7,7 @@ import { limitPassed } from "../../../bytes/limits.js";
 import { memorySource, readAll, type Source, sliceSource } from "../../../bytes/source.js";
 import { encodeText } from "../../../bytes/text.js";
 import { PN_XNUM, SectionFlag } from "../../constants.js";
-import type { ElfSection } from "../../read/sections.js";
+import type { ElfSection } from "../../read/file.js";
 import { IDENTITY_SIZE, type RecordFields, recordsFor } from "../../records.js";
 import { countFields, encodeFileHeader, encodeRecords, initialHeader, nullSection } from "../headers.js";
 import { type ModelState, refusal } from "../model/state.js";

@@ -13,11 +13,8 @@ import {
 import { invalidArgument, unsupported } from "../../../bytes/errors.js";
 import { type SourceInput, toSource } from "../../../bytes/source.js";
 import { SectionFlag, SectionType, SegmentFlag, SegmentType } from "../../constants.js";
-import type { ElfFile } from "../../read/file.js";
-import type { ElfNoteContent } from "../../read/notes.js";
+import type { ElfFile, ElfNoteContent, ElfSection, ElfSegment } from "../../read/file.js";
 import { openElf } from "../../read/open.js";
-import type { ElfSection } from "../../read/sections.js";
-import type { ElfSegment } from "../../read/segments.js";
 import { readSymbolSection } from "../../read/symbols.js";
 import { type ElfHeaderInit, encodeNotes, fileHeaderSize, initialHeader } from "../headers.js";
 import { removeSections } from "./remove-sections.js";

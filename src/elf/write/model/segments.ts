@@ -4,11 +4,8 @@ import { alignUp, viewOf } from "../../../bytes/arrays.js";
 import { extentOf } from "../../../bytes/extents.js";
 import { checkRange } from "../../../bytes/source.js";
 import { ReservedIndex, SectionFlag, SectionType, SegmentType } from "../../constants.js";
-import type { ElfFile } from "../../read/file.js";
-import type { ElfNote } from "../../read/notes.js";
+import type { ElfFile, ElfNote, ElfSection, ElfSegment } from "../../read/file.js";
 import { relocationKind } from "../../read/relocations.js";
-import type { ElfSection } from "../../read/sections.js";
-import type { ElfSegment } from "../../read/segments.js";
 import { recordsFor } from "../../records.js";
 import { type Body, isStored, type Mirror, type ModelState, refusal, Section, type Segment } from "./state.js";
 

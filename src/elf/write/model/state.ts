@@ -5,9 +5,7 @@ import type { Extent } from "../../../bytes/extents.js";
 import type { ByteStream } from "../../../bytes/sink.js";
 import { memorySource, readAll, type Source, toSource } from "../../../bytes/source.js";
 import { SectionFlag, SectionType } from "../../constants.js";
-import type { ElfFile } from "../../read/file.js";
-import type { CompressionFormat, ElfSection } from "../../read/sections.js";
-import type { ElfSegment } from "../../read/segments.js";
+import type { CompressionFormat, ElfFile, ElfSection, ElfSegment } from "../../read/file.js";
 import type { RecordFields } from "../../records.js";
 import type { Content, ModelHeader, ModelSection, ModelSegment, ModelSymbol } from "./types.js";
 

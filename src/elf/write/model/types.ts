@@ -2,10 +2,7 @@
 import type { AddressInput } from "../../../bytes/arguments.js";
 import type { ByteStream } from "../../../bytes/sink.js";
 import type { SourceInput } from "../../../bytes/source.js";
-import type { ElfFile } from "../../read/file.js";
-import type { ElfNoteContent } from "../../read/notes.js";
-import type { ElfSection } from "../../read/sections.js";
-import type { ElfSegment } from "../../read/segments.js";
+import type { ElfFile, ElfNoteContent, ElfSection, ElfSegment } from "../../read/file.js";
 import type { ElfEncoding } from "../../records.js";
 import type { NoteAlignment } from "../headers.js";
 
