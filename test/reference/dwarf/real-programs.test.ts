@@ -73,11 +73,17 @@ describe.each(Object.keys(programs))("%s", (name) => {
     expect(places.filter(({ our, their }) => !(our[0] === "??:0" && /^[^/]+:0$/.test(their.join())))).toEqual([]);
     expect(places.length).toBeLessThanOrEqual(COUNT / 1000);
 
-    // gimli does not use the symbol table, and picks any one of the names that an assembler gives a function.
-    const names = differing(rust, "names").filter(({ their }) => their.join() !== "??");
+    // gimli does not use the symbol table. Where DWARF has no linkage name, LLVM gives the symbol's, as we do.
+    const mangled = (names) => /^_Z/.test(names.at(-1));
+    const completed = rust.map(({ names }, at) => ({
+      names: !mangled(names) && mangled(llvm[at].names) ? names.with(-1, llvm[at].names.at(-1)) : names,
+    }));
+    // Both pick any one of the names that a function has, and LLVM names its cold part apart.
+    const names = differing(completed, "names").filter(({ their }) => their.join() !== "??");
     const symbols = names.length > 0 ? symbolAddresses(path) : new Map();
     const areAliases = ({ our, their }) =>
-      symbols.get(our.join())?.some((at) => symbols.get(their.join())?.includes(at));
+      String(our.slice(0, -1)) === String(their.slice(0, -1)) &&
+      symbols.get(our.at(-1))?.some((at) => symbols.get(their.at(-1).replace(/\.cold$/, ""))?.includes(at));
     expect(names.filter((pair) => !areAliases(pair))).toEqual([]);
     await annotate(`of ${COUNT} addresses, ${places.length} differ in place and ${names.length} by an alias`);
   });
