@@ -1,4 +1,5 @@
 // The addresses that have arrived together. There may be a great many, so they are parsed from bytes into bytes.
+import type { BinarySection } from "objsmith";
 import { parseAddress } from "../dwarf/address.js";
 
 const LINE_FEED = 0x0a;
@@ -6,15 +7,23 @@ const LINE_FEED = 0x0a;
 const LOW_HALF = new Uint32Array(BigUint64Array.of(1n).buffer).indexOf(1);
 const HIGH_HALF = 1 - LOW_HALF;
 
+/** Where a symbol's name leads. In an object, the address is an offset in the section. */
+export interface NamedPlace {
+  readonly address: bigint;
+  readonly section: BinarySection | undefined;
+}
+
 /** The addresses on some lines. */
 export class AddressList {
   readonly addresses: BigUint64Array;
   /** The text of the lines that are no addresses, by their index. Their address is 0. */
   readonly rejected = new Map<number, string>();
+  /** The lines that name a symbol, by their index. */
+  readonly named = new Map<number, NamedPlace>();
   readonly #halves: Int32Array;
 
   /** Parses lines that each end in a line feed. */
-  constructor(lines: Buffer) {
+  constructor(lines: Buffer, placeNamed: (text: string) => NamedPlace | undefined) {
     const addresses = new BigUint64Array(lines.length);
     this.#halves = new Int32Array(addresses.buffer);
     let count = 0;
@@ -24,8 +33,10 @@ export class AddressList {
         end = lines.indexOf(LINE_FEED, start);
         const text = lines.toString("utf8", start, end);
         const address = parseAddress(text);
-        if (address === undefined) this.rejected.set(count, text);
-        else addresses[count] = address;
+        const place = address === undefined ? placeNamed(text) : undefined;
+        if (place) this.named.set(count, place);
+        else if (address === undefined) this.rejected.set(count, text);
+        addresses[count] = address ?? place?.address ?? 0n;
       }
       start = end + 1;
     }

@@ -1,6 +1,7 @@
 // Answers as GNU's addr2line prints them.
 import { type Frame, printable } from "objsmith";
 import type { AddressList } from "./address-list.js";
+import type { LookUp } from "./look-up.js";
 import { PieceWriter } from "./pieces.js";
 
 /** The flags that shape an answer. */
@@ -11,9 +12,6 @@ export interface AnswerFlags {
   readonly prettyPrint?: true;
   readonly basenames?: true;
 }
-
-/** Calls `visit` with the answer for each line of a list, in any order. */
-export type LookUp = (list: AddressList, visit: (frames: readonly Frame[], index: number) => void) => void;
 
 // Until its turn comes to be printed, a frame is these numbers. The first frames of all the answers come first.
 const LABEL = 0;

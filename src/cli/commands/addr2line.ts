@@ -5,14 +5,14 @@ import {
   type BinarySection,
   demangle,
   detailsOf,
-  type Frame,
   ObjsmithError,
   prepareDebugFiles,
   symbolizer,
 } from "objsmith";
 import { type FoundDebugFiles, fetchDebugFiles, openFile } from "objsmith/node";
 import { AddressList } from "../addr2line/address-list.js";
-import { type AnswerFlags, AnswerPrinter, type LookUp } from "../addr2line/answers.js";
+import { type AnswerFlags, AnswerPrinter } from "../addr2line/answers.js";
+import { type LookUp, lookUpIn, placeNamed } from "../addr2line/look-up.js";
 import { hurryCompiler } from "../addr2line/warm-up.js";
 import { parseAddress } from "../dwarf/address.js";
 import {
@@ -23,7 +23,8 @@ import {
   searchDebugFiles,
   symbolServerOptions,
 } from "../dwarf/debug-search.js";
-import { addExamples } from "../help.js";
+import { addNegativeFlag, speak } from "../edit/flags.js";
+import { addExamples, version } from "../help.js";
 import { limitsFromEnvironment } from "../limits.js";
 import { inputBlocks } from "../terminal/input.js";
 import { toJson } from "../terminal/json.js";
@@ -33,23 +34,28 @@ import { progress } from "../terminal/progress.js";
 
 interface Flags extends AnswerFlags {
   readonly exe: string;
-  readonly demangle?: true;
+  readonly C?: true;
+  readonly demangle?: string;
   readonly section?: string;
   readonly json?: true;
   readonly arch?: string;
   readonly loadAddress?: string;
 }
 
+/** GNU's names for the schemes that we demangle. A name tells its own scheme, so only `none` makes a difference. */
+const STYLES = ["auto", "gnu-v3", "rust", "none"];
+
 /** Sets up `objsmith addr2line`. */
 export function configure(command: Command): void {
   command
     .description("Turn addresses into function names, files and lines. With no address, read them from standard input.")
-    .argument("[address...]", "in hexadecimal, with or without 0x")
+    .argument("[address...]", "in hexadecimal, with or without 0x; or a symbol and an offset, as in main+0x1c")
     .option("-e, --exe <file>", "the program, library, object or debug file", "a.out")
     .option("-a, --addresses", "print each address before its answer")
     .option("-f, --functions", "print the names of functions")
     .option("-i, --inlines", "print the callers of inlined functions too")
-    .option("-C, --demangle", "demangle C++ and Rust names")
+    .option("-C", "demangle C++ and Rust names")
+    .addOption(command.createOption("--demangle [style]", "the same").choices(STYLES).preset("auto"))
     .option("-p, --pretty-print", "print one line for each frame")
     .option("-s, --basenames", "print files without their folders")
     .option("-j, --section <name>", "take addresses as offsets in this section")
@@ -57,8 +63,13 @@ export function configure(command: Command): void {
     .option("--arch <name>", "the slice of a fat Mach-O file")
     .option("--load-address <address>", "where the start of the file was in the process that the addresses are from")
     .option("--no-index", "ignore an index beside the debug file")
+    .option("-b, --target <name>", "ignored: a file's format is told by its content")
+    .option("-R, --recurse-limit", "ignored: demangling is always bounded")
+    .version(`objsmith addr2line ${version()}, compatible with GNU addr2line`, "-V, --version", "print the version")
     .action((addresses: string[], flags: Flags) => run(command, addresses, flags));
+  addNegativeFlag(command, "-r, --no-recurse-limit", "ignored too");
   addSymbolServers(addDebugDirectories(command));
+  speak(command, { isGnu: true, aliases: { "-v": "-V", "-H": "-h" } });
   addExamples(command, "addr2line -e ./server -fiCp 0x401136", "addr2line -e ./server -afi < addresses.txt");
 }
 
@@ -69,18 +80,23 @@ async function run(command: Command, addresses: string[], flags: Flags): Promise
   }
   const loadAddress = loadAddressOf(command, flags);
   const binary = openFile(flags.exe, { arch: flags.arch, limits: limitsFromEnvironment() });
-  const lookUp = await openLookUp(command, binary, flags, loadAddress);
+  const section = flags.section === undefined ? undefined : sectionNamed(binary, flags.section);
+  const found = await findOrFetch(command, binary);
+  const files = await prepareDebugFiles(binary, { ...found, onDamage: damageWarner(found) });
+  const demangles = flags.demangle === undefined ? flags.C : flags.demangle !== "none";
+  const answers = symbolizer(binary, { ...files, demangle: demangles ? demangle : undefined });
+  if (!answers.hasLines) warn(`${flags.exe}: ${noDebugInformation(found)}`);
+  const lookUp = lookUpIn(answers, binary, { section, loadAddress });
   const printer = new AnswerPrinter(flags, binary.bits);
   const given = Buffer.from(addresses.map((address) => `${address.replaceAll("\n", " ")}\n`).join(""));
   let before = 0;
   for (const lines of given.length > 0 ? [given] : inputBlocks()) {
     hurryCompiler(lines);
-    const list = new AddressList(lines);
+    const list = new AddressList(lines, (text) => placeNamed(text, binary, files.debugFile));
     for (const [index, text] of list.rejected) {
       const shown = text.length > 80 ? `${text.slice(0, 80)}...` : text;
-      warn(
-        `${lines === given ? "argument" : "line"} ${before + index + 1} is not an address in hexadecimal: "${shown}"`,
-      );
+      const place = `${lines === given ? "argument" : "line"} ${before + index + 1}`;
+      warn(`${place} is not an address in hexadecimal, or a symbol of the file: "${shown}"`);
     }
     before += list.addresses.length;
     if (flags.json) printJson(list, lookUp);
@@ -105,25 +121,6 @@ function loadAddressOf(command: Command, { loadAddress, section }: Flags): bigin
   return address;
 }
 
-async function openLookUp(command: Command, binary: Binary, flags: Flags, loadAddress?: bigint): Promise<LookUp> {
-  const section = flags.section === undefined ? undefined : sectionNamed(binary, flags.section);
-  const found = await findOrFetch(command, binary);
-  const files = await prepareDebugFiles(binary, { ...found, onDamage: damageWarner(found) });
-  const { forEach, hasLines } = symbolizer(binary, { ...files, demangle: flags.demangle && demangle });
-  if (!hasLines) warn(`${flags.exe}: ${noDebugInformation(found)}`);
-  const slide = loadAddress === undefined ? 0n : loadAddress - binary.imageBase();
-  let mayHint = loadAddress === undefined && !section;
-  return ({ addresses, rejected }, visit) => {
-    const linked = slide === 0n ? addresses : addresses.map((address) => address - slide);
-    const answer = (frames: Frame[], index: number) => {
-      if (rejected.size > 0 && rejected.has(index)) return visit([], index);
-      if (mayHint && frames.length === 0) mayHint = !hintAtLoadAddress(binary, addresses[index] as bigint);
-      visit(frames, index);
-    };
-    forEach(linked, answer, section);
-  };
-}
-
 async function findOrFetch(command: Command, binary: Binary): Promise<FoundDebugFiles> {
   const found = searchDebugFiles(command, binary);
   const bar = progress("fetching");
@@ -133,15 +130,6 @@ async function findOrFetch(command: Command, binary: Binary): Promise<FoundDebug
   bar.finish();
   found.close();
   return searchDebugFiles(command, binary, cache);
-}
-
-/** Says so if an address looks like one from a process, in which the file had been moved. */
-function hintAtLoadAddress(binary: Binary, address: bigint): boolean {
-  const [lowest, highest] = binary.bits === 64 ? [1n << 32n, 1n << 48n] : [1n << 30n, 0xffff0000n];
-  const isMoved = address >= lowest && address < highest && address - binary.imageBase() >= lowest / 2n;
-  if (isMoved)
-    warn(`0x${address.toString(16)} is far outside the file; for an address from a process, give --load-address`);
-  return isMoved;
 }
 
 function sectionNamed(binary: Binary, name: string): BinarySection {

@@ -87,7 +87,12 @@ describe("addr2line", () => {
     expect([status, stdout]).toEqual([0, "??:0\n".repeat(5) + answers]);
     const named = ["address", "", "0x40017dz", "1000000000040017d", "\\x1b[2J"];
     expect(stderr).toBe(
-      named.map((text, at) => `objsmith: line ${at + 1} is not an address in hexadecimal: "${text}"\n`).join(""),
+      named
+        .map(
+          (text, at) =>
+            `objsmith: line ${at + 1} is not an address in hexadecimal, or a symbol of the file: "${text}"\n`,
+        )
+        .join(""),
     );
   });
 
@@ -117,6 +122,35 @@ describe("addr2line", () => {
   test("takes offsets in a section, and addresses in a process", () => {
     expect(ask("2d\n0\n", "-j", ".text").stdout).toBe(answers);
     expect(ask("7f000000017d\n7f0000000150\n", "--load-address", "0x7f0000000000").stdout).toBe(answers);
+  });
+
+  test("takes a symbol and an offset, written as in C or as Linux's traces have them", () => {
+    const { stdout, stderr } = ask(
+      "main+0x2d\nmain+45\nmain + 055\nmain+0x2d/0x40\nmain\n",
+      "-afp",
+      "--load-address=0",
+    );
+    const inlined = "0x000000000040017d: square at /src/shapes.h:11\n";
+    expect([stdout, stderr]).toEqual([`${inlined.repeat(4)}0x0000000000400150: main at /src/main.c:10\n`, ""]);
+    saved("stripped.debug", "named/stripped.debug");
+    expect(objsmith(["addr2line", "-e", saved("stripped", "named/stripped"), "main+0x2d"])).toBe("/src/shapes.h:11\n");
+  });
+
+  test("in an object, counts a symbol's offset in its own section", () => {
+    expect(objsmith(["addr2line", "-fpe", saved("gcc-sections.o"), "twin_two+4", "total+4"])).toBe(
+      "twin_two at /src/total.c:19\ntotal at /src/total.c:11\n",
+    );
+  });
+
+  test("takes the rest of GNU's flags", () => {
+    const name = (...flags) => {
+      const words = ["addr2line", "-e", saved("clang-g1"), "-fi", ...flags, "_ZNK4shop6Basket5priceEi"];
+      return objsmith(words).split("\n").at(-3);
+    };
+    const file = save(inScratch("flags"), "--demangle -r\n-b elf64-x86-64\n");
+    expect([name(`@${file}`), name("--dem=gnu-v3", "-R")]).toEqual(Array(2).fill("shop::Basket::price(int) const"));
+    expect(name("-C", "--demangle=none")).toBe("_ZNK4shop6Basket5priceEi");
+    expect(objsmith(["addr2line", "-v"])).toMatch(/^objsmith addr2line \d.*GNU addr2line\n$/);
   });
 
   test("picks a slice, and finds its dSYM", () => {
@@ -172,7 +206,7 @@ describe("addr2line", () => {
     [["-j", ".nowhere"], 1, /no section \.nowhere/],
     [["-e", "/nonexistent"], 1, /\/nonexistent: cannot read/],
     [["--load-address", "high"], 2, /--load-address takes an address/],
-    [["-b", "elf64-x86-64"], 2, /unknown option '-b'/],
+    [["--demangle=gnat"], 2, /auto, gnu-v3, rust, none/],
   ])("refuses %j", (flags, status, message) => {
     expect(ask("", ...flags)).toMatchObject({ status, stdout: "", stderr: expect.stringMatching(message) });
   });
