@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // Finds the command that was asked for, loads only that one, and turns failures into exit codes.
 import { Command, CommanderError } from "commander";
-import { type ProgramLoader, usageMessage, version } from "./help.js";
+import { addExamples, type ProgramLoader, usageMessage, version } from "./help.js";
 import { reportFailure, warn } from "./terminal/messages.js";
 import { print, printError } from "./terminal/output.js";
 import { terminalWidth } from "./terminal/style.js";
@@ -14,8 +14,32 @@ interface CommandModule {
 
 type Listing = readonly [name: string, summary: string, load: () => Promise<CommandModule>];
 
+/** The two main jobs come first. */
 const groups: Readonly<Record<string, readonly Listing[]>> = {
+  "Ship a small program, and keep its debug data:": [
+    ["split", "make a stripped program, and a debug file linked to it", () => import("./commands/split.js")],
+    ["store", "keep debug files by id, for --debug-dir, gdb and web servers", () => import("./commands/store.js")],
+    ["index", "index a large debug file, for fast answers", () => import("./commands/index.js")],
+    ["dump-syms", "write a Breakpad symbol file", () => import("./commands/dump-syms.js")],
+    ["source-map", "write a source map for a WebAssembly module", () => import("./commands/source-map.js")],
+  ],
+  "Read a crash:": [
+    [
+      "backtrace",
+      "show where a program crashed, from a core, minidump or log",
+      () => import("./commands/backtrace.js"),
+    ],
+    ["core", "dump a running process, or look at a core file", () => import("./commands/core.js")],
+  ],
+  "Use in place of binutils and patchelf:": [
+    ["strip", "remove symbols and debug data", () => import("./commands/strip.js")],
+    ["objcopy", "edit sections and symbols, or convert firmware", () => import("./commands/objcopy.js")],
+    ["patchelf", "edit the rpath, interpreter, soname and needed libraries", () => import("./commands/patchelf.js")],
+    ["addr2line", "turn addresses into functions, files and lines", () => import("./commands/addr2line.js")],
+    ["size", "measure a program's code, data, sections and symbols", () => import("./commands/size.js")],
+  ],
   "Look at a file:": [
+    ["explore", "a web page that shows any program or crash", () => import("./commands/explore.js")],
     ["info", "what a file is, and what it needs to run", () => import("./commands/info.js")],
     ["sections", "the sections", () => import("./commands/tables.js")],
     ["segments", "the segments, and the sections in them", () => import("./commands/tables.js")],
@@ -25,41 +49,12 @@ const groups: Readonly<Record<string, readonly Listing[]>> = {
     ["versions", "the symbol versions defined and required", () => import("./commands/tables.js")],
     ["notes", "the notes: build ids, ABI tag, properties", () => import("./commands/tables.js")],
     ["check", "what a loader, linker or debugger would trip on", () => import("./commands/check.js")],
-    [
-      "dwarf",
-      "the debug information: entries, functions, lines, types and variables",
-      () => import("./commands/dwarf.js"),
-    ],
+    ["dwarf", "the debug data's functions, lines, types and variables", () => import("./commands/dwarf.js")],
     ["go", "a Go program's build info, functions and files", () => import("./commands/go.js")],
   ],
-  "Read a crash:": [
-    ["backtrace", "where a program crashed, from a core, a minidump or a log", () => import("./commands/backtrace.js")],
-    ["core", "a core file of a running process; or look at one", () => import("./commands/core.js")],
-  ],
-  "Stand in for a tool:": [
-    ["addr2line", "turn addresses into functions, files and lines", () => import("./commands/addr2line.js")],
-    ["strip", "remove symbols and debug data", () => import("./commands/strip.js")],
-    ["objcopy", "copy a file, adding, removing or compressing sections", () => import("./commands/objcopy.js")],
-    [
-      "patchelf",
-      "print or change the rpath, interpreter, soname and needed libraries",
-      () => import("./commands/patchelf.js"),
-    ],
-    ["size", "how large a program's code, data, sections and symbols are", () => import("./commands/size.js")],
-  ],
-  "Make a file:": [
-    ["split", "a stripped program, and a debug file linked to it", () => import("./commands/split.js")],
-    ["store", "file debug data by id, for --debug-dir, gdb and web servers", () => import("./commands/store.js")],
-    ["index", "a lookup table beside a debug file, for fast answers", () => import("./commands/index.js")],
-    [
-      "dump-syms",
-      "a Breakpad symbol file, with inlined calls and unwind rules",
-      () => import("./commands/dump-syms.js"),
-    ],
-    ["source-map", "a source map for a WebAssembly module", () => import("./commands/source-map.js")],
+  "Make an object file:": [
     ["embed", "a linkable object that holds a file's bytes", () => import("./commands/embed.js")],
     ["hello-object", "a fixed Hello World object, as a demonstration", () => import("./commands/hello-object.js")],
-    ["explore", "a web page that shows a program", () => import("./commands/explore.js")],
   ],
   "Set up:": [["completion", "tab completion for bash, zsh or fish", () => import("./commands/completion.js")]],
 };
@@ -73,7 +68,7 @@ const listingOf = (wanted: string | undefined) =>
 async function loadProgram(wanted: string | undefined): Promise<Command> {
   const listing = listingOf(wanted);
   const program = new Command("objsmith")
-    .description("Read, write and edit compiled programs and their debug information.")
+    .description("Split compiled programs from their debug data, and turn crashes into backtraces.")
     .version(version())
     .enablePositionalOptions()
     .exitOverride()
@@ -94,7 +89,7 @@ async function loadProgram(wanted: string | undefined): Promise<Command> {
   for (const [heading, listings] of Object.entries(groups)) {
     for (const [name, summary] of listings) program.command(name).summary(summary).helpGroup(heading);
   }
-  return program;
+  return addExamples(program, "split server", "backtrace core.1234 server server.debug", "help split");
 }
 
 /** The arguments. Under a name that ends in a tool's, such as `arm-none-eabi-strip`, they are that tool's. */
