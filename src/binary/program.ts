@@ -108,13 +108,15 @@ export function debugFileMismatch(programInput: BinaryInput, debugInput: BinaryI
   const debugFile = toBinary(debugInput, "the debug file");
   const idOf = (file: Binary) => (program.format === debugFile.format ? file.buildId() : file.debugId());
   const [wanted, found] = [idOf(program), idOf(debugFile)];
+  // A program can have lost its id to stripping, and still have its link.
+  const link = wanted === undefined ? debugLinkOf(program) : undefined;
+  if (link) {
+    return crcOf(debugFile.source) === link.crc ? undefined : "it is from another build: its CRC is not the link's";
+  }
   if (wanted !== found) {
     return `it is from another build: its id is ${found ?? "missing"}, and the program's is ${wanted ?? "missing"}`;
   }
   if (wanted !== undefined) return undefined;
-  const link = debugLinkOf(program);
-  if (link)
-    return crcOf(debugFile.source) === link.crc ? undefined : "it is from another build: its CRC is not the link's";
   const hasSameCode = traitsOf(program).hasSameCodeAs?.(debugFile) ?? loadedLayout(program) === loadedLayout(debugFile);
   const isAlike = program.arch === debugFile.arch && hasSameCode;
   return isAlike ? undefined : "it is from another build: its sections are not the program's";

@@ -13,7 +13,7 @@ import {
   symbolizer,
   symbolNamed,
 } from "objsmith";
-import { DynamicTag, elfNames, openElf } from "objsmith/elf";
+import { DynamicTag, editElf, elfNames, openElf, renderElf } from "objsmith/elf";
 import { describe, expect, test } from "vitest";
 import { fixture, fixturePath } from "../../support/files.js";
 import { built, failure, open } from "../dwarf/inputs.js";
@@ -135,6 +135,15 @@ describe("any file as a program", () => {
     expect(debugFileMismatch(built("stripped"), built("stripped.debug"))).toBeUndefined();
     expect(debugFileMismatch(built("stripped"), built("clang-v5"))).toMatch(/another build/);
     expect([hasDwarf(built("stripped")), detailsOf(built("stripped.debug")).hasDebugInfo]).toEqual([false, true]);
+  });
+
+  test("knows its debug file by the link, if it has lost its id", async () => {
+    const model = editElf(built("stripped"));
+    model.removeSections(({ name }) => name === ".note.gnu.build-id");
+    const program = openBinary(await renderElf(model));
+    expect(program.buildId()).toBeUndefined();
+    expect(debugFileMismatch(program, built("stripped.debug"))).toBeUndefined();
+    expect(debugFileMismatch(program, built("clang-v5"))).toMatch(/CRC/);
   });
 
   test("knows its live code", () => {
