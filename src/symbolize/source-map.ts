@@ -17,7 +17,8 @@ export interface SourceMap {
 
 /**
  * Makes a source map from the DWARF of a WebAssembly module, or of its debug file. A map cannot show inlined calls, so
- * it gives the innermost line. The same module always gives the same map.
+ * it gives the innermost line. The same module always gives the same map. Damage is thrown, unless there is an
+ * `onDamage` to tell of what the map then lacks.
  *
  * @example
  * await writeFile("app.wasm.map", JSON.stringify(sourceMapOf(await readFile("app.wasm"))));
@@ -35,13 +36,15 @@ export function sourceMapOf(input: BinaryInput, options: DebugOptions = {}): Sou
   const map = new GenMapping();
   // A segment holds until the next, so each stretch of code with no line must be closed off.
   let mappedEnd: bigint | undefined;
-  for (const { start, end, frames } of symbolizer(module, files).ranges()) {
+  const { ranges, warnings } = symbolizer(module, files);
+  for (const { start, end, frames } of ranges()) {
     const { file, line, column } = frames[0] ?? {};
     if (!file || !line) continue;
     if (mappedEnd !== undefined && mappedEnd < start) maybeAddSegment(map, 0, Number(mappedEnd));
     maybeAddSegment(map, 0, Number(start), file, line - 1, column ? column - 1 : 0);
     mappedEnd = end;
   }
+  if (warnings[0] && !files.onDamage) throw warnings[0];
   if (mappedEnd === undefined) throw refused("its DWARF gives no line for any of its code", place);
   maybeAddSegment(map, 0, Number(mappedEnd));
   const { sources, mappings } = toEncodedMap(map);

@@ -4,6 +4,7 @@ import { openFile, replaceFile } from "objsmith/node";
 import { addDebugDirectories, damageWarner, noDebugInformation, searchDebugFiles } from "../dwarf/debug-search.js";
 import { isSameFile } from "../edit/same-file.js";
 import { addExamples } from "../help.js";
+import { limitsFromEnvironment } from "../limits.js";
 
 /** Sets up `objsmith source-map`. */
 export function configure(command: Command): void {
@@ -12,7 +13,7 @@ export function configure(command: Command): void {
     .argument("<file>", "the module, as it is shipped")
     .option("-o, --output <file>", "where the map goes (default: FILE.map)")
     .action(async (path: string, { output = `${path}.map` }: { output?: string }) => {
-      const module = openFile(path);
+      const module = openFile(path, { limits: limitsFromEnvironment() });
       const found = searchDebugFiles(command, module);
       const inputs = [path, found.debugFile?.source.name ?? path];
       if (inputs.some((input) => isSameFile(input, output))) {

@@ -104,6 +104,18 @@ test.each(modules)("Node reads the source map of %s to the lines of the trap", (
   expect(payload).toMatchObject({ version: 3, names: [] });
 });
 
+test("a source map is not left incomplete in silence", () => {
+  const damaged = Buffer.from(load("clang.wasm"));
+  const module = openWasm(damaged);
+  const nameOffset = Buffer.from(module.section(".debug_str").bytes()).indexOf("middle\0");
+  const reference = damaged.indexOf(Uint8Array.of(nameOffset, 0, 0, 0), module.section(".debug_info").offset);
+  damaged.writeUInt32LE(0x7fff_ffff, reference);
+  expect(() => sourceMapOf(damaged)).toThrow(failure("malformed", /debug_str/));
+  const told = [];
+  expect(sourceMapOf(damaged, { onDamage: (error) => told.push(error.code) }).mappings).not.toBe("");
+  expect(told).toContain("malformed");
+});
+
 test("a source map needs a module with DWARF", () => {
   const stripped = stripWasm(load("clang.wasm"));
   expect(() => sourceMapOf(stripped)).toThrow(failure("refused", /no DWARF/));
