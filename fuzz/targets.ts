@@ -1,6 +1,6 @@
 import type { Target } from "./engine/target.js";
 import { symbolFiles } from "./targets/breakpad.js";
-import { compression, portableCompression } from "./targets/compression.js";
+import { compression, portableCompression, wrappers } from "./targets/compression.js";
 import { archives, machO, pe, plan9 } from "./targets/containers.js";
 import { cores } from "./targets/cores.js";
 import { backtraces, callFrames } from "./targets/crashes.js";
@@ -15,6 +15,7 @@ import { indexes } from "./targets/indexes.js";
 import { logs } from "./targets/logs.js";
 import { minidumps } from "./targets/minidumps.js";
 import { pdb, peUnwinding } from "./targets/pdb.js";
+import { conversions, programs } from "./targets/programs.js";
 import { wasm } from "./targets/wasm.js";
 
 /** Everything that is fuzzed. */
@@ -29,9 +30,12 @@ export const targets: readonly Target[] = [
   archives,
   compression,
   portableCompression,
+  wrappers,
   dwarf,
   symbolizing,
   indexes,
+  programs,
+  conversions,
   expressions,
   goLayouts,
   goPrograms,

@@ -13,7 +13,7 @@ export interface Sample {
 /** A part of the library to fuzz. */
 export interface Target {
   readonly name: string;
-  /** Its part of a run's cases, in thousandths. The cheaper its cases, the more it gets. */
+  /** Its weight in a run's cases. The cheaper its cases, the more it gets. */
   readonly share: number;
   /** Whether it runs with the compression code that browsers get. */
   readonly portable?: boolean;

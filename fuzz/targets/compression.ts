@@ -1,5 +1,7 @@
-import type { Source } from "objsmith";
+import { defaultLimits, type Source } from "objsmith";
 import { compressDebugSections, editElf, openElf, renderElf } from "objsmith/elf";
+import { expandXz } from "../../src/compression/xz.js";
+import { outOfCabinet } from "../../src/node/stores/cabinet.js";
 import { fixtures, samplesOf } from "../corpus.js";
 import type { Probe } from "../engine/probe.js";
 import type { Target } from "../engine/target.js";
@@ -20,6 +22,21 @@ export const compression: Target = {
 
 /** The same, with the decoders that are used outside Node. */
 export const portableCompression: Target = { ...compression, name: "portable-compression", portable: true };
+
+/** What a whole debug file can come in: xz, and Microsoft's cabinets. */
+export const wrappers: Target = {
+  name: "wrappers",
+  share: 5,
+  samples() {
+    const limits = { ...defaultLimits, decompressedBytes: 2 ** 22 };
+    const streams = fixtures("compression").filter(({ name }) => /xz-(?!dictionary|zeros).*\.xz$/.test(name));
+    const cabinets = fixtures("stores").filter(({ name }) => name.endsWith("_"));
+    return [
+      ...samplesOf(streams, (_, source) => expandXz(source.read(0, source.size), limits, {})),
+      ...samplesOf(cabinets, (_, source) => outOfCabinet(source, limits)),
+    ];
+  },
+};
 
 async function expand(probe: Probe, source: Source): Promise<void> {
   const file = openElf(source);

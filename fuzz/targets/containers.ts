@@ -1,6 +1,7 @@
 import {
   type Binary,
   ByteWriter,
+  editArchive,
   isArchive,
   membersOf,
   openArchive,
@@ -8,6 +9,7 @@ import {
   type Source,
   writeArchive,
 } from "objsmith";
+import { strip } from "objsmith/elf";
 import { fatSlices, openMachO } from "objsmith/macho";
 import { plan9Program } from "../../test/support/plan9-program.js";
 import { fixtureOf, fixtures, samplesOf } from "../corpus.js";
@@ -64,7 +66,7 @@ function readBinary(probe: Probe, source: Source): void {
     probe.explore(binary.file.symbols().withIndex(probe.random(16)));
 }
 
-function readMembers(probe: Probe, source: Source): void {
+async function readMembers(probe: Probe, source: Source): Promise<void> {
   probe.each(
     () => fatSlices(source),
     () => openMachO(source, { arch: "arm64" }).header,
@@ -81,4 +83,7 @@ function readMembers(probe: Probe, source: Source): void {
     new ByteWriter(),
     archive.members().map((member) => ({ ...member, symbols: [member.name] })),
   );
+  if (probe.random(8) > 0) return;
+  const stripped = await editArchive(source, (model) => strip(model), { limits: { decompressedBytes: 2 ** 24 } });
+  if (membersOf(stripped)?.length !== archive.members().length) throw new Error("an edit lost a member");
 }

@@ -1,8 +1,15 @@
 import { ByteWriter, type Source } from "objsmith";
 import {
+  addDebugTag,
   addNeeded,
   addRpath,
+  addSymbol,
+  assumePageSize,
+  changeLoadAddresses,
+  changeSection,
+  changeSymbols,
   checkElf,
+  clearSymbolVersions,
   compressDebugSections,
   createElf,
   type ElfFile,
@@ -10,20 +17,30 @@ import {
   type ElfOutput,
   editElf,
   filterElf,
+  ignoreDefaultLibraries,
+  keepOnlySections,
   nullifyElf,
   onlyKeepDebug,
+  onlyKeepDwo,
   openElf,
   removeNeeded,
+  removeRelocations,
   removeRpath,
+  removeUnneededSymbols,
+  renameDynamicSymbols,
+  renameSections,
   renderElf,
   replaceNeeded,
+  SymbolBinding,
   setDebugLink,
+  setExecutableStack,
   setInterpreter,
   setRpath,
   setSoname,
   shrinkRpath,
   splitDebugInfo,
   strip,
+  stripSectionHeaders,
 } from "objsmith/elf";
 import { samplesOf } from "../corpus.js";
 import type { Probe } from "../engine/probe.js";
@@ -31,7 +48,7 @@ import type { Target } from "../engine/target.js";
 import { elfFixtures } from "./elf.js";
 
 /** Every edit of an ELF file, saved and opened again. */
-export const edits: Target = { name: "edits", share: 20, samples: () => samplesOf(elfFixtures(), edit) };
+export const edits: Target = { name: "edits", share: 50, samples: () => samplesOf(elfFixtures(), edit) };
 
 type Edit = (model: ElfModel, probe: Probe, file: ElfFile) => unknown;
 
@@ -67,7 +84,39 @@ const sectionEdits: Edit[] = [
     ),
 ];
 
+const someSection = (model: ElfModel, probe: Probe) =>
+  probe.pick([".text", ...model.sections().map(({ name }) => name)]);
+const someExport = (file: ElfFile, probe: Probe) =>
+  probe.pick(["main", ...Array.from(file.dynamicSymbols(), ({ name }) => name)]);
+
+const objcopyEdits: Edit[] = [
+  (model, probe) => keepOnlySections(model, oneIn(2, probe)),
+  (model) => onlyKeepDwo(model),
+  (model) => stripSectionHeaders(model),
+  (model, probe) => removeRelocations(model, oneIn(2, probe)),
+  (model, probe) => removeUnneededSymbols(model, oneIn(2, probe)),
+  (model, probe) => renameSections(model, ({ name }) => (probe.random(4) ? undefined : `.new${name}`)),
+  (model, probe) => changeSection(model, someSection(model, probe), { flags: ["alloc", "load", "readonly"] }),
+  (model, probe) => changeSection(model, someSection(model, probe), { align: 64, address: 0x8000 }),
+  (model) => changeLoadAddresses(model, (_, address) => address + 0x8000n),
+  (model, probe) => addSymbol(model, { name: "added", section: model.section(someSection(model, probe)) }),
+  (model, probe) => changeSymbols(model, ({ name }) => (probe.random(4) ? undefined : { name: `new_${name}` })),
+  (model, probe) => {
+    const binding = probe.pick([SymbolBinding.STB_LOCAL, SymbolBinding.STB_GLOBAL, SymbolBinding.STB_WEAK]);
+    changeSymbols(model, () => (probe.random(4) ? undefined : { binding }));
+  },
+];
+
 const loaderEdits: Edit[] = [
+  (model) => addDebugTag(model),
+  (model) => ignoreDefaultLibraries(model),
+  (model, probe) => setExecutableStack(model, probe.random(2) === 0),
+  (model, probe, file) => clearSymbolVersions(model, someExport(file, probe)),
+  (model, probe, file) => renameDynamicSymbols(model, [[someExport(file, probe), newName(probe)]]),
+  (model, probe) => {
+    assumePageSize(model, 0x10000);
+    setSoname(model, newName(probe));
+  },
   (model, probe) => setRpath(model, [newName(probe)], { kind: probe.pick(["rpath", "runpath"] as const) }),
   (model, probe) => addRpath(model, [newName(probe)]),
   (model) => removeRpath(model),
@@ -97,7 +146,7 @@ async function change(probe: Probe, file: ElfFile): Promise<ElfOutput[]> {
   model.trailingBytes = probe.pick(["refuse", "keep", "drop"] as const);
   for (let count = 1 + probe.random(2); count > 0; count--) {
     const editsLoader = probe.random(2) === 0 && file.header.segmentCount > 0;
-    probe.attempt(() => probe.pick(editsLoader ? loaderEdits : sectionEdits)(model, probe, file));
+    probe.attempt(() => probe.pick(editsLoader ? loaderEdits : [...sectionEdits, ...objcopyEdits])(model, probe, file));
   }
   return [await renderElf(model)];
 }

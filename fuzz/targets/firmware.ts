@@ -1,27 +1,33 @@
-import { memorySource, type Source } from "objsmith";
-import { readFirmware, renderFirmware } from "objsmith/elf";
-import { fixtures } from "../corpus.js";
+import { formatOf, memorySource, type Source } from "objsmith";
+import { firmwareOf, Machine, objectOfFirmware, readFirmware, renderElf, renderFirmware } from "objsmith/elf";
+import { fixtures, samplesOf } from "../corpus.js";
 import type { Probe } from "../engine/probe.js";
 import type { Target } from "../engine/target.js";
 
-/** Intel HEX and S-records. What is read must come back the same after it has been written. */
+/** Firmware from ELF, Intel HEX and S-records. What is read must come back the same after it has been written. */
 export const firmware: Target = {
   name: "firmware",
-  share: 10,
+  share: 15,
   samples: () =>
-    fixtures("firmware")
-      .filter(({ name }) => /\.(hex|srec)$/.test(name))
-      .map(({ name, bytes }) => ({ name, files: [bytes], drive })),
+    samplesOf(
+      fixtures("firmware").filter(({ name, binary }) => /\.(hex|srec)$/.test(name) || binary?.format === "elf"),
+      drive,
+    ),
 };
 
-function drive(probe: Probe, damaged: Source): void {
-  const original = readFirmware(probe.random(4) > 0 ? withTrueChecksums(damaged) : damaged);
+async function drive(probe: Probe, damaged: Source): Promise<void> {
+  const isElf = formatOf(damaged) === "elf";
+  const original = isElf
+    ? firmwareOf(damaged)
+    : readFirmware(probe.random(4) > 0 ? withTrueChecksums(damaged) : damaged);
   const written = renderFirmware(original, { format: probe.pick(["ihex", "srec"] as const) });
   const copy = readFirmware(written);
   const [before, after] = [original, copy].map(({ parts }) =>
     parts.reduce((sum, { content }) => sum + content.size, 0),
   );
   if (before !== after || copy.entry !== original.entry) throw new Error("the firmware changed on its way");
+  if (probe.random(4) === 0)
+    await renderElf(objectOfFirmware(copy, { bits: 32, endian: "little", machine: Machine.EM_ARM }));
 }
 
 /** Otherwise hardly any damage would get past the first check of its line. */
