@@ -180,11 +180,22 @@ class RustReader extends Scanner {
         const index = this.base62();
         return index ? `dyn ${traits} + ${this.lifetime(index)}` : `dyn ${traits}`;
       }
+      case "W":
+        return `${this.type()} is ${this.pattern()}`;
       case "B":
         return this.backReference(() => this.type());
       default:
         return this.pathOf(tag, "<");
     }
+  }
+
+  /** The values that a type is narrowed to, as inside `NonZero` and `NonNull`. */
+  private pattern(): string {
+    this.descend();
+    if (this.accept("R")) return this.checked(`${this.constant()}..=${this.constant()}`);
+    if (this.accept("O")) return this.checked(this.list(() => this.pattern()).join(" | "));
+    this.expect("N");
+    return this.checked("!null");
   }
 
   private signature(): string {

@@ -42,6 +42,9 @@ test.each([
   ["_ZN1a17h0123456789abcdefEv", "a::h0123456789abcdef()"],
   // Constants of the kinds that only unstable Rust has, worded as in the source.
   ["_RINvC1a1fKRe6869_KAh1_h2_EKVNtC1a1PS1xb1_EE", 'a::f::<"hi", {[1, 2]}, {a::P { x: true }}>'],
+  ["_RINvC1a1fWaORan80_an1_Ra1_a7f_EWPhNE", "a::f::<i8 is -128..=-1 | 1..=127, *const u8 is !null>"],
+  // As c++filt words it.
+  ["_Z1fILDF16b3f80EEvv", "void f<(std::bfloat16_t)[3f80]>()"],
 ])("%s is %s", (name, expected) => expect(demangle(name)).toBe(expected));
 
 test.each([
@@ -89,6 +92,8 @@ describe("a hostile name comes back unchanged", () => {
       "doubling text": `_Z1f1aIiiE${times(60, (index) => `S_I${substitution(index + 1).repeat(2)}E`)}`,
       "doubling work with no text": `_Z1fIJEEvDpT_${times(60, (index) => `DpFT_${substitution(2 + 3 * index).repeat(2)}E`)}`,
       "a long class named again and again": `_ZN${deep}${"a".repeat(deep)}${"D1".repeat(deep)}Ev`,
+      "a long size in arrays that are thrown away": `_Z1fIJEEvDpA${"1".repeat(deep)}_${"A1_".repeat(450)}T_${substitution(453).repeat(20)}`,
+      "Rust patterns": `_RINvC1a1fWh${"O".repeat(deep)}N${"E".repeat(deep)}E`,
       "Rust references": `_RINvC1a1f${"R".repeat(deep)}hE`,
       "Rust doubling": `_RINvC1a1fThhhhhhhhE${times(60, (index) => `T${backReference(8 + 10 * index).repeat(2)}E`)}E`,
       "Rust lifetimes": "_RINvC1a1fFGzzzzzzzz_EuE",

@@ -335,6 +335,7 @@ export abstract class ExpressionParser extends TypeParser {
       this.needsLlvm();
       return phrase(["[]", this.lambda(() => ["", ""]), "{...}"]);
     }
+    const isFloat = "defgC".includes(letter) || (letter === "D" && this.peek(1) === "F");
     const type = this.type();
     if (type === "std::nullptr_t") {
       this.accept("0");
@@ -346,7 +347,7 @@ export abstract class ExpressionParser extends TypeParser {
       this.needsLlvm();
       return phrase(['"<', type, '>"']);
     }
-    if ("defgC".includes(letter) || (typeof type === "string" && type.startsWith("_Float"))) return this.float(type);
+    if (isFloat) return this.float(type);
     const digits = this.signedDigits();
     if (digits === "") throw unreadable;
     if (letter === "b" && (digits === "0" || digits === "1")) return phrase([String(digits === "1")]);

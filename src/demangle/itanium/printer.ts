@@ -81,6 +81,8 @@ export class Printer {
         break;
       }
       case "array": {
+        // Looking into a text that was joined from parts copies it.
+        this.spend(declarator.length >> 6);
         // Only an outer array hands on a declarator that starts with a space, and its sizes come first.
         const inner = declarator === "" ? " " : declarator.startsWith(" ") ? declarator : ` (${declarator}) `;
         text = this.declare(node.element, `${inner}[${this.print(node.size)}]`, qualifiers);
