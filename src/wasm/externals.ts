@@ -1,7 +1,7 @@
 // What a module takes from its host and gives to it.
 import type { Cursor } from "../bytes/cursor.js";
 import { hex, unsupported } from "../bytes/errors.js";
-import { cursorOver, readName, readVector, type WasmSection } from "./sections.js";
+import { checkCount, cursorOver, readName, readVector, type WasmSection } from "./sections.js";
 
 /** What can be imported or exported. Each kind is numbered by itself, with the imported ones first. */
 export type WasmExternalKind = "function" | "table" | "memory" | "global" | "tag";
@@ -26,12 +26,21 @@ export interface WasmExport {
 /** The imports, and what only their types tell. */
 export interface ImportTable {
   readonly imports: readonly WasmImport[];
-  readonly functionCount: number;
   readonly hasMemory64: boolean;
 }
 
-/** In the order of their codes. */
-const kinds: readonly WasmExternalKind[] = ["function", "table", "memory", "global", "tag"];
+/** By their codes. The last is a function that must be of exactly its type, and not of a subtype. */
+const kinds: Readonly<Record<number, WasmExternalKind>> = {
+  0: "function",
+  1: "table",
+  2: "memory",
+  3: "global",
+  4: "tag",
+  32: "function",
+};
+
+/** After an empty name, these stand where a kind would, and start a group of imports from one module. */
+const ImportGroup = { ofAnyTypes: 0x7f, ofOneType: 0x7e } as const;
 
 const LimitsFlag = {
   hasMaximum: 1,
@@ -47,36 +56,56 @@ const heapTypePrefixes = [0x65, 0x62];
 
 /** Reads the import section. Every import's type must be understood, since nothing else says where the next starts. */
 export function readImports(section: WasmSection | undefined): ImportTable {
+  const imports: WasmImport[] = [];
   const counts = { function: 0, table: 0, memory: 0, global: 0, tag: 0 };
   let hasMemory64 = false;
-  const readImport = (cursor: Cursor): WasmImport => {
+  const readEntry = (cursor: Cursor) => {
     const module = readName(cursor);
+    const add = (name: string, { kind, isMemory64 }: ImportType) => {
+      checkCount(imports.push({ module, name, kind, index: counts[kind]++ }), "imports", cursor.place);
+      hasMemory64 ||= isMemory64;
+    };
     const name = readName(cursor);
-    const kind = readKind(cursor);
-    switch (kind) {
-      case "function":
-        cursor.uleb();
-        break;
-      case "table":
-        skipValueType(cursor);
-        readLimits(cursor);
-        break;
-      case "memory":
-        if (readLimits(cursor).is64Bit) hasMemory64 = true;
-        break;
-      case "global":
-        skipValueType(cursor);
-        cursor.u8();
-        break;
-      case "tag":
-        cursor.u8();
-        cursor.uleb();
-        break;
-    }
-    return { module, name, kind, index: counts[kind]++ };
+    const group = name === "" ? cursor.data[cursor.offset] : undefined;
+    if (group !== ImportGroup.ofAnyTypes && group !== ImportGroup.ofOneType) return add(name, readImportType(cursor));
+    cursor.skip(1);
+    const sharedType = group === ImportGroup.ofOneType ? readImportType(cursor) : undefined;
+    readVector(cursor, () => add(readName(cursor), sharedType ?? readImportType(cursor)));
   };
-  const imports = section ? readVector(cursorOver(section), readImport) : [];
-  return { imports, functionCount: counts.function, hasMemory64 };
+  if (section) readVector(cursorOver(section), readEntry);
+  return { imports, hasMemory64 };
+}
+
+interface ImportType {
+  readonly kind: WasmExternalKind;
+  readonly isMemory64: boolean;
+}
+
+function readImportType(cursor: Cursor): ImportType {
+  const kind = readKind(cursor);
+  switch (kind) {
+    case "function": {
+      const _typeIndex = cursor.uleb();
+      break;
+    }
+    case "table":
+      skipValueType(cursor);
+      readLimits(cursor);
+      break;
+    case "memory":
+      return { kind, isMemory64: readLimits(cursor).is64Bit };
+    case "global": {
+      skipValueType(cursor);
+      const _mutability = cursor.u8();
+      break;
+    }
+    case "tag": {
+      const _attribute = cursor.u8();
+      const _typeIndex = cursor.uleb();
+      break;
+    }
+  }
+  return { kind, isMemory64: false };
 }
 
 /** Reads the export section. */

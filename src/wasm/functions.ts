@@ -1,11 +1,10 @@
 // A module's functions: where their bodies are, and what they are called.
 import { lastAtOrBelow } from "../bytes/arrays.js";
-import type { Cursor } from "../bytes/cursor.js";
 import { ifIntact } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import type { ImportTable, WasmExport } from "./externals.js";
-import { HeaderReader, MAX_LEB_SIZE, readName, subsectionOf, type WasmSection } from "./sections.js";
+import { checkCount, HeaderReader, MAX_LEB_SIZE, readName, subsectionOf, type WasmSection } from "./sections.js";
 
 /** A function that a module imports or defines. */
 export interface WasmFunction {
@@ -40,12 +39,13 @@ export class FunctionIndex {
   constructor({ imports, exports, code, names }: FunctionParts) {
     const imported = imports.imports.filter(({ kind }) => kind === "function");
     const bodies = readBodies(code);
+    const count = imported.length + bodies.starts.length;
     // Engines run a module whose name section is damaged, as if it had none.
-    const givenNames = lazy(() => ifIntact(() => readFunctionNames(names)));
+    const givenNames = lazy(() => ifIntact(() => readFunctionNames(names, count)));
     const exportNames = lazy(() => exportNamesOf(exports()));
     this.#importCount = imported.length;
     this.#bodies = bodies;
-    this.table = lazyTable(imported.length + bodies.starts.length, (index) => ({
+    this.table = lazyTable(count, (index) => ({
       index,
       name: givenNames()?.(index) ?? imported[index]?.name ?? exportNames().get(index),
       offset: bodies.starts[index - imported.length],
@@ -87,31 +87,26 @@ function readBodies(code: WasmSection | undefined): Bodies {
     next = reader.offset + size;
     if (next > code.size) throw header.malformed("a function's body runs past the end of the section");
     starts.push(code.offset + reader.offset);
-    sizes.push(size);
+    checkCount(sizes.push(size), "functions", header.place);
   }
   return { starts, sizes };
 }
 
-function readFunctionNames(names: WasmSection | undefined): ((index: number) => string | undefined) | undefined {
+/** Notes where the name of each of `count` functions is, and returns a function that decodes one. */
+function readFunctionNames(names: WasmSection | undefined, count: number) {
   const cursor = subsectionOf(names, NameSubsection.functions);
   if (!cursor) return undefined;
-  const places = placesOfNames(cursor);
-  return (index) => {
-    const place = places.get(index);
-    if (place === undefined) return undefined;
-    cursor.offset = place;
-    return readName(cursor) || undefined;
-  };
-}
-
-function placesOfNames(cursor: Cursor): Map<number, number> {
-  const places = new Map<number, number>();
+  const places = new Uint32Array(count);
   for (let left = cursor.uleb(); left > 0; left--) {
     const index = cursor.uleb();
-    places.set(index, cursor.offset);
+    if (index < count) places[index] = cursor.offset;
     cursor.skip(cursor.uleb());
   }
-  return places;
+  return (index: number): string | undefined => {
+    if (!places[index]) return undefined;
+    cursor.offset = places[index];
+    return readName(cursor) || undefined;
+  };
 }
 
 /** Of several names for a function, the first. */

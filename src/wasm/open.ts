@@ -8,6 +8,7 @@ import { hexDigits } from "../bytes/text.js";
 import { definesMemory64, readExports, readImports, type WasmExport, type WasmImport } from "./externals.js";
 import { FunctionIndex, readModuleName, type WasmFunction } from "./functions.js";
 import {
+  checkCount,
   checkPreamble,
   cursorOver,
   readName,
@@ -153,10 +154,14 @@ function readNeededModules(section: WasmSection | undefined): string[] | undefin
 }
 
 function readProducers(section: WasmSection | undefined): WasmProducer[] {
-  if (!section) return [];
-  const fields = readVector(cursorOver(section), (cursor) => {
+  const producers: WasmProducer[] = [];
+  if (!section) return producers;
+  readVector(cursorOver(section), (cursor) => {
     const field = readName(cursor);
-    return readVector(cursor, () => ({ field, name: readName(cursor), version: readName(cursor) }));
+    readVector(cursor, () => {
+      const producer = { field, name: readName(cursor), version: readName(cursor) };
+      checkCount(producers.push(producer), "producers", cursor.place);
+    });
   });
-  return fields.flat();
+  return producers;
 }

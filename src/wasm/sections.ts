@@ -1,7 +1,7 @@
 // The container: eight bytes of magic and version, then sections, each an id, a size and a payload.
 import { matchesAt, viewOf } from "../bytes/arrays.js";
 import { Cursor } from "../bytes/cursor.js";
-import { hex, ObjsmithError, unsupported } from "../bytes/errors.js";
+import { type ErrorPlace, hex, ObjsmithError, unsupported } from "../bytes/errors.js";
 import { findConstantName } from "../bytes/names.js";
 import { readAll, type Source, type SourceInput, sliceSource, toSource } from "../bytes/source.js";
 import { decodeText } from "../bytes/text.js";
@@ -53,6 +53,14 @@ const PREAMBLE_SIZE = 8;
 
 /** A 32-bit LEB128 value takes at most this many bytes, and writers may pad a small one to as many. */
 export const MAX_LEB_SIZE = 5;
+
+/** The most functions, imports or exports that engines take. One can be stored in a few bytes, so lists need a bound. */
+const MAX_ITEMS = 1_000_000;
+
+/** Throws if a list has grown longer than any in a module that runs. */
+export function checkCount(count: number, items: string, place: ErrorPlace): void {
+  if (count > MAX_ITEMS) throw new ObjsmithError("limit", `it has more than ${MAX_ITEMS} ${items}`, place);
+}
 
 /** Whether a file starts as WebAssembly does. Components and objects do too, and `openWasm` refuses them by name. */
 export function isWasm(input: SourceInput): boolean {
@@ -147,7 +155,7 @@ export function readSections(source: Source): WasmSection[] {
   const sections: WasmSection[] = [];
   for (let offset = PREAMBLE_SIZE; offset < source.size; ) {
     const section = new Section(source, reader, sections.length, offset);
-    sections.push(section);
+    checkCount(sections.push(section), "sections", { file: source.name });
     offset = section.offset + section.size;
   }
   return sections;
@@ -167,7 +175,7 @@ export function readName(cursor: Cursor): string {
 /** Reads a count, and that many items. Each must take at least a byte. */
 export function readVector<Item>(cursor: Cursor, readItem: (cursor: Cursor) => Item): Item[] {
   const items: Item[] = [];
-  for (let left = cursor.uleb(); left > 0; left--) items.push(readItem(cursor));
+  for (let left = cursor.uleb(); left > 0; left--) checkCount(items.push(readItem(cursor)), "entries", cursor.place);
   return items;
 }
 

@@ -51,7 +51,13 @@ function chainIn(source: string, inlined: readonly string[]): ExpectedCall[] {
     });
 }
 
-function trapping(folder: string, source: string, chain: ExpectedCall[], script: string): TrappingModule {
+function trapping(
+  folder: string,
+  source: string,
+  chain: ExpectedCall[],
+  script: string,
+  node = process.execPath,
+): TrappingModule {
   const path = join(folder, "trap.wasm");
   return {
     path,
@@ -60,7 +66,7 @@ function trapping(folder: string, source: string, chain: ExpectedCall[], script:
     trace(module = path) {
       // Emscripten's loader would try to fetch a path.
       const prelude = `delete globalThis.fetch; const bytes = fs.readFileSync(${JSON.stringify(module)});`;
-      const { stderr } = attempt(process.execPath, ["--stack-trace-limit=30", "-e", prelude + script], { cwd: folder });
+      const { stderr } = attempt(node, ["--stack-trace-limit=30", "-e", prelude + script], { cwd: folder });
       const start = stderr.search(/^RuntimeError: /m);
       if (start < 0) throw new Error(`${module} did not trap\n${stderr.slice(-2000)}`);
       return stderr.slice(start);
@@ -80,6 +86,17 @@ export function clangModule(flags = ["-g", "-O1"]): TrappingModule {
     run("wasm-ld-19", ["--no-entry", "trap.o", "-o", "trap.wasm"], { cwd });
   });
   return trapping(folder, source, chainIn(source, ["divide", "relay"]), callRun);
+}
+
+/** The same for 64-bit memory, which needs a newer Node than the oldest that we support. */
+export function wasm64Module(): TrappingModule {
+  const source = join(fixtures, "sources/trap.c");
+  const folder = built(source, "wasm64", (cwd) => {
+    run("clang-19", ["--target=wasm64", "-g", "-O1", "-c", "trap.c"], { cwd });
+    run("wasm-ld-19", ["-mwasm64", "--no-entry", "trap.o", "-o", "trap.wasm"], { cwd });
+  });
+  const node = join(root, ".cache/tools/node-current/bin/node");
+  return trapping(folder, source, chainIn(source, ["divide", "relay"]), callRun, node);
 }
 
 /** Emscripten, whose output has been through Binaryen. */

@@ -9,7 +9,14 @@ import { expect, test } from "vitest";
 import { scratch } from "../../support/files.js";
 import { objsmith, root, run } from "../../support/process.js";
 import { seededRandom } from "../../support/random.js";
-import { clangModule, emscriptenModule, framesIn, goModule, rustModule } from "../../support/wasm-builds.js";
+import {
+  clangModule,
+  emscriptenModule,
+  framesIn,
+  goModule,
+  rustModule,
+  wasm64Module,
+} from "../../support/wasm-builds.js";
 
 const inScratch = scratch();
 const withDwarf = [
@@ -67,6 +74,14 @@ test.each(withDwarf)("%s: Node reads the source map of a split module to the tra
   const map = new SourceMap(JSON.parse(readFileSync(`${path}.map`, "utf8")));
   const { originalSource, originalLine } = map.findEntry(0, framesIn(module.trace(path))[0].offset);
   expect([basename(originalSource), originalLine + 1]).toEqual([module.source, module.chain[0].line]);
+});
+
+// WABT cannot read it, so it is not among the others.
+test("a wasm64 module that was split traps where it did, under the whole chain", async () => {
+  const module = wasm64Module();
+  const path = splitCopy("wasm64", module);
+  expect(framesIn(module.trace(path))).toEqual(framesIn(module.trace()));
+  await expectChain(module, path);
 });
 
 test("the debug file that Emscripten splits off by itself is found and used", async () => {

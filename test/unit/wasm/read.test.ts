@@ -44,6 +44,31 @@ test("an import whose type names a heap type is passed over whole", () => {
   expect(file.imports().map(({ name, kind }) => `${name} ${kind}`)).toEqual(["g global", "f function"]);
 });
 
+test("imports that are stored in groups are counted one by one", () => {
+  const mixed = [...counted("a"), 0, 0x7f, 2, ...counted("g"), 3, 0x7f, 0, ...counted("f"), 0, 0];
+  const alike = [...counted("b"), 0, 0x7e, 0, 0, 2, ...counted("x"), ...counted("y")];
+  const unnamedAndExact = [...counted("c"), 0, 0x20, 0];
+  const imports = paddedSection(SectionId.import, [3, ...mixed, ...alike, ...unnamedAndExact]);
+  const file = openWasm(Uint8Array.from([...PREAMBLE, ...imports]));
+  expect(file.imports().map(({ module, name, kind, index }) => `${module}.${name} ${kind} ${index}`)).toEqual([
+    "a.g global 0",
+    "a.f function 0",
+    "b.x function 1",
+    "b.y function 2",
+    "c. function 3",
+  ]);
+});
+
+test("a list that is longer than engines allow passes a limit", () => {
+  const count = [0xc1, 0x84, 0x3d]; // 1,000,001
+  const size = [0xc4, 0x84, 0x3d];
+  const module = Buffer.concat([
+    Buffer.from([...PREAMBLE, SectionId.code, ...size, ...count]),
+    Buffer.alloc(1_000_001),
+  ]);
+  expect(() => openWasm(module).functions()).toThrow(failure("limit", /more than 1000000 functions/));
+});
+
 test("an offset that the engine prints lies in the function that it names", () => {
   const module = withSections(load("clang.wasm"), customSection("first", [1, 2, 3]));
   const file = openWasm(module);

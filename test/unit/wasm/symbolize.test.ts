@@ -34,7 +34,7 @@ test.each(modules)("the offsets at which %s traps lead to the whole chain, befor
   expect(callsIn(program.toBytes(), { debugFile: debug, index: writeIndex(debug) })).toEqual(chain);
 });
 
-test.each(modules)("in %s, dead code never answers, and nothing outside a body does", (name) => {
+test.each([...modules, "wasm64.wasm"])("in %s, dead code never answers, and nothing outside a body does", (name) => {
   const file = openWasm(load(name));
   const ranges = [...symbolizer(file).ranges()];
   const names = new Set(ranges.flatMap(({ frames }) => frames.map((frame) => frame.function)));
