@@ -29,7 +29,7 @@ export const wrappers: Target = {
   share: 5,
   samples() {
     const limits = { ...defaultLimits, decompressedBytes: 2 ** 22 };
-    const streams = fixtures("compression").filter(({ name }) => /xz-(?!dictionary|zeros).*\.xz$/.test(name));
+    const streams = fixtures("compression").filter(({ name }) => /xz-(?!zeros).*\.xz$/.test(name));
     const cabinets = fixtures("stores").filter(({ name }) => name.endsWith("_"));
     return [
       ...samplesOf(streams, (_, source) => expandXz(source.read(0, source.size), limits, {})),

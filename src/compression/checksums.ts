@@ -1,4 +1,4 @@
-// The checksums of zlib, of debug links and of zstd, for runtimes that do not offer them.
+// The checksums of zlib, of debug links, of xz and of zstd, for runtimes that do not offer them.
 import { viewOf } from "../bytes/arrays.js";
 import { lazy } from "../bytes/lazy.js";
 
@@ -38,6 +38,30 @@ export function crc32(bytes: Uint8Array, previous: number): number {
     crc = (crc >>> 8) ^ (table[(crc ^ (bytes[index] as number)) & 0xff] as number);
   }
   return ~crc >>> 0;
+}
+
+/** Each as its low half and then its high one, since 64-bit arithmetic is many times slower. */
+const wideRemainders = /* @__PURE__ */ lazy(() => {
+  const halves = new Int32Array(2 * 256);
+  for (let byte = 0; byte < 256; byte++) {
+    let remainder = BigInt(byte);
+    for (let bit = 0; bit < 8; bit++) remainder = (remainder >> 1n) ^ (remainder & 1n ? 0xc96c5795d7870f42n : 0n);
+    halves.set([Number(BigInt.asUintN(32, remainder)), Number(remainder >> 32n)], 2 * byte);
+  }
+  return halves;
+});
+
+/** The CRC-64 of ECMA-182, as xz has it. */
+export function crc64(bytes: Uint8Array): bigint {
+  const table = wideRemainders();
+  let low = ~0;
+  let high = ~0;
+  for (let index = 0; index < bytes.length; index++) {
+    const entry = 2 * ((low ^ (bytes[index] as number)) & 0xff);
+    low = ((low >>> 8) | (high << 24)) ^ (table[entry] as number);
+    high = (high >>> 8) ^ (table[entry + 1] as number);
+  }
+  return (BigInt(~high >>> 0) << 32n) | BigInt(~low >>> 0);
 }
 
 const PRIME_1 = 0x9e3779b185ebca87n;

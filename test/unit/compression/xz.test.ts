@@ -27,10 +27,36 @@ test("a cut or a changed byte is damage", async () => {
   }
 });
 
-test.each([
-  ["sha256", "unsupported"],
-  ["x86", "unsupported"],
-  ["dictionary", "limit"],
-])("a valid stream that the decoder cannot take (%s) is not called damaged", async (name, code) => {
-  await expect(expand(stream(name))).rejects.toMatchObject({ code });
+test.each(["sha256", "dictionary"])("a stream is read whatever its check or its dictionary (%s)", async (name) => {
+  expect(await expand(stream(name))).toBe("1\n2\n3\n4\n5\n6\n7\n8\n9\n10\n");
+});
+
+test.each(["sha256", "crc64", "blocks"])("a wrong check is found (%s)", async (name) => {
+  const input = Buffer.from(stream(name));
+  const indexSize = 4 * (input.readUInt32LE(input.length - 8) + 1);
+  input[input.length - 12 - indexSize - 1] ^= 1;
+  await expect(expand(input)).rejects.toThrow("its checksum is wrong");
+});
+
+test("no change to one byte goes unnoticed", async () => {
+  const whole = stream("sha256");
+  const intact = await expand(whole);
+  for (let changed = 0; changed < whole.length; changed++) {
+    const outcome = await expand(whole.with(changed, whole[changed] ^ 0x81)).catch((error) => error.code);
+    // Padding is all that nothing depends on.
+    expect(whole[changed] === 0 ? ["malformed", intact] : ["malformed"]).toContain(outcome);
+  }
+});
+
+test("the filters are undone, in each of several streams", async () => {
+  const padded = Buffer.concat([stream("filters"), Buffer.alloc(8)]);
+  const expanded = Buffer.from(await expandXz(padded, defaultLimits, place));
+  expect(expanded.equals(Buffer.concat(Array(8).fill(fixture("compression/xz-calls.bin"))))).toBe(true);
+});
+
+test("a filter that is not read is refused by name", async () => {
+  await expect(expand(stream("itanium"))).rejects.toMatchObject({
+    code: "unsupported",
+    message: expect.stringMatching(/Itanium/),
+  });
 });
