@@ -1,6 +1,6 @@
-// What a release has promised is in test/fixtures/release/, for good. public-api.txt lists what there is today, so that
-// a change to it is seen in review: `npm run api` writes it anew.
-import { readFileSync, writeFileSync } from "node:fs";
+// What each release has promised is in test/fixtures/releases/, for good. public-api.txt lists what there is today, so
+// that a change to it is seen in review: `npm run api` writes it anew.
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { posix } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
@@ -10,11 +10,12 @@ import { fixturePath, scratch } from "../support/files.js";
 import { objsmith, root } from "../support/process.js";
 
 const at = scratch();
-const released = readFileSync(fixturePath("release/declarations.d.ts"), "utf8");
-const releasedFolders = [".", "./elf", "./macho", "./pe", "./plan9", "./dwarf", "./go", "./node"];
+const releases = readdirSync(fixturePath("releases")).filter((name) => /^\d/.test(name));
+const promised = (release, name) => readFileSync(fixturePath(`releases/${release}/${name}`), "utf8").trim();
+const [FIRST] = releases;
 const declarationsOf = (folder) => posix.join(root, "dist/commonjs", folder, "index.d.ts");
 
-/** Changes to the release's text that a program could notice, each with what must be said of it. */
+/** Changes to the first release's text that a program could notice, each with what must be said of it. */
 const harms = [
   ["export { goBuildInfo, goTable,", "export { goTable,", ".: goBuildInfo is gone"],
   ["export type { Spool }", "import type { Spool }", ".: Spool is gone"],
@@ -38,32 +39,42 @@ const gains = [
 ];
 
 const state = { declarations: undefined, today: undefined };
-const ambientExports = (prefix) =>
+const ambientExports = (release, prefix = release) =>
   new Map(
-    releasedFolders.map((folder) => [folder, state.declarations.moduleExports(posix.join(prefix, folder, "index"))]),
+    promised(release, "entry-points.txt")
+      .split("\n")
+      .map((folder) => [folder, state.declarations.moduleExports(posix.join(prefix, folder, "index"))]),
   );
 
+/** Saves a release's declarations as modules under a name of their own, so that one program can hold them all. */
+function savedAs(prefix, text) {
+  writeFileSync(at(`${prefix}.d.ts`), text.replaceAll('"released/', `"${prefix}/`));
+  return at(`${prefix}.d.ts`);
+}
+
 beforeAll(() => {
-  let changed = released.replaceAll('"released/', '"changed/');
+  let changed = promised(FIRST, "declarations.d.ts");
   for (const [from, to] of [...harms, ...gains]) {
     expect(changed.replace(from, to) === changed, `${from} is not in the release`).toBe(false);
     changed = changed.replace(from, to);
   }
-  writeFileSync(at("changed.d.ts"), changed);
-  const files = entryPoints.map(({ folder }) => declarationsOf(folder));
-  state.declarations = openDeclarations([fixturePath("release/declarations.d.ts"), at("changed.d.ts"), ...files]);
+  state.declarations = openDeclarations([
+    ...releases.map((release) => savedAs(release, promised(release, "declarations.d.ts"))),
+    savedAs("changed", changed),
+    ...entryPoints.map(({ folder }) => declarationsOf(folder)),
+  ]);
   state.today = new Map(
     entryPoints.map(({ folder }) => [folder, state.declarations.fileExports(declarationsOf(folder))]),
   );
 });
 afterAll(() => state.declarations?.close());
 
-test("today's declarations accept every use of the release's", () => {
-  expect(breaksBetween(state.declarations.checker, ambientExports("released"), state.today)).toEqual([]);
+test.each(releases)("today's declarations accept every use of those of %s", (release) => {
+  expect(breaksBetween(state.declarations.checker, ambientExports(release), state.today)).toEqual([]);
 });
 
 test("that comparison finds each kind of break, and takes no gain for one", () => {
-  const breaks = breaksBetween(state.declarations.checker, ambientExports("released"), ambientExports("changed"));
+  const breaks = breaksBetween(state.declarations.checker, ambientExports(FIRST), ambientExports(FIRST, "changed"));
   const isAbout = (found, [, , said]) => (typeof said === "string" ? found === said : said.test(found));
   expect(harms.filter((harm) => !breaks.some((found) => isAbout(found, harm)))).toEqual([]);
   expect(breaks.filter((found) => !harms.some((harm) => isAbout(found, harm)))).toEqual([]);
@@ -93,10 +104,10 @@ function flagsIn(lines) {
 
 test("every released flag is still there, and public-api.txt lists today's exports, commands and flags", async () => {
   const commands = commandsFrom([]);
-  const promised = flagsIn(readFileSync(fixturePath("release/commands.txt"), "utf8").trim().split("\n"));
+  const released = flagsIn(releases.flatMap((release) => promised(release, "commands.txt").split("\n")));
   const offered = new Set(flagsIn(commands));
-  expect(promised).toContain("$ objsmith strip --strip-debug");
-  expect(promised.filter((flag) => !offered.has(flag))).toEqual([]);
+  expect(released).toContain("$ objsmith strip --strip-debug");
+  expect(released.filter((flag) => !offered.has(flag))).toEqual([]);
 
   const exports = entryPoints.flatMap(({ specifier, folder }) => {
     const values = Object.keys(createRequire(import.meta.url)(specifier));
