@@ -17,16 +17,14 @@ export type Step =
   | { readonly kind: "copy"; readonly place: number; readonly from: number }
   | { readonly kind: "bind"; readonly place: number | undefined; readonly piece: number };
 
-/** An instruction, as its steps. */
-export interface NumberedInstruction {
-  readonly steps: readonly Step[];
-  readonly isCall: boolean;
-}
-
-/** A basic block. */
+/** A basic block. A function can have millions of instructions, so they are no objects of their own. */
 export interface NumberedBlock {
   readonly successors: readonly number[];
-  readonly instructions: readonly NumberedInstruction[];
+  /** Those of all its instructions, in order. */
+  readonly steps: readonly Step[];
+  /** For each instruction, where in `steps` its own end, and whether it is a call. */
+  readonly stepEnds: readonly number[];
+  readonly isCall: readonly boolean[];
 }
 
 /** A register or a stack slot that the function uses. */
@@ -64,7 +62,12 @@ export function toProgram(fn: MachineFunction): Program {
   }
   if (blocks.length === 0) throw invalidArgument("the function has no blocks, but block 0 must be its entry");
   const numbering = new Numbering(variables);
-  const entrySteps = numbering.stepsOf(onEntry, () => "onEntry");
+  const entrySteps: Step[] = [];
+  try {
+    numbering.addSteps(onEntry, entrySteps);
+  } catch (error) {
+    throw placed(error, "onEntry");
+  }
   const numbered = Array.from(blocks, (block, index) => toBlock(block, index, blocks.length, numbering));
   const { pieces, piecesByVariable } = numbering;
   return { places: numbering.finishPlaces(), pieces, piecesByVariable, onEntry: entrySteps, blocks: numbered };
@@ -74,15 +77,27 @@ function toBlock(block: Block | undefined, index: number, blockCount: number, nu
   if (!Array.isArray(block?.successors) || !Array.isArray(block.instructions)) {
     throw invalidArgument(`block ${index}: it needs a list of successors and a list of instructions`);
   }
-  const instructions = Array.from(block.instructions, (instruction, position) => ({
-    steps: numbering.stepsOf(instruction?.effects, () => `block ${index}, instruction ${position}`),
-    isCall: Boolean(instruction.call),
-  }));
+  const steps: Step[] = [];
+  const stepEnds: number[] = [];
+  const isCall: boolean[] = [];
+  try {
+    for (const instruction of block.instructions) {
+      numbering.addSteps(instruction?.effects, steps);
+      stepEnds.push(steps.length);
+      isCall.push(Boolean(instruction.call));
+    }
+  } catch (error) {
+    throw placed(error, `block ${index}, instruction ${stepEnds.length}`);
+  }
   for (const successor of block.successors) {
     if (isCount(successor) && successor < blockCount) continue;
     throw invalidArgument(`block ${index}: its successor ${successor} is not one of the ${blockCount} blocks`);
   }
-  return { successors: [...block.successors], instructions };
+  return { successors: [...block.successors], steps, stepEnds, isCall };
+}
+
+function placed(error: unknown, where: string): unknown {
+  return error instanceof ObjsmithError ? invalidArgument(`${where}: ${error.reason}`) : error;
 }
 
 /** Gives out the numbers of pieces, and of places as they are met. */
@@ -91,6 +106,8 @@ class Numbering {
   readonly piecesByVariable: readonly (readonly number[])[];
   readonly #variables: readonly Variable[];
   readonly #places: NumberedPlace[] = [];
+  /** By place. Most effects are clobbers, so each is made once. */
+  readonly #clobbers: Step[] = [];
   readonly #registers = new Map<number, number>();
   /** By offset, and then by size. */
   readonly #slots = new Map<number, Map<number, number>>();
@@ -103,13 +120,9 @@ class Numbering {
     });
   }
 
-  stepsOf(effects: readonly Effect[] | undefined, where: () => string): Step[] {
-    try {
-      if (!Array.isArray(effects)) throw invalidArgument("it needs a list of effects");
-      return effects.map((effect) => this.#stepOf(effect));
-    } catch (error) {
-      throw error instanceof ObjsmithError ? invalidArgument(`${where()}: ${error.reason}`) : error;
-    }
+  addSteps(effects: readonly Effect[] | undefined, steps: Step[]): void {
+    if (!Array.isArray(effects)) throw invalidArgument("it needs a list of effects");
+    for (const effect of effects) steps.push(this.#stepOf(effect));
   }
 
   /** The places, each with the slots that overlap it. */
@@ -131,7 +144,7 @@ class Numbering {
   #stepOf(effect: Effect): Step {
     switch (effect?.kind) {
       case "clobber":
-        return { kind: "clobber", place: this.#placeNumber(effect.place) };
+        return this.#clobbers[this.#placeNumber(effect.place)] as Step;
       case "copy":
         return { kind: "copy", from: this.#placeNumber(effect.from), place: this.#placeNumber(effect.to) };
       case "bind": {
@@ -164,13 +177,18 @@ class Numbering {
   #addRegister(register: number): number {
     if (!isCount(register)) throw notAPlace({ register });
     this.#registers.set(register, this.#places.length);
-    return this.#places.push({ place: { register }, capacity: Number.POSITIVE_INFINITY, overlaps: [] }) - 1;
+    return this.#addPlace({ register }, Number.POSITIVE_INFINITY);
   }
 
   #addSlot(stack: number, size: number): number {
     if (!Number.isSafeInteger(stack) || !isCount(size) || size === 0) throw notAPlace({ stack, size });
     this.#slots.set(stack, (this.#slots.get(stack) ?? new Map()).set(size, this.#places.length));
-    return this.#places.push({ place: { stack, size }, capacity: size, overlaps: [] }) - 1;
+    return this.#addPlace({ stack, size }, size);
+  }
+
+  #addPlace(place: Place, capacity: number): number {
+    this.#clobbers.push({ kind: "clobber", place: this.#places.length });
+    return this.#places.push({ place, capacity, overlaps: [] }) - 1;
   }
 }
 

@@ -4,57 +4,59 @@ import type { NumberedPiece, NumberedPlace, Program, Step } from "./program.js";
 /** The numbers of some pieces. It never changes, and nearly always has one piece or none. */
 export type PieceSet = readonly number[];
 
-const NO_PIECES: PieceSet = [];
-
 /**
  * What every place holds. Neighbouring blocks differ in a few places, so it is a shallow tree that shares the rest with
- * other snapshots, and comparing or joining two skips whatever they share. A missing branch holds nothing.
+ * other snapshots, and comparing or joining two skips whatever they share. A leaf is the pieces of one place.
  */
-export interface Snapshot {
-  readonly branches: readonly (Snapshot | undefined)[];
-  /** In a leaf, which stands for one place. */
-  readonly pieces: PieceSet;
-}
+export type Snapshot = PieceSet | Branches;
+type Branches = readonly Snapshot[];
 
-/** The snapshot in which every place is empty. */
-export const BLANK: Snapshot = { branches: [], pieces: NO_PIECES };
+/** No pieces, and the only tree in which every place is empty. So an intersection that loses nothing can be told. */
+export const BLANK: readonly never[] = [];
 
 const WIDTH = 8;
+const BLANK_BRANCHES: Branches = Array.from({ length: WIDTH }, () => BLANK);
+
+function isLeaf(tree: Snapshot): tree is PieceSet {
+  return typeof tree[0] === "number";
+}
+
+function branchesOf(tree: Snapshot): Branches {
+  return tree === BLANK ? BLANK_BRANCHES : (tree as Branches);
+}
 
 /** What holds in both. It is `left` itself if that loses nothing. */
 export function intersection(left: Snapshot, right: Snapshot): Snapshot {
   if (left === right || left === BLANK) return left;
   if (right === BLANK) return BLANK;
-  if (left.branches.length === 0) {
-    const pieces = left.pieces.filter((piece) => right.pieces.includes(piece));
-    return pieces.length === left.pieces.length ? left : leafOf(pieces);
-  }
-  const branches = left.branches.map((branch, index) => branch && intersection(branch, right.branches[index] ?? BLANK));
+  if (isLeaf(left)) return keeping(left, (piece) => (right as PieceSet).includes(piece));
+  const branches = left.map((branch, index) => intersection(branch, right[index] as Snapshot));
+  if (sameBranches(branches, left)) return left;
   // Using either in place of an equal copy keeps a block's snapshot shared with its predecessor's.
-  return [left, right].find((side) => sameBranches(side.branches, branches)) ?? nodeOf(branches);
+  return sameBranches(branches, branchesOf(right)) ? right : nodeOf(branches);
 }
 
-function sameBranches(left: Snapshot["branches"], right: Snapshot["branches"]): boolean {
-  for (let index = 0; index < WIDTH; index++) if ((left[index] ?? BLANK) !== (right[index] ?? BLANK)) return false;
-  return true;
+/** The pieces that pass a test: the same set if all do. */
+function keeping(pieces: PieceSet, isKept: (piece: number) => boolean): PieceSet {
+  if (pieces.every(isKept)) return pieces;
+  return pieces.some(isKept) ? pieces.filter(isKept) : BLANK;
 }
 
-function leafOf(pieces: PieceSet): Snapshot {
-  return pieces.length === 0 ? BLANK : { branches: BLANK.branches, pieces };
+function sameBranches(left: Branches, right: Branches): boolean {
+  return left.every((branch, index) => branch === right[index]);
 }
 
-/** Only `BLANK` is empty, so that an intersection which loses nothing can be told by its identity. */
-function nodeOf(branches: Snapshot["branches"]): Snapshot {
-  return sameBranches(branches, BLANK.branches) ? BLANK : { branches, pieces: NO_PIECES };
+function nodeOf(branches: Branches): Snapshot {
+  return sameBranches(branches, BLANK_BRANCHES) ? BLANK : branches;
 }
 
 /** A tree that stands for `span` places, with other pieces in one of them. */
 function withPlace(tree: Snapshot, span: number, place: number, pieces: PieceSet): Snapshot {
-  if (span === 1) return leafOf(pieces);
+  if (span === 1) return pieces;
   const part = span / WIDTH;
   const index = Math.floor(place / part);
-  const branches = [...tree.branches];
-  branches[index] = withPlace(branches[index] ?? BLANK, part, place % part, pieces);
+  const branches = branchesOf(tree).slice();
+  branches[index] = withPlace(branches[index] as Snapshot, part, place % part, pieces);
   return nodeOf(branches);
 }
 
@@ -70,14 +72,16 @@ export class State {
   readonly #holders: number[][];
   /** How many places a whole snapshot has room for. */
   readonly #span: number;
-  /** The snapshot last loaded or taken, and what the places that have changed since held in it. */
-  #base = BLANK;
-  readonly #changed = new Map<number, PieceSet>();
+  /** The snapshot last loaded or taken, what each place holds in it, and the places that may have changed since. */
+  #base: Snapshot = BLANK;
+  readonly #heldInBase: PieceSet[];
+  readonly #changed: number[] = [];
 
   constructor(program: Program, onChange?: ChangeListener) {
     this.#program = program;
     this.#onChange = onChange;
-    this.#held = program.places.map(() => NO_PIECES);
+    this.#held = program.places.map(() => BLANK);
+    this.#heldInBase = [...this.#held];
     this.#holders = program.pieces.map(() => []);
     let span = WIDTH;
     while (span < program.places.length) span *= WIDTH;
@@ -100,26 +104,29 @@ export class State {
 
   /** Empties a place, and the slots that overlap it. */
   clobber(place: number): void {
-    for (const other of (this.#program.places[place] as NumberedPlace).overlaps) this.#assign(other, NO_PIECES);
-    this.#assign(place, NO_PIECES);
+    for (const other of (this.#program.places[place] as NumberedPlace).overlaps) this.#assign(other, BLANK);
+    this.#assign(place, BLANK);
   }
 
   /** The state as a snapshot. The cost is in the changes since the last one. */
   snapshot(): Snapshot {
-    for (const [place, before] of this.#changed) {
+    for (let place = this.#changed.pop(); place !== undefined; place = this.#changed.pop()) {
+      const before = this.#heldInBase[place] as PieceSet;
       const pieces = this.piecesIn(place);
+      this.#heldInBase[place] = pieces;
       const isSame = pieces.length === before.length && pieces.every((piece) => before.includes(piece));
       if (!isSame) this.#base = withPlace(this.#base, this.#span, place, pieces);
     }
-    this.#changed.clear();
     return this.#base;
   }
 
   /** Takes on the state in a snapshot. The cost is in the places that differ, and in the changes since the last one. */
   load(snapshot: Snapshot): void {
-    this.compare(this.snapshot(), snapshot, (place, pieces) => this.#assign(place, pieces));
+    this.compare(this.snapshot(), snapshot, (place, pieces) => {
+      this.#assign(place, pieces);
+      this.#heldInBase[place] = pieces;
+    });
     this.#base = snapshot;
-    this.#changed.clear();
   }
 
   /** Calls `visit` with what `to` has in each place that it does not share with `from`, in the order of their numbers. */
@@ -127,12 +134,17 @@ export class State {
     const descend = (before: Snapshot, after: Snapshot, span: number, firstPlace: number): void => {
       if (before === after) return;
       if (span === 1) {
-        visit(firstPlace, after.pieces);
+        visit(firstPlace, after as PieceSet);
         return;
       }
       const part = span / WIDTH;
       for (let index = 0; index < WIDTH; index++) {
-        descend(before.branches[index] ?? BLANK, after.branches[index] ?? BLANK, part, firstPlace + index * part);
+        descend(
+          branchesOf(before)[index] as Snapshot,
+          branchesOf(after)[index] as Snapshot,
+          part,
+          firstPlace + index * part,
+        );
       }
     };
     descend(from, to, this.#span, 0);
@@ -140,15 +152,17 @@ export class State {
 
   #bind(piece: number, place: number | undefined): void {
     for (const old of [...this.placesOf(piece)]) {
-      const others = this.piecesIn(old).filter((other) => other !== piece);
+      const others = keeping(this.piecesIn(old), (other) => other !== piece);
       this.#assign(old, others);
     }
-    if (place !== undefined && this.#fits(piece, place)) this.#assign(place, [...this.piecesIn(place), piece]);
+    if (place === undefined || !this.#fits(piece, place)) return;
+    const held = this.piecesIn(place);
+    this.#assign(place, held === BLANK ? [piece] : [...held, piece]);
   }
 
   /** A copy brings all the pieces that its destination has room for. */
   #copy(from: number, to: number): void {
-    const carried = this.piecesIn(from).filter((piece) => this.#fits(piece, to));
+    const carried = keeping(this.piecesIn(from), (piece) => this.#fits(piece, to));
     this.clobber(to);
     this.#assign(to, carried);
   }
@@ -160,8 +174,8 @@ export class State {
 
   #assign(place: number, pieces: PieceSet): void {
     const before = this.piecesIn(place);
-    if (before.length === 0 && pieces.length === 0) return;
-    if (!this.#changed.has(place)) this.#changed.set(place, before);
+    if (before === pieces) return;
+    if (before === this.#heldInBase[place]) this.#changed.push(place);
     this.#held[place] = pieces;
     for (const piece of before) {
       if (pieces.includes(piece)) continue;

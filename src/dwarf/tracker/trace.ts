@@ -67,13 +67,13 @@ class Tracer {
       for (const successor of new Set(blocks[block]?.successors))
         arrivals[successor]?.push({ from: `block ${block}`, snapshot });
     }
-    for (const [block, { instructions }] of blocks.entries()) {
+    for (const [block, { steps, stepEnds }] of blocks.entries()) {
       const start = starts[block];
       if (!start) continue;
       this.#state.load(start);
       this.#join({ block, instruction: undefined }, start, arrivals[block] ?? []);
-      for (const [instruction, { steps }] of instructions.entries()) {
-        for (const step of steps) this.#step({ block, instruction }, step);
+      for (const [instruction, end] of stepEnds.entries()) {
+        for (const step of steps.slice(stepEnds[instruction - 1], end)) this.#step({ block, instruction }, step);
       }
     }
     return this.#losses;

@@ -65,9 +65,9 @@ export function solveBoundaries(program: Program): Boundaries {
   /** Passes a block's end on to its successors, and returns the rank to go on from. */
   const visit = (rank: number): number => {
     const block = order[rank] as number;
-    const { instructions, successors } = blocks[block] as NumberedBlock;
+    const { steps, successors } = blocks[block] as NumberedBlock;
     state.load(starts[block] as Snapshot);
-    for (const { steps } of instructions) for (const step of steps) state.run(step);
+    for (const step of steps) state.run(step);
     const end = state.snapshot();
     ends[block] = end;
     pending[rank] = 0;
@@ -136,6 +136,7 @@ interface Listing {
   readonly ranges: LocationRange[];
   /** The last range, if it has not ended yet. */
   open: LocationRange | undefined;
+  isStale: boolean;
 }
 
 class Resolver {
@@ -145,32 +146,38 @@ class Resolver {
   readonly #listings: readonly Listing[];
   /** The place that the open range names for each piece. */
   readonly #chosen: (number | undefined)[];
-  /** The variables whose open range may not hold from `#offset` on. */
-  readonly #stale = new Set<Listing>();
+  /** The variables whose open range may not hold from `#offset` on. A `Set` would allocate each time it is emptied. */
+  readonly #stale: Listing[] = [];
   #offset = 0;
 
   constructor(program: Program, offsetOf: (block: number, instruction: number) => number) {
     this.#program = program;
     this.#offsetOf = offsetOf;
-    this.#listings = program.piecesByVariable.map((pieces) => ({ pieces, ranges: [], open: undefined }));
+    this.#listings = program.piecesByVariable.map((pieces) => ({
+      pieces,
+      ranges: [],
+      open: undefined,
+      isStale: false,
+    }));
     this.#chosen = program.pieces.map(() => undefined);
     this.#state = new State(program, (piece, place) => {
       const { variable } = program.pieces[piece] as NumberedPiece;
-      if ((this.#chosen[piece] ?? place) === place) this.#stale.add(this.#listings[variable] as Listing);
+      if ((this.#chosen[piece] ?? place) === place) this.#markStale(this.#listings[variable] as Listing);
     });
   }
 
   /** The block before this one in the text need not lead to it, so pieces can both appear and vanish at its start. */
   walk(block: number, start: Snapshot | undefined): void {
-    const { instructions } = this.#program.blocks[block] as NumberedBlock;
+    const { steps, stepEnds, isCall } = this.#program.blocks[block] as NumberedBlock;
     const offset = this.#checkedOffset(block, 0);
     if (offset > this.#offset) this.#skipTo(offset);
     this.#state.load(start ?? BLANK);
-    for (const [index, { steps, isCall }] of instructions.entries()) {
+    for (let index = 0, next = 0; index < stepEnds.length; index++) {
       const end = this.#checkedOffset(block, index + 1);
-      if (isCall && end > this.#offset) this.#passCall(steps, end);
+      const stepEnd = stepEnds[index] as number;
+      if (isCall[index] && end > this.#offset) this.#passCall(steps.slice(next, stepEnd), end);
       else this.#passTo(end);
-      if (start) for (const step of steps) this.#state.run(step);
+      for (; next < stepEnd; next++) if (start) this.#state.run(steps[next] as Step);
     }
   }
 
@@ -194,8 +201,7 @@ class Resolver {
   /** What is known now holds for the bytes up to `end`. */
   #passTo(end: number): void {
     if (end === this.#offset) return;
-    for (const listing of this.#stale) this.#update(listing);
-    if (this.#stale.size > 0) this.#stale.clear();
+    for (let listing = this.#stale.pop(); listing; listing = this.#stale.pop()) this.#update(listing);
     this.#offset = end;
   }
 
@@ -205,12 +211,18 @@ class Resolver {
       if (!listing.open) continue;
       listing.open.end = this.#offset;
       listing.open = undefined;
-      this.#stale.add(listing);
+      this.#markStale(listing);
     }
     this.#offset = offset;
   }
 
+  #markStale(listing: Listing): void {
+    if (!listing.isStale) this.#stale.push(listing);
+    listing.isStale = true;
+  }
+
   #update(listing: Listing): void {
+    listing.isStale = false;
     let moved = false;
     const pieces = listing.pieces.map((piece) => {
       const place = this.#choose(piece);
