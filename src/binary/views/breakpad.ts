@@ -18,6 +18,7 @@ import {
   type OpenView,
   TRAITS,
 } from "../view.js";
+import { programStart } from "./pdb.js";
 
 const LINE_FEED = 0x0a;
 const UUID_DIGITS = 32;
@@ -48,10 +49,10 @@ function breakpadView(file: BreakpadFile): FormatView<"breakpad", BreakpadFile> 
     source,
     limits: file.limits,
     bits: /64|s390x/.test(header.arch) ? 64 : 32,
-    endian: "little",
+    endian: /^(ppc|s390x?|sparc.*)$/.test(header.arch) ? "big" : "little",
     arch: header.arch,
     symbolPrefix: "",
-    kind: () => "library",
+    kind: lazy(() => (isProgram(file) ? "executable" : "library")),
     entry: () => undefined,
     imageBase: () => 0n,
     sections: () => [],
@@ -82,6 +83,14 @@ function breakpadView(file: BreakpadFile): FormatView<"breakpad", BreakpadFile> 
       },
     },
   };
+}
+
+/** The file does not say. Elsewhere a library's name tells, but a PDB's or an Apple framework's does not. */
+function isProgram({ header, symbols }: BreakpadFile): boolean {
+  if (/\.(so(\.\d+)*|dylib|dll|node)$/i.test(header.name)) return false;
+  if (!/^(win|mac|ios)/i.test(header.os)) return true;
+  for (const { name } of symbols()) if (programStart.test(name() ?? "")) return true;
+  return false;
 }
 
 /** The id as the module's own file would give it. */

@@ -29,7 +29,7 @@ export const identifyPdb: Identify<"pdb"> = (source) => (isPdb(source) ? "pdb" :
 export const viewPdb: OpenView<"pdb", PdbFile> = (source, options) => pdbView(openPdb(source, options));
 
 /** Nothing in a PDB says whether its image is a DLL, but only a program has one of these. */
-const programStart = /^_?(w?(main|WinMain)(CRTStartup)?)(@\d+)?$/;
+export const programStart = /^_?w?(main|WinMain)(CRTStartup)?(@\d+|\(.*\))?$/;
 
 function pdbView(file: PdbFile): FormatView<"pdb", PdbFile> {
   const { guid, age, machine, blockSize, blockCount } = file.header;

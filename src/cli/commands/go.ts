@@ -10,8 +10,8 @@ import { hex, printTable } from "../terminal/table.js";
 export function configure(command: Command): void {
   command.description("Read what Go's toolchain records in a program, stripped or not.");
   addExamples(command, "go buildinfo ./server", "go functions --json ./server");
-  const add = (name: string, description: string) =>
-    addExamples(command.command(name).description(description), `go ${name} ./server`);
+  const add = (name: string, summary: string) =>
+    addExamples(command.command(name).summary(summary).description(`Print ${summary}.`), `go ${name} ./server`);
   lookAtFiles(
     add("buildinfo", "the Go version, modules and build settings, as `go version -m` prints them"),
     buildInfo,

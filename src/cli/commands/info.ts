@@ -38,12 +38,14 @@ function info(binary: Binary): Report {
     goBuildId: details.goBuildId,
     header: details.header,
   };
+  const article = facts.kind === "executable" ? "an" : "a";
+  const describing = format === "pdb" || format === "breakpad" ? `symbols of ${article} ` : "";
   const folders = (path: readonly string[]) => path.map((folder) => folder || "(the current folder)");
   return {
     json: () => facts,
     text: () =>
       printFields({
-        Format: `${binary.formatName} ${facts.kind}, ${bits}-bit, ${endian}-endian`,
+        Format: `${binary.formatName} ${describing}${facts.kind}, ${bits}-bit, ${endian}-endian`,
         Architecture: arch,
         Flags: facts.header?.flags.map((flag) => flag.replace(flagPrefix, "")).join(" "),
         Entry: facts.entry === undefined ? undefined : hex(facts.entry),
@@ -60,6 +62,7 @@ function info(binary: Binary): Report {
         Symbols: facts.hasSymbols ? "yes" : "no",
         "Debug info": facts.hasDebugInfo ? "yes" : "no",
         "Debug file": facts.debugFile,
+        Crash: facts.kind === "core" ? "`objsmith backtrace` shows where, and the id of each module" : undefined,
       }),
   };
 }

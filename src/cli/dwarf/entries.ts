@@ -28,7 +28,8 @@ interface Row {
 export function addEntries(parent: Command): void {
   const command = parent
     .command("entries")
-    .description("the tree of debug entries, with their attributes")
+    .summary("the tree of debug entries")
+    .description("Print the tree of debug entries, with their attributes.")
     .option("--name <name>", "only the entries with this name, and what is inside them");
   addExamples(command, "dwarf entries ./server", "dwarf entries --name main ./server");
   lookAtDwarf(command, ({ fromUnits }) => {

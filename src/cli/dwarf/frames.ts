@@ -42,10 +42,10 @@ interface DescribedRow {
 export function addFrames(parent: Command): void {
   const command = parent
     .command("frames")
-    .summary("the unwind rules in .eh_frame and .debug_frame")
+    .summary("the rules for unwinding the stack")
     .description(
-      "The unwind rules in .eh_frame and .debug_frame. For each stretch of a function they give the CFA, which is " +
-        "the stack pointer before the call, and the caller's registers: [cfa-8] is the word stored there.",
+      "Print the unwind rules in .eh_frame and .debug_frame. For each stretch of a function they give the CFA, " +
+        "which is the stack pointer before the call, and the caller's registers: [cfa-8] is the word stored there.",
     )
     .option("--address <hex>", "only the function that covers this address", (text: string) => {
       if (!/^(0x)?[\da-f]{1,16}$/i.test(text)) command.error(`error: '${text}' is not an address in hexadecimal`);

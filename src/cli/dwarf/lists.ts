@@ -19,7 +19,10 @@ import { type DwarfSubject, lookAtDwarf } from "./look.js";
 
 /** Adds `dwarf stats`. */
 export function addStats(parent: Command): void {
-  const command = parent.command("stats").description("how many units and entries there are, and of what tags");
+  const command = parent
+    .command("stats")
+    .summary("counts of units, entries and tags")
+    .description("Print how many units and entries there are, and of what tags.");
   lookAtDwarf(addExamples(command, "dwarf stats ./server"), (subject) => {
     const { units, tags } = count(subject);
     const entries = tags.reduce((sum, [, count]) => sum + count, 0);
@@ -71,7 +74,8 @@ interface FunctionRow extends Omit<DwarfFunction, "entry" | "column"> {
 export function addFunctions(parent: Command): void {
   const command = parent
     .command("functions")
-    .description("every function that has code, with its addresses and where it is declared")
+    .summary("every function that has code")
+    .description("Print every function that has code, with its addresses and where it is declared.")
     .option("-C, --demangle", "print C++ and Rust functions under their full names");
   lookAtDwarf(addExamples(command, "dwarf functions -C ./server"), ({ dwarf, onDamage }) => {
     const demangle = command.opts<{ demangle?: true }>().demangle && loadDemangler();
@@ -106,7 +110,10 @@ type LineRow = Omit<DwarfLineRow, "file"> & { readonly file: string | undefined;
 
 /** Adds `dwarf lines`. */
 export function addLines(parent: Command): void {
-  const command = parent.command("lines").description("the rows of the line tables, as they are stored");
+  const command = parent
+    .command("lines")
+    .summary("the rows of the line tables")
+    .description("Print the rows of the line tables, as they are stored.");
   lookAtDwarf(addExamples(command, "dwarf lines ./server"), ({ fromUnits }) => {
     const seen = new Set<number>();
     const rows = fromUnits((unit) => linesOf(unit, seen));

@@ -56,6 +56,7 @@ const otherDebugFormats: Partial<Record<Binary["format"], string>> = {
 };
 
 function whyNoDwarf(binary: Binary, found: FoundDebugFiles): string {
+  if (binary.format === "elf" && binary.kind() === "core") return "it is a core, which records a crash; use backtrace";
   const holder = found.debugFile ?? binary;
   const format = otherDebugFormats[holder.format];
   if (!format) return noDebugInformation(found);

@@ -27,9 +27,10 @@ interface Description {
 export function addType(parent: Command): void {
   const command = parent
     .command("type")
-    .description("a type's declaration and size, and a struct's layout with its holes")
+    .summary("a type's size and layout")
+    .description("Print a type's declaration and size, and a struct's layout with its holes.")
     .argument("<name>", 'such as "stat", "struct stat" or "std::string"');
-  lookAtDwarf(addExamples(command, "dwarf type FILE ./server"), (subject) => {
+  lookAtDwarf(addExamples(command, 'dwarf type "struct stat" ./server'), (subject) => {
     const types = describeAll(subject, command.processedArgs[0]);
     return {
       json: () => ({ types: types.map((type) => ({ ...type, layout: type.layout?.map(rowJson) })) }),

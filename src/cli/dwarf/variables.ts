@@ -37,7 +37,8 @@ interface Row {
 export function addVariables(parent: Command): void {
   const command: Command = parent
     .command("variables")
-    .description("the parameters and variables in scope at an address, and where each one is")
+    .summary("the variables at an address")
+    .description("Print the parameters and variables in scope at an address, and where each one is.")
     .argument("<address>", "in hexadecimal, as the file is linked", (text: string) => {
       return parseAddress(text) ?? command.error(`error: "${text}" is not an address in hexadecimal`);
     });

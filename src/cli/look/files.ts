@@ -76,7 +76,9 @@ export function lookAtFiles(
 /** What has become of the files in a folder that was named as an argument. */
 interface FolderTally {
   reported: number;
-  passedOver: number;
+  skipped: number;
+  /** How many files were of another format than the command reads, by the reason. There can be thousands. */
+  readonly strangers: Map<string, number>;
 }
 
 /** The errors that say that a command has no meaning for a file, or that it lacks what was asked for. */
@@ -90,8 +92,12 @@ function unlessUnfit(report: () => Report, title: string, folder: FolderTally): 
     return () => found;
   } catch (error) {
     if (isObjsmithError(error) && UNFIT.has(error.code)) {
-      folder.passedOver++;
-      warn(`${title}: passed over: ${error.reason}`);
+      const { strangers } = folder;
+      folder.skipped++;
+      // What follows a colon is a file's own detail, such as where its debug file was looked for.
+      const [gist = ""] = error.reason.split(": ", 1);
+      if (error.code === "wrong-format") strangers.set(gist, (strangers.get(gist) ?? 0) + 1);
+      else warn(`${title}: skipped: ${error.reason}`);
       return undefined;
     }
     folder.reported++;
@@ -117,14 +123,15 @@ interface Subject {
 
 function* subjectsOf(paths: readonly string[], arch: string | undefined): Generator<Subject> {
   for (const given of paths) {
-    const folder: FolderTally = { reported: 0, passedOver: 0 };
+    const folder: FolderTally = { reported: 0, skipped: 0, strangers: new Map() };
     let isFolder = true;
     for (const path of given === "-" ? [given] : binariesUnder(given, reportFailure)) {
       isFolder = path !== given;
       for (const subject of subjectsIn(path, arch)) yield isFolder ? { ...subject, folder } : subject;
     }
+    for (const [reason, count] of folder.strangers) warn(`${given}: skipped ${count} of its files: ${reason}`);
     if (!isFolder || folder.reported > 0) continue;
-    const wanted = folder.passedOver > 0 ? "file that this command fits" : "programs, libraries or objects";
+    const wanted = folder.skipped > 0 ? "file that this command fits" : "programs, libraries or objects";
     const error = new ObjsmithError("io", `a folder with no ${wanted}`, { file: given });
     yield { identity: { path: given }, title: given, source: thrower(error) };
   }

@@ -260,6 +260,22 @@ describe("on the other formats", () => {
   });
 });
 
+test("info and dwarf point from a core to backtrace", () => {
+  const core = write("core", fixture("crashes/plain.core"));
+  expect(objsmith(["info", core])).toContain("objsmith backtrace");
+  expect(attemptObjsmith(["dwarf", "stats", core]).stderr).toContain("use backtrace");
+});
+
+test.each([
+  ["Linux x86_64", "server", "run", "an executable, 64-bit, little"],
+  ["Linux s390x", "libz.so.1", "main", "a library, 64-bit, big"],
+  ["windows x86", "app.pdb", "wmain(int, wchar_t**)", "an executable"],
+  ["mac arm64", "Electron Framework", "run", "a library"],
+])("info tells what a symbol file for %s, of %s, describes", (system, name, symbol, expected) => {
+  const file = write("info.sym", `MODULE ${system} ${"0".repeat(33)} ${name}\nPUBLIC 10 0 ${symbol}\n`);
+  expect(objsmith(["info", file])).toContain(`Breakpad symbols of ${expected}`);
+});
+
 describe("on a folder", () => {
   const folderOf = (name, files) => {
     mkdirSync(path(name, "inner"), { recursive: true });
@@ -274,13 +290,18 @@ describe("on a folder", () => {
     expect(objsmith(["sections", path("mixed/inner")])).toContain(`${path("mixed/inner/b.o")}:\n`);
   });
 
-  test("a file that the command does not fit is passed over, but damage fails", () => {
+  test("a file that the command does not fit is skipped, but damage fails", () => {
     const folder = folderOf("checked", { "a.dll": library, "b.o": object });
     const { status, stdout, stderr } = attemptObjsmith(["check", folder]);
     expect([status, stdout]).toEqual([0, `${path("checked/b.o")}: no problems\n`]);
-    expect(stderr).toMatch(/a\.dll: passed over: only ELF/);
+    expect(stderr).toMatch(/a\.dll: skipped: only ELF/);
     writeFileSync(path("checked/cut.o"), object.subarray(0, 30));
     expect(attemptObjsmith(["check", folder]).status).toBe(1);
+  });
+
+  test("files of another format are only counted", () => {
+    const { stderr } = attemptObjsmith(["go", "buildinfo", folderOf("no-go", { "a.dll": library, "b.o": object })]);
+    expect(stderr.match(/skipped.*/g)).toEqual(["skipped 2 of its files: not a Go program"]);
   });
 
   test.each([
