@@ -3,8 +3,9 @@
 import { openDwarfFile } from "../../binary/dwarf.js";
 import type { CodeSpace, MemoryWindow } from "../../binary/memory.js";
 import { keysFrom } from "../../binary/regions.js";
-import { IntervalMap, Intervals, NONE } from "../../bytes/interval-map.js";
+import { IntervalMap, Intervals } from "../../bytes/interval-map.js";
 import { lazy } from "../../bytes/lazy.js";
+import { limitPassed } from "../../bytes/limits.js";
 import { Attribute, Tag } from "../../dwarf/constants.js";
 import type { AddressRange } from "../../dwarf/read/dwarf.js";
 import type { Entry } from "../../dwarf/read/entry.js";
@@ -50,8 +51,8 @@ interface ClaimMap {
   readonly claims: readonly Claim[];
   /** For each key, the index of the claim that starts nearest below it. */
   readonly nearest: IntervalMap;
-  /** The claims that another starts inside. Only these can hold a key without being the nearest. */
-  readonly enclosing: readonly Claim[];
+  /** For each claim, the nearest before it that ends later, or -1. It leads past those that end too soon. */
+  readonly outer: readonly number[];
 }
 
 /** Answers for the addresses of one file. */
@@ -79,21 +80,31 @@ class AddressIndex implements FrameSource {
   }
 
   forEachEdge(visit: (key: number) => void): void {
-    for (const { claims, nearest } of [this.#listed, this.#unlisted()]) {
-      nearest.forEachEdge(visit);
+    for (const { claims } of [this.#listed, this.#unlisted()]) {
+      for (const { start, end } of claims) {
+        visit(start);
+        visit(end);
+      }
       for (const unit of new Set(claims.map((claim) => claim.unit))) this.#lookupOf(unit)?.forEachEdge(visit);
     }
   }
 
-  #search({ claims, nearest, enclosing }: ClaimMap, key: number): Frame[] | undefined {
-    const index = nearest.get(key);
-    if (index === NONE) return undefined;
-    let frames = this.#lookupOf((claims[index] as Claim).unit)?.frames(key);
-    for (let at = enclosing.length - 1; !frames && at >= 0; at--) {
-      const { start, end, unit } = enclosing[at] as Claim;
-      if (start <= key && key < end) frames = this.#lookupOf(unit)?.frames(key);
+  /** Asks the units that claim a key, the one whose claim starts nearest first. */
+  #search({ claims, nearest, outer }: ClaimMap, key: number): Frame[] | undefined {
+    const { limits } = this.#dwarf;
+    for (let at = nearest.get(key), steps = 0; at >= 0; steps++) {
+      if (steps > limits.nestingDepth) return this.#context.guard(() => this.#overlapsTooMuch());
+      const { end, unit } = claims[at] as Claim;
+      const frames = key < end ? this.#lookupOf(unit)?.frames(key) : undefined;
+      if (frames) return frames;
+      at = key < end ? at - 1 : (outer[at] as number);
     }
-    return frames;
+    return undefined;
+  }
+
+  #overlapsTooMuch(): never {
+    const { limits, name } = this.#dwarf;
+    throw limitPassed("the number of units that claim one address", limits, "nestingDepth", { file: name });
   }
 
   #lookupOf(candidate: Candidate): UnitLookup | null {
@@ -144,10 +155,12 @@ function statedRanges(root: Entry): AddressRange[] | undefined {
 function claimMap(claims: Claim[]): ClaimMap {
   claims.sort((left, right) => left.start - right.start || right.unit.offset - left.unit.offset);
   const intervals = new Intervals();
-  for (const [index, { start, end }] of claims.entries()) intervals.add(start, end, index);
-  return {
-    claims,
-    nearest: new IntervalMap(intervals, "last"),
-    enclosing: claims.filter(({ end }, index) => end > (claims[index + 1]?.start ?? end)),
-  };
+  const outer: number[] = [];
+  for (const [index, { start, end }] of claims.entries()) {
+    intervals.add(start, end, index);
+    let before = index - 1;
+    while (before >= 0 && (claims[before] as Claim).end <= end) before = outer[before] as number;
+    outer.push(before);
+  }
+  return { claims, nearest: new IntervalMap(intervals, "last"), outer };
 }

@@ -39,7 +39,12 @@ export function writeIndex(input: BinaryInput, files: DebugFiles = {}): Output {
   const place = { file: holder.source.name };
   if (!hasDebugInfo(holder)) throw new ObjsmithError("wrong-format", "it has no debug information to index", place);
   if (memory.placement) throw invalidArgument("an object has no addresses to index until it is linked", place);
-  const writer = new IndexWriter();
+  const checkWhole = () => {
+    const [damage] = warnings;
+    if (!damage) return;
+    throw new ObjsmithError(damage.code, `it cannot be indexed whole: ${damage.reason}`, damage, { cause: damage });
+  };
+  const writer = new IndexWriter(checkWhole);
   const lines = debugSourceOf(holder)(subject);
   // Other names depend on the program as well, and the index must hold with the debug file alone.
   const hasSymbols = hasDwarf(holder) && holder.symbols().length > 0 && !traitsOf(program).followDescriptor;
@@ -47,10 +52,7 @@ export function writeIndex(input: BinaryInput, files: DebugFiles = {}): Output {
     if (lines) writer.addTable(TableKind.lines, lines(window), window, subject);
     if (hasSymbols) writer.addTable(TableKind.symbols, symbolSource(subject, window), window, subject);
   }
-  const [damage] = warnings;
-  if (damage) {
-    throw new ObjsmithError(damage.code, `it cannot be indexed whole: ${damage.reason}`, damage, { cause: damage });
-  }
+  checkWhole();
   const bytes = writer.finish(holder.buildId(), holder.source.size, crcOf(holder.source));
   return outputOf([extentOf(0, memorySource(bytes))], undefined);
 }
@@ -85,8 +87,11 @@ class IndexWriter {
   readonly #tables: IndexTable[] = [];
   /** The scopes of the last answer, from the outermost in. */
   readonly #chain: WrittenScope[] = [];
+  readonly #checkWhole: () => void;
 
-  constructor() {
+  /** `checkWhole` is called after each answer, so that the first damage ends the work. */
+  constructor(checkWhole: () => void) {
+    this.#checkWhole = checkWhole;
     this.#out.offset = INDEX_MAGIC.length + headerRecord.size;
   }
 
@@ -103,6 +108,7 @@ class IndexWriter {
     let previous: readonly Frame[] = [];
     for (const key of sortedEdges([source])) {
       const frames = source.frames(key) ?? [];
+      this.#checkWhole();
       if (sameFrames(frames, previous)) continue;
       previous = frames;
       if (rows.push(this.#rowOf(key, frames)) === ROWS_PER_BLOCK) flush();

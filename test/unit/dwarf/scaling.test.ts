@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { openBinary, symbolizer } from "objsmith";
+import { openBinary, symbolizer, writeIndex } from "objsmith";
 import { fileSource } from "objsmith/node";
 import { expect, test } from "vitest";
 import { scratch } from "../../support/files.js";
@@ -34,7 +34,6 @@ const shapes = {
 
 /** How many blocks of our code a command executes, as V8's coverage counts them. */
 function workOf(args, input, folder) {
-  // The launcher would run stored bytecode, which has no counters.
   const stdout = run(process.execPath, [`${root}dist/cli/objsmith.cjs`, ...args], {
     input,
     env: { NODE_V8_COVERAGE: folder },
@@ -60,6 +59,19 @@ test.each(Object.keys(shapes))(
     expect(works[1] / works[0]).toBeLessThan(12);
   },
 );
+
+test("asks a bounded number of the units that claim one address, and says so", async () => {
+  const claiming = (index) => ({ ...unitOf([functionNumbered(index)]), range: everything.range });
+  using file = fileSource(await saveProgram(inScratch("claims"), programSections(times(40, claiming))));
+  const last = CODE + 39 * SPACING + 8;
+  expect(symbolizer(file).frames(last)[0].function).toBe("f39");
+  const bounded = openBinary(file, { limits: { nestingDepth: 20 } });
+  const { frames, warnings } = symbolizer(bounded);
+  expect([frames(CODE + 8)[0].function, warnings.length]).toEqual(["f0", 0]);
+  expect(frames(last)).toEqual([]);
+  expect(warnings).toMatchObject([{ code: "limit", message: expect.stringMatching(/units that claim one address/) }]);
+  expect(() => writeIndex(bounded)).toThrow(/cannot be indexed whole/);
+});
 
 test("one address reads only its own unit", async () => {
   const units = times(50, (unit) => unitOf(times(400, (index) => functionNumbered(unit * 400 + index))));
