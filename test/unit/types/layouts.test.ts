@@ -55,6 +55,29 @@ test("Fortran's descriptors are not holes, though the room after a member of kno
   expect(rows).toEqual(["0+? samples", "64+1 flag", "65+7 hole", "72+8 id", "80+? view"]);
 });
 
+describe("anonymous types", () => {
+  /** The layout of a struct with `count` unions, each in the struct itself or else in the one before. */
+  function layoutWith(count, areNested) {
+    const dwarf = builtDwarf((unit) => {
+      let parent = unit.add(Tag.DW_TAG_structure_type, { DW_AT_name: "it", DW_AT_byte_size: 0 });
+      for (let index = 0; index < count; index++) {
+        const DW_AT_type = unit.add(Tag.DW_TAG_union_type, { DW_AT_byte_size: 0 });
+        parent.add(Tag.DW_TAG_member, { DW_AT_type, DW_AT_data_member_location: 0 });
+        if (areNested) parent = DW_AT_type;
+      }
+    });
+    return layoutOf(typeIn(dwarf, "it"));
+  }
+
+  test("may be any number side by side, as in a block of registers", () => {
+    expect(layoutWith(1200, false)).toHaveLength(1200);
+  });
+
+  test("count against the limit when they nest", () => {
+    expect(() => layoutWith(1200, true)).toThrow(/nestingDepth/);
+  });
+});
+
 describe("a declaration", () => {
   const binary = openBinary(fixture("types/declared.so"));
   const car = typeIn(dwarfOf(binary), "Car");

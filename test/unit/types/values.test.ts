@@ -59,6 +59,17 @@ function variableOf(make, attributes = {}, endian = "little") {
   return entryNamed(builtDwarf(fill, { format: { endian } }), "it");
 }
 
+test("a bit field of an enum that states no type is signed if an enumerator is", () => {
+  const variable = variableOf((_, unit) => {
+    const DW_AT_type = unit.add(Tag.DW_TAG_enumeration_type, { DW_AT_byte_size: 1 });
+    DW_AT_type.add(Tag.DW_TAG_enumerator, { DW_AT_name: "MINUS", DW_AT_const_value: -1 });
+    const struct = unit.add(Tag.DW_TAG_structure_type, { DW_AT_byte_size: 1 });
+    struct.add(Tag.DW_TAG_member, { DW_AT_name: "sign", DW_AT_type, DW_AT_bit_size: 2, DW_AT_data_bit_offset: 0 });
+    return struct;
+  });
+  expect(formatValue(typeOf(variable), Uint8Array.of(3))).toBe("{sign = MINUS}");
+});
+
 describe("floats", () => {
   const floatType = (name, size) => typeOf(variableOf((base) => base(name, size, "DW_ATE_float")));
 
@@ -75,6 +86,18 @@ describe("floats", () => {
     expect(formatValue(floatType("_Float16", 2), Uint8Array.of(0x00, 0x3e))).toBe("1.5");
     expect(formatValue(floatType("__bf16", 2), Uint8Array.of(0x00, 0x3e))).toBe("0.125");
   });
+
+  test.each(["Android (11349228) clang version 17.0.2", "GNU C17 12.2.0 -mlong-double-128 -g"])(
+    "a long double from %s has 128 bits on x86-64",
+    (producer) => {
+      const dwarf = builtDwarf((_, builder) => {
+        const encoding = BaseTypeEncoding.DW_ATE_float;
+        builder.addUnit({ name: "a.c", producer }).addBaseType({ name: "long double", size: 16, encoding });
+      });
+      const bytes = Buffer.from("0000000000000000000000000080ff3f", "hex");
+      expect(formatValue(typeOf(entryNamed(dwarf, "long double")), bytes, { arch: "x86_64" })).toBe("1.5");
+    },
+  );
 
   test("a long double of a format that is not known is shown as bytes", () => {
     const bytes = Buffer.from("00000000000000c0ff3f000000000000", "hex");

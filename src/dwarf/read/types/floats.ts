@@ -1,4 +1,5 @@
 // Floating-point numbers of any width, as the shortest decimal text that reads back as the same number.
+import { Attribute } from "../../constants.js";
 import type { BaseType } from "./type.js";
 
 /** A binary format in the manner of IEEE 754: a sign, an exponent and a fraction, from the highest bit down. */
@@ -18,7 +19,7 @@ const QUAD: FloatFormat = { exponentBits: 15, fractionBits: 112 };
 
 /** The format of a float of `size` bytes. Past 8 bytes DWARF does not say, and the name or the machine must tell. */
 export function floatFormatOf(
-  { name = "" }: BaseType,
+  { name = "", entry }: BaseType,
   size: number,
   arch: string | undefined,
 ): FloatFormat | undefined {
@@ -27,6 +28,9 @@ export function floatFormatOf(
   if (size === 8) return DOUBLE;
   if (size === 16 && /float128|^f128$|kind=16/i.test(name) && !arch?.startsWith("ppc")) return QUAD;
   if (arch === "x86" || arch === "x86_64") {
+    // Android's `long double` is not the x87's, though it has the same name and size.
+    const producer = entry.unit.root().string(Attribute.DW_AT_producer) ?? "";
+    if (size === 16 && /long double/.test(name) && /^Android |-mlong-double-128/.test(producer)) return QUAD;
     return size >= 10 && /long double|kind=10|float80|Float64x/.test(name) ? X87 : undefined;
   }
   return size === 16 && /^(arm64|riscv|s390|wasm|loong|mips|sparc)/.test(arch ?? "") ? QUAD : undefined;

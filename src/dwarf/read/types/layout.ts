@@ -49,10 +49,12 @@ interface Position {
   readonly shared: readonly LayoutRow[];
 }
 
+const USUAL_DEPTH = 8;
+
 class Layout {
   /** Ends the walk in a file where it would go on for ever. */
   readonly #step: Step;
-  readonly #variantsOpened = new Set<number>();
+  readonly #opened = new Set<number>();
 
   constructor(outermost: CompositeType) {
     this.#step = stepCounter(outermost.entry, "the number of types inside a type");
@@ -94,9 +96,10 @@ class Layout {
   #rowsInside({ row, type }: Part, common: readonly LayoutRow[]): LayoutRow[] {
     const isVariant = row.variant !== undefined;
     if (!isComposite(type) || row.bitOffset === undefined || !(isVariant || type.name === undefined)) return [];
-    // An enum may have any number of variants, each with a struct of its own.
-    if (!isVariant || row.depth > 0 || this.#variantsOpened.has(type.entry.offset)) this.#step();
-    this.#variantsOpened.add(type.entry.offset);
+    // A chip's block of registers has thousands of anonymous types, and an enum any number of variants. Only one that
+    // is met again, or that lies very deep, can make the walk longer than the file.
+    if (row.depth >= USUAL_DEPTH || this.#opened.has(type.entry.offset)) this.#step();
+    this.#opened.add(type.entry.offset);
     return this.rowsOf(type, { start: row.bitOffset, depth: row.depth + 1, shared: isVariant ? common : [] });
   }
 

@@ -184,8 +184,7 @@ class ValuePrinter {
     if (areFlags && flags.length > 1 && flags.reduce((sum, { value }) => sum + value, 0n) === bits) {
       return flags.map(({ name }) => name).join(" | ");
     }
-    const isSigned = enumerators.some(({ value }) => value < 0n);
-    return String(inFormat(bits, integerFormatOf(type.entry) ?? { bitSize, isSigned }));
+    return String(inFormat(bits, { bitSize, isSigned: isSigned(type) }));
   }
 
   #pointer(type: Extract<DwarfType, { kind: "pointer" }>, stored: StoredValue): string | undefined {
@@ -281,11 +280,7 @@ class ValuePrinter {
   }
 
   /** A member's own bytes. Those of a bit field are widened to its type. */
-  #storedMember(
-    { entry, offset, bits }: MemberPlacement,
-    type: DwarfType,
-    stored: StoredValue,
-  ): StoredValue | undefined {
+  #storedMember({ offset, bits }: MemberPlacement, type: DwarfType, stored: StoredValue): StoredValue | undefined {
     if (offset === undefined) return undefined;
     if (!bits) return shifted(stored, offset);
     const { littleEndian } = this.#settings;
@@ -295,7 +290,7 @@ class ValuePrinter {
     const size = type.size() ?? Number.NaN;
     if (around === undefined || !(size <= MAX_SCALAR && bits.size > 0)) return undefined;
     const below = littleEndian ? before : span * 8 - before - bits.size;
-    const format = { bitSize: bits.size, isSigned: integerFormatOf(entry)?.isSigned ?? false };
+    const format = { bitSize: bits.size, isSigned: isSigned(type) };
     return storedIn(bytesOfInteger(inFormat(around >> BigInt(below), format), size, littleEndian));
   }
 
@@ -360,6 +355,13 @@ const DW_END_little = 2;
 
 function shifted(stored: StoredValue, distance: number): StoredValue {
   return (offset, size) => (Number.isSafeInteger(distance + offset) ? stored(distance + offset, size) : undefined);
+}
+
+/** Before version 3, an enum does not say how it is stored, and only its enumerators can tell. */
+function isSigned(declared: DwarfType): boolean {
+  const type = underlyingType(declared);
+  const stated = type.entry && integerFormatOf(type.entry)?.isSigned;
+  return stated ?? (type.kind === "enum" && type.enumerators().some(({ value = 0n }) => value < 0n));
 }
 
 /** The bytes of a value that we cannot put into words. */
