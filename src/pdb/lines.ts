@@ -2,6 +2,7 @@
 // has a small program that gives its ranges of code and their lines.
 import { lastAtOrBelow } from "../bytes/arrays.js";
 import type { Cursor } from "../bytes/cursor.js";
+import { ObjsmithError } from "../bytes/errors.js";
 import { IntervalMap, Intervals, NONE } from "../bytes/interval-map.js";
 import { sortedOrder } from "./dbi.js";
 import { enterRecord, leaveRecord } from "./streams.js";
@@ -114,6 +115,9 @@ const Annotation = {
   changeCodeLengthAndCodeOffset: 12,
 } as const;
 
+/** A range is stored in two bytes and takes fifty times that in memory. This many would be megabytes of one function. */
+const MAX_RANGES = 1 << 20;
+
 /** A call that was inlined. */
 export interface InlineSite {
   /** The id of the function that was called. */
@@ -201,7 +205,9 @@ export class InlineRanges {
       offset += distance;
       endRange(offset);
       if (!isInPart) return;
-      starts.push(offset);
+      if (starts.push(offset) > MAX_RANGES) {
+        throw new ObjsmithError("limit", `a function has more than ${MAX_RANGES} inlined ranges`, cursor.place);
+      }
       ends.push(part.size);
       this.lineOffsets.push(line);
       this.files.push(file);

@@ -2,6 +2,7 @@
 import { lastAtOrBelow } from "../bytes/arrays.js";
 import { stringBudgetFor } from "../bytes/budget.js";
 import type { Cursor } from "../bytes/cursor.js";
+import { malformed } from "../bytes/errors.js";
 import { NONE } from "../bytes/interval-map.js";
 import { defineRecord } from "../bytes/record.js";
 import { lazyTable, type Table } from "../bytes/table.js";
@@ -31,6 +32,8 @@ const publicsHeader = /* @__PURE__ */ defineRecord({
 });
 
 const S_PUB32 = 0x110e;
+/** A length, a kind, flags, an offset and a section come before the name. */
+const SMALLEST_PUBLIC = 14;
 
 /** The public symbols in the order of their addresses. A name is decoded when it is first asked for. */
 export class Publics {
@@ -44,8 +47,9 @@ export class Publics {
     const nameOffsets: number[] = [];
     for (let index = 0; records && index < offsets.length; index++) {
       records.offset = offsets[index] as number;
-      if (enterRecord(records) !== S_PUB32)
+      if (enterRecord(records) !== S_PUB32) {
         throw records.malformed("the map of public symbols leads to something else");
+      }
       const _flags = records.u32();
       const offset = records.u32();
       const section = records.u16();
@@ -93,6 +97,9 @@ function readAddressMap(dbi: Dbi, streams: StreamDirectory): { records?: Cursor;
   const records = open(dbi.header.symbolsStream, "the symbol records");
   if (!publics || !records) return { offsets: new Uint32Array() };
   const { hashSize, addressMapSize } = cursorIn(publics, 0, publicsHeader.size).record(publicsHeader);
+  if (addressMapSize / Uint32Array.BYTES_PER_ELEMENT > records.size / SMALLEST_PUBLIC) {
+    throw malformed("it lists more symbols than there are records", { file: publics.name, section: publics.title });
+  }
   return { records: cursorIn(records), offsets: wordsOf(publics.read(publicsHeader.size + hashSize, addressMapSize)) };
 }
 

@@ -31,7 +31,8 @@ interface Entry {
 }
 
 const UNW_FLAG_CHAININFO = 4;
-const ENTRY_SIZE = 12;
+const X64_ENTRY_SIZE = 12;
+const ARM64_ENTRY_SIZE = 8;
 /** Windows follows no longer chain. */
 const LONGEST_CHAIN = 32;
 
@@ -77,7 +78,9 @@ function readEntries(image: Image): Entry[] {
   const table = image.directory(DirectoryIndex.IMAGE_DIRECTORY_ENTRY_EXCEPTION);
   if (!table || !(hasEnds || machine === Machine.IMAGE_FILE_MACHINE_ARM64)) return [];
   const cursor = image.cursor(table.rva, table.size, "the exception table");
-  return Array.from({ length: Math.floor(table.size / (hasEnds ? ENTRY_SIZE : 8)) }, () => readEntry(cursor, hasEnds));
+  return Array.from({ length: Math.floor(table.size / (hasEnds ? X64_ENTRY_SIZE : ARM64_ENTRY_SIZE)) }, () =>
+    readEntry(cursor, hasEnds),
+  );
 }
 
 function readEntry(cursor: Cursor, hasEnd: boolean): Entry {
@@ -86,18 +89,21 @@ function readEntry(cursor: Cursor, hasEnd: boolean): Entry {
 
 /** Returns a function that gives the entry that one is chained to. */
 function parentReader(image: Image): (entry: Entry) => Entry | undefined {
+  const stored = image.file.sections().filter(({ fileSize }) => fileSize > 0);
+  stored.sort((left, right) => left.rva - right.rva);
   // Unwind information is many small records in a section or two, so each such section is read once.
-  const sections = image.file.sections().map(({ rva, fileSize }) => ({
+  const sections = stored.map(({ rva, fileSize }) => ({
     rva,
     fileSize,
     cursor: lazy(() => image.cursor(rva, fileSize, "the unwind information")),
   }));
+  const starts = sections.map(({ rva }) => rva);
   return ({ unwindInfo }) => {
     // An odd address leads straight to another entry.
     const isIndirect = unwindInfo % 2 === 1;
     const at = unwindInfo - (isIndirect ? 1 : 0);
-    const section = sections.find(({ rva, fileSize }) => at >= rva && at < rva + fileSize);
-    if (!section) return undefined;
+    const section = sections[lastAtOrBelow(starts, at)];
+    if (!section || at >= section.rva + section.fileSize) return undefined;
     const cursor = section.cursor();
     cursor.offset = at - section.rva;
     if (isIndirect) return readEntry(cursor, true);

@@ -5,7 +5,7 @@ import { failure, load, pdbOf, recorded, streamsOf, viewOf } from "./files.js";
 
 const machines = ["x86_64", "i686", "aarch64"];
 const [INFO, TYPES, DBI] = [1, 2, 3];
-const DbiField = { age: 8, mfcTypeServerIndex: 44, extraStreamsSize: 48, flags: 56 };
+const DbiField = { age: 8, symbolsStream: 20, mfcTypeServerIndex: 44, extraStreamsSize: 48, flags: 56 };
 
 const brief = (frames) => frames.map((frame) => `${frame.function} ${frame.line}`).join(" < ");
 const everyAnswer = (pdb) => pdb.edges().map((rva) => [rva, pdb.frames(rva)]);
@@ -155,6 +155,14 @@ test("damaged types cost the symbolizer only the names that need them", () => {
   const { frames, warnings } = symbolizer(damaged);
   expect(brief(frames(rva))).toBe(brief(intact.frames(rva)).replace("geometry::Box::volume", "undefined"));
   expect(warnings).toEqual([failure("malformed", /the type stream/)]);
+});
+
+test("a map of public symbols cannot be longer than their records", () => {
+  const pdb = edited((streams) => {
+    const symbols = viewOf(streams[DBI]).getUint16(DbiField.symbolsStream, true);
+    streams[symbols] = streams[symbols].subarray(0, 32);
+  });
+  expect(() => openPdb(pdb).publicSymbols()).toThrow(failure("malformed", /more symbols than there are records/));
 });
 
 test("inlined calls count against the limit on nesting", () => {
