@@ -1,4 +1,4 @@
-// Writing a file all at once. It is filled under a temporary name, sealed onto the disk, and only then committed.
+// Writing a file all at once. It is filled under a temporary name, sealed, and only then committed.
 import {
   closeSync,
   fchmodSync,
@@ -39,6 +39,11 @@ export interface ReplaceOptions {
 export interface StageOptions extends ReplaceOptions {
   /** Without a `mode`, makes a new file executable as far as the umask allows. */
   readonly isProgram?: boolean | undefined;
+  /**
+   * Says that what it is made from stays. A crash of the machine then loses nothing unless the file replaces another,
+   * so only then is the disk waited for.
+   */
+  readonly canBeMadeAgain?: boolean | undefined;
 }
 
 /** A file on its way to its name. */
@@ -48,7 +53,7 @@ export interface StagedFile {
   readonly temporaryPath: string | undefined;
   /** Where other temporary data for it belongs. */
   folder(): string;
-  /** Ends the writing, and waits until the bytes are on the disk. */
+  /** Ends the writing, and waits until the bytes are on the disk, if they have to be. */
   seal(): Promise<void>;
   /** Gives the sealed file its name. If another file is about to rely on it, waits until the name is on the disk too. */
   commit(options?: { isReliedOn: boolean }): Promise<void>;
@@ -66,9 +71,10 @@ const CANNOT_SYNC = ["EINVAL", "ENOSYS", "ENOTSUP"];
 const IN_USE = ["EPERM", "EBUSY", "EACCES"];
 
 /**
- * Writes a file all at once. `write` fills a temporary file beside it, which is synced to the disk and then takes its
- * name, so whatever happens, `path` is the old file or the whole new one. A symbolic link is followed. Other hard
- * links keep the old bytes. `write` is also given a spool that overflows into the same folder.
+ * Writes a file all at once. `write` fills a temporary file beside it, which then takes its name. If that is another
+ * file's, the new one is synced to the disk first, so whatever happens, `path` is the old file or the whole new one. A
+ * symbolic link is followed. Other hard links keep the old bytes. `write` is also given a spool that overflows into the
+ * same folder.
  *
  * @example
  * await replaceFile("libsmall.a", (sink) => writeArchive(sink, members));
@@ -81,7 +87,7 @@ export async function replaceFile<Result>(
   if (typeof write !== "function") {
     throw wrongArgument("the writer", "a function", write, "to save bytes or an output, use saveFile");
   }
-  return writeStaged(toPath(path), write, toReplaceOptions(options));
+  return writeStaged(toPath(path), write, { ...toReplaceOptions(options), canBeMadeAgain: true });
 }
 
 /** `replaceFile`, for arguments that have been checked. */
@@ -138,6 +144,7 @@ function stageBeside(path: string, { target, replaced }: FileDestination, option
   const { isProgram, times, onWarning = (warning) => process.emitWarning(`${path}: ${warning}`) } = options;
   const mode = options.mode ?? replaced?.mode;
   const folder = dirname(target);
+  const mustReachDisk = replaced !== undefined || !options.canBeMadeAgain;
   // The umask can be read only by clearing it for a moment, in every thread. So the system is left to apply it.
   const firstMode = mode === undefined ? (isProgram ? PERMISSIONS : READ_WRITE) : (mode | READ_WRITE) & OWNER_BITS;
   const file = new TemporaryFile(folder, path, firstMode);
@@ -165,10 +172,10 @@ function stageBeside(path: string, { target, replaced }: FileDestination, option
         tryTo("set its permissions", () => fchmodSync(descriptor, mode & (PERMISSIONS | (isSame ? SPECIAL_BITS : 0))));
       }
       if (times) tryTo("set its times", () => futimesSync(descriptor, secondsOf(times.atime), secondsOf(times.mtime)));
-      await syncToDisk(path, descriptor);
+      if (mustReachDisk) await syncToDisk(path, descriptor);
       attempt("write", path, () => file.close());
     },
-    async commit({ isReliedOn } = { isReliedOn: !replaced }) {
+    async commit({ isReliedOn } = { isReliedOn: mustReachDisk && !replaced }) {
       await ownTurn();
       const aside = attempt("write", path, () => renameOver(file.path, target, replaced !== undefined));
       file.keep();

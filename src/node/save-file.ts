@@ -51,7 +51,7 @@ export async function saveFile(
       await output.writeTo(sink);
       for (const warning of output.warnings) warn(warning);
     },
-    { ...permissions, times, onWarning: warn },
+    { ...permissions, times, onWarning: warn, canBeMadeAgain: true },
   );
   return warnings;
 }

@@ -14,6 +14,7 @@ import { type SplitOptions, splitDebugInfo } from "../elf/edit/debug-file.js";
 import { openElf } from "../elf/read/open.js";
 import { isWasm, openWasm, type SplitWasmOptions, splitWasm } from "../wasm/index.js";
 import { makeFolderFor, nearestFolder, placeAt, placeInStore } from "./debug-place.js";
+import { destinationOf } from "./destination.js";
 import { fileSource, withFile } from "./file-source.js";
 import { indexFile } from "./index-file.js";
 import { type StagedFile, stageFile } from "./replace-file.js";
@@ -109,7 +110,7 @@ const READ_WRITE_BITS = 0o666;
 
 /**
  * Splits an ELF program or a WebAssembly module into a stripped one and a debug file, making the folders that they
- * need. Neither takes its name until both are on the disk, and the debug file goes first. A file with nothing to split
+ * need. Neither takes its name until both are whole, and the debug file goes first. A file with nothing to split
  * off is refused, so a second call cannot empty the debug file.
  *
  * @example
@@ -159,10 +160,13 @@ export async function splitGuarded(
     guard(debugPath);
 
     const warnings = new Set([...parts.program.warnings, ...parts.debug.warnings, ...place.warnings]);
+    // Whatever the program replaces may be the only other copy of the debug data.
+    const destination = destinationOf(programPath);
+    const replacesProgram = destination.kind === "file" && destination.replaced !== undefined;
     const stage = (target: string, mode: number) => {
       makeFolderFor(target);
       const onWarning = (text: string) => warnings.add(target === inputPath ? text : `${target}: ${text}`);
-      const staged = stageFile(target, { mode, onWarning });
+      const staged = stageFile(target, { mode, onWarning, canBeMadeAgain: !replacesProgram });
       temporaries.push(staged);
       return staged;
     };
@@ -175,7 +179,7 @@ export async function splitGuarded(
     ]);
     // On Windows, only a closed file can be replaced in one step.
     file.close();
-    await debug.commit({ isReliedOn: true });
+    await debug.commit({ isReliedOn: replacesProgram });
     await addNames(debugPaths);
     await program.commit();
     const indexPath = await indexIfAsked(debugPath, settings);

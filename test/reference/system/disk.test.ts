@@ -28,6 +28,11 @@ test("split has the debug file and its name on the disk before the program is re
   expect(steps).toEqual(["file", "file", "app.debug", "folder", "app"]);
 });
 
+test.each(["split", "strip"])("%s to a new name does not wait for the disk, since the input stays", (command) => {
+  const { log, names } = traced(["-e", `trace=fsync,${RENAMES}`], command, "app", "-o", "out");
+  expect([names.includes("out"), /rename/.test(log), /fsync/.test(log)]).toEqual([true, true, false]);
+});
+
 test.each(["split", "strip"])("%s keeps the old file if the new one cannot be synced", (command) => {
   const { status, stderr, cwd, names } = traced(failing("fsync", "EIO"), command, "app");
   expect([status, names, readFileSync(`${cwd}/app`).equals(program)]).toEqual([1, ["app"], true]);

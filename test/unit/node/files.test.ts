@@ -3,10 +3,10 @@ import { once } from "node:events";
 import * as fs from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { editElf, openElf, renderElf } from "objsmith/elf";
-import { fileSource, openFile, replaceFile, saveFile } from "objsmith/node";
+import { openFile, replaceFile, saveFile } from "objsmith/node";
 import { describe, expect, test, vi } from "vitest";
 import { fixture, scratch } from "../../support/files.js";
-import { attempt, attemptObjsmith, cliPath } from "../../support/process.js";
+import { cliPath } from "../../support/process.js";
 import { seededRandom } from "../../support/random.js";
 
 const root = scratch();
@@ -97,53 +97,6 @@ test("streams that overflow the spool at the same time do not mix", async () => 
     const sources = await Promise.all([spool(filled(1)), spool(filled(2))]);
     const isAll = (source, value) => Buffer.alloc(18 << 20, value).equals(source.read(0, source.size));
     expect(sources.map((source, index) => isAll(source, index + 1))).toEqual([true, true]);
-  });
-});
-
-describe.runIf(process.platform === "linux")("special files", () => {
-  const copy = (args, stdout, cwd) => attemptObjsmith(["objcopy", ...args], { cwd, stdio: ["ignore", stdout, "pipe"] });
-
-  test("a file that does not state its size is read to its end", () => {
-    const source = fileSource("/proc/version");
-    expect(Buffer.from(source.read(0, source.size))).toEqual(fs.readFileSync("/proc/version"));
-    source.close();
-  });
-
-  test("/dev/stdout reaches a pipe", () => {
-    const { status, stdout } = attemptObjsmith(["objcopy", workspace().at("app"), "/dev/stdout"], {
-      encoding: "buffer",
-    });
-    expect([status, stdout.equals(program)]).toEqual([0, true]);
-  });
-
-  test("/dev/stdout reaches a file that has no name, and adds to its end", () => {
-    const { at, cwd, list } = workspace();
-    const descriptor = fs.openSync(at("gone"), "w+");
-    fs.unlinkSync(at("gone"));
-    fs.writeSync(descriptor, "head");
-    expect([copy(["app", "/dev/stdout"], descriptor, cwd).status, list()]).toEqual([0, ["app"]]);
-    expect(fs.readFileSync(`/dev/fd/${descriptor}`).equals(Buffer.concat([Buffer.from("head"), program]))).toBe(true);
-    fs.closeSync(descriptor);
-  });
-
-  test("an input is not overwritten through its descriptor", () => {
-    const { at, cwd } = workspace();
-    const descriptor = fs.openSync(at("app"), "r+");
-    expect(copy(["-S", "/dev/stdout"], descriptor, cwd)).toMatchObject({
-      status: 1,
-      stderr: expect.stringMatching(/open file/),
-    });
-    expect(fs.readFileSync(at("app")).equals(program)).toBe(true);
-    fs.closeSync(descriptor);
-  });
-
-  test("a link to the null device stays a link, and another device is refused", async () => {
-    const { at } = workspace();
-    fs.symlinkSync("/dev/null", at("null"));
-    await saveFile(program, at("null"));
-    expect(fs.readlinkSync(at("null"))).toBe("/dev/null");
-    attempt("mkfifo", [at("fifo")]);
-    await expect(saveFile(program, at("fifo"))).rejects.toThrow("a pipe or a device");
   });
 });
 

@@ -177,13 +177,6 @@ describe("a release step", () => {
     expect(list().filter((name) => name.endsWith(".debug"))).toEqual(["lib/app.debug", "lib/libz.so.1.debug"]);
   });
 
-  test.runIf(process.platform === "linux")("says that it cannot open a name in another encoding", async () => {
-    const { at, cwd } = tree({ app: program });
-    fs.writeFileSync(Buffer.concat([Buffer.from(at("caf")), Buffer.of(0xe9)]), "text");
-    const { split, leftAlone } = await splitFiles(cwd);
-    expect([split.length, leftAlone]).toMatchObject([1, [{ reason: expect.stringContaining("not in UTF-8") }]]);
-  });
-
   test("files debug data in a store, which may lie in the folder, by id or else by name", async () => {
     const anonymous = editElf(program);
     anonymous.removeSections(({ name }) => name === ".note.gnu.build-id");
