@@ -5,7 +5,6 @@ import {
   addRpath,
   addSymbol,
   assumePageSize,
-  changeLoadAddresses,
   changeSection,
   changeSymbols,
   checkElf,
@@ -19,6 +18,9 @@ import {
   filterElf,
   ignoreDefaultLibraries,
   keepOnlySections,
+  mergeBuildNotes,
+  moveSections,
+  narrowElf,
   nullifyElf,
   onlyKeepDebug,
   onlyKeepDwo,
@@ -98,7 +100,14 @@ const objcopyEdits: Edit[] = [
   (model, probe) => renameSections(model, ({ name }) => (probe.random(4) ? undefined : `.new${name}`)),
   (model, probe) => changeSection(model, someSection(model, probe), { flags: ["alloc", "load", "readonly"] }),
   (model, probe) => changeSection(model, someSection(model, probe), { align: 64, address: 0x8000 }),
-  (model) => changeLoadAddresses(model, (_, address) => address + 0x8000n),
+  (model) => moveSections(model, (_, address) => ({ loadAddress: address + 0x8000n })),
+  (model, probe) => moveSections(model, ({ address }) => (probe.random(2) ? { address: address + 64n } : undefined)),
+  (model, probe) => changeSection(model, someSection(model, probe), { flags: ["noload"] }),
+  (model, probe) => changeSection(model, someSection(model, probe), { content: new Uint8Array(24) }),
+  (model) => {
+    renameSections(model, ({ name }) => (name.startsWith(".note") ? ".gnu.build.attributes" : undefined));
+    mergeBuildNotes(model);
+  },
   (model, probe) => addSymbol(model, { name: "added", section: model.section(someSection(model, probe)) }),
   (model, probe) => changeSymbols(model, ({ name }) => (probe.random(4) ? undefined : { name: `new_${name}` })),
   (model, probe) => {
@@ -135,6 +144,7 @@ async function edit(probe: Probe, source: Source): Promise<void> {
   // Within this limit a file may ask for padding, and the outputs here are held in memory.
   const file = openElf(source, { limits: { decompressedBytes: 2 ** 24 } });
   const outputs = await probe.pick([change, change, change, change, change, change, split, copy, rebuild])(probe, file);
+  probe.attempt(() => narrowElf(source, file.header.machine).toBytes());
   for (const output of outputs) {
     const saved = openElf(output.toBytes());
     probe.each(() => saved.sections().map(({ name }) => name), saved.symbols, saved.dynamic);

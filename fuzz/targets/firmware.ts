@@ -1,5 +1,14 @@
 import { formatOf, memorySource, type Source } from "objsmith";
-import { firmwareOf, Machine, objectOfFirmware, readFirmware, renderElf, renderFirmware } from "objsmith/elf";
+import {
+  editElf,
+  fillGaps,
+  firmwareOf,
+  Machine,
+  objectOfFirmware,
+  readFirmware,
+  renderElf,
+  renderFirmware,
+} from "objsmith/elf";
 import { fixtures, samplesOf } from "../corpus.js";
 import type { Probe } from "../engine/probe.js";
 import type { Target } from "../engine/target.js";
@@ -17,6 +26,7 @@ export const firmware: Target = {
 
 async function drive(probe: Probe, damaged: Source): Promise<void> {
   const isElf = formatOf(damaged) === "elf";
+  if (isElf) await rearrange(probe, damaged);
   const original = isElf
     ? firmwareOf(damaged)
     : readFirmware(probe.random(4) > 0 ? withTrueChecksums(damaged) : damaged);
@@ -28,6 +38,19 @@ async function drive(probe: Probe, damaged: Source): Promise<void> {
   if (before !== after || copy.entry !== original.entry) throw new Error("the firmware changed on its way");
   if (probe.random(4) === 0)
     await renderElf(objectOfFirmware(copy, { bits: 32, endian: "little", machine: Machine.EM_ARM }));
+}
+
+/** A damaged address can call for a gap of any size, so only the start of each result is read. */
+async function rearrange(probe: Probe, source: Source): Promise<void> {
+  const readStart = (output: Source) => output.read(0, Math.min(output.size, 4096));
+  const lane = { breadth: 4, start: probe.random(3), width: 1 + probe.random(2) };
+  probe.attempt(() => readStart(renderFirmware(source, { format: "binary", lane })));
+  probe.attempt(() => readStart(renderFirmware(source, { format: "verilog", wordSize: 2 })));
+  probe.attempt(() => readStart(renderFirmware(source, { format: "binary", reverseBytes: 2 })));
+  if (probe.random(2) === 0) return;
+  const model = editElf(source);
+  fillGaps(model, { gapFill: 0xff });
+  readStart(await renderElf(model));
 }
 
 /** Otherwise hardly any damage would get past the first check of its line. */

@@ -1,10 +1,11 @@
 // The main job, from a path to two files on the disk.
 import { existsSync, statSync } from "node:fs";
+import { isArchive } from "../archive/read.js";
 import { membersOf, openBinary } from "../binary/open.js";
 import { hasDebugInfo } from "../binary/program.js";
 import { toCallback, toChoice, toFields, toText } from "../bytes/arguments.js";
 import { matchesAt } from "../bytes/arrays.js";
-import { ifIntact, invalidArgument, ObjsmithError, unsupported } from "../bytes/errors.js";
+import { ifIntact, invalidArgument, ObjsmithError, refused, unsupported } from "../bytes/errors.js";
 import { type OpenOptions, resolveLimits } from "../bytes/limits.js";
 import type { Output } from "../bytes/output.js";
 import type { Source } from "../bytes/source.js";
@@ -151,8 +152,12 @@ export async function splitGuarded(
     const formatOptions = { ...settings, debugUrl, debugName: place.name, spool };
     const parts = await format.split(source, formatOptions).catch(async (error) => {
       const wasSplit = nothingToSplit(error) !== undefined && format.linkedName(file) === place.name;
-      if (wasSplit && existsSync(place.pathsOf(file)[0])) await indexIfAsked(place.pathsOf(file)[0], settings);
-      throw error;
+      const earlier = wasSplit ? place.pathsOf(file)[0] : undefined;
+      if (earlier === undefined || !existsSync(earlier)) throw error;
+      await indexIfAsked(earlier, settings);
+      // In a store, no file has the name that the program links to.
+      if (store === undefined) throw error;
+      throw refused(`${NOTHING_TO_SPLIT}its debug data is already in ${earlier}`, { file: inputPath });
     });
     const debugPaths = place.pathsOf(parts.debug);
     const [debugPath] = debugPaths;
@@ -233,7 +238,9 @@ export function splitFormatOf(source: Source): SplitFormat | undefined {
 
 /** The error for a file of another format. If it is of none that we read, that is thrown. */
 export function cannotSplit(source: Source): ObjsmithError {
-  const kind = membersOf(source) ? "an archive or a fat Mach-O file" : `a ${openBinary(source).formatName} file`;
+  const kind = isArchive(source)
+    ? "an archive"
+    : `a ${membersOf(source) ? "fat Mach-O" : openBinary(source).formatName} file`;
   const names = splitFormats.map(({ name }) => name).join(" and ");
   return unsupported(`it is ${kind}, and only ${names} files can be split`, { file: source.name });
 }

@@ -6,7 +6,7 @@ import { formatOf } from "../binary/open.js";
 import { hasField, toCallback, toList } from "../bytes/arguments.js";
 import { ifIntact, invalidArgument, ObjsmithError, refused } from "../bytes/errors.js";
 import type { Source } from "../bytes/source.js";
-import { SectionFlag, SectionType } from "../elf/constants.js";
+import { FileType, SectionFlag, SectionType } from "../elf/constants.js";
 import { openElf } from "../elf/read/open.js";
 import { DEBUG_SUFFIX, realPathOf } from "./debug-place.js";
 import { withFile } from "./file-source.js";
@@ -191,7 +191,7 @@ class Survey {
         for (const folder of [".", ".debug"]) this.#linked.add(resolve(dirname(path), folder, basename(linked)));
       }
       this.#programs.push({ ...entry, size: source.size });
-    } else this.leftAlone.push({ path, reason: "it is an object or a core, not a program" });
+    } else this.leftAlone.push({ path, reason: `it is ${kindOf(source)}, not a program` });
   }
 }
 
@@ -201,6 +201,11 @@ function refuseToOverwriteProgram(path: string, debugPath: string): void {
   if (!ignoringSystemErrors(() => statSync(debugPath))?.isFile() || !withFile(debugPath, holdsCode)) return;
   if (withFile(path, (source) => splitFormatOf(source)?.linkedName(source)) === basename(debugPath)) return;
   throw refused(`${debugPath} is a program, and the debug file would replace it; rename one of them`, { file: path });
+}
+
+/** Only an ELF file can be of a format that is split, and yet no program. */
+function kindOf(source: Source): string {
+  return openElf(source).header.type === FileType.ET_CORE ? "a core" : "an object";
 }
 
 function isLink(path: string): boolean {

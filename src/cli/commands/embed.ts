@@ -11,7 +11,7 @@ interface Options {
   readonly arch: ObjectArch;
   readonly symbol: string;
   readonly output: string;
-  readonly align: string;
+  readonly align?: string;
 }
 
 const ARCHES: readonly ObjectArch[] = ["x86", "x86_64", "arm", "arm64", "riscv64"];
@@ -24,9 +24,9 @@ export function configure(command: Command): void {
     .addOption(command.createOption("--arch <arch>", "the machine to link for").choices(ARCHES).makeOptionMandatory())
     .requiredOption("--symbol <name>", "what the two symbols' names start with")
     .requiredOption("-o, --output <object>", "the object to write")
-    .option("--align <bytes>", "a power of two that the address of the bytes is a multiple of", "16")
+    .option("--align <bytes>", "a power of two that the address of the bytes is a multiple of (default: 16)")
     .action((input: string, options: Options) => {
-      const align = Number(options.align);
+      const align = Number(options.align ?? 16);
       if (!Array.from({ length: 31 }, (_, power) => 2 ** power).includes(align)) {
         command.error(`error: --align must be a power of two up to 2^30, not '${options.align}'`);
       }

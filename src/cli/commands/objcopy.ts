@@ -1,50 +1,36 @@
 import { basename } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import type { Source } from "objsmith";
 import {
   type CompressionFormat,
   compressDebugSections,
-  type FirmwareFormat,
   firmwareFormatOf,
+  narrowElf,
   objectOfBytes,
   objectOfFirmware,
   readFirmware,
   renderElf,
-  renderFirmware,
   setDebugLink,
   stripSectionHeaders,
 } from "objsmith/elf";
-import { addAlternatives, integer, speak } from "../edit/flags.js";
-import { openForEditing, withInput } from "../edit/input.js";
-import { type Conversion, type Edit, editingFileOrArchive, rewrite } from "../edit/rewrite.js";
+import { addAlternatives, speak } from "../edit/flags.js";
+import { addImageFlags, checkImageFlags, editImage, type ImageFlags, toFirmware } from "../edit/image-flags.js";
+import { isElf, openForEditing, withInput } from "../edit/input.js";
+import { type Conversion, type Edit, editingFile, editingFileOrArchive, rewrite } from "../edit/rewrite.js";
 import { isSameFile } from "../edit/same-file.js";
-import {
-  addSectionFlags,
-  chosenFirmware,
-  contentOf,
-  dumpSection,
-  editSections,
-  type SectionFlags,
-} from "../edit/section-flags.js";
+import { addSectionFlags, contentOf, dumpSection, editSections } from "../edit/section-flags.js";
 import { addStrippingFlags, announce, sharedAliases, sharedRefusals, strippingOf } from "../edit/stripping.js";
 import { addSymbolFlags, editSymbols, renameSymbols, type SymbolFlags } from "../edit/symbol-flags.js";
-import { checkTargets, objectHeader } from "../edit/targets.js";
+import { checkTargets, narrowedMachine, objectHeader } from "../edit/targets.js";
 import { addExamples } from "../help.js";
 
-interface Flags extends SectionFlags, SymbolFlags {
+interface Flags extends ImageFlags, SymbolFlags {
   readonly addGnuDebuglink?: string;
   readonly compressDebugSections?: CompressionFormat | "none";
-  readonly stripSections?: true;
   readonly binaryArchitecture?: string;
-  readonly gapFill?: bigint;
-  readonly padTo?: bigint;
-  readonly srecLen?: bigint;
-  readonly srecForceS3?: true;
 }
 
 const aliases = {
   ...sharedAliases,
-  "--strip-section-headers": "--strip-sections",
   "--adjust-vma": "--change-addresses",
   "--adjust-start": "--change-start",
   "--adjust-section-vma": "--change-section-address",
@@ -70,15 +56,6 @@ const refusals = {
     "--impure",
     "--debugging",
   ],
-  "objsmith does not shuffle bytes for banks of ROM; srec_cat does": [
-    "-i",
-    "--interleave",
-    "--interleave-width",
-    "-b",
-    "--byte",
-    "--reverse-bytes",
-    "--verilog-data-width",
-  ],
   "it serves only old loaders and linkers": ["--extract-symbol", "--alt-machine-code", "--elf-stt-common"],
 };
 
@@ -87,14 +64,13 @@ export function configure(command: Command): void {
   command
     .description(
       "Copy an ELF file or an archive, changing its sections and symbols, or turn it into firmware with " +
-        "-O binary, ihex or srec. With no flags, the copy is identical.",
+        "-O binary, ihex, srec or verilog. With no flags, the copy is identical.",
     )
     .argument("<input>", "the file to copy")
     .argument("[output]", "where the copy goes (default: in place)");
   addStrippingFlags(command, "objcopy");
   addAlternatives(command, "removal", [["--extract-dwo", "all-but-dwo", "keep only the .dwo sections"]]);
   command
-    .option("--strip-sections", "remove the section headers, and all that is not loaded")
     .option("--add-gnu-debuglink <file>", "link to a separate debug file")
     .addOption(
       command
@@ -105,12 +81,11 @@ export function configure(command: Command): void {
   addAlternatives(command, "compressDebugSections", [["--decompress-debug-sections", "none", "expand DWARF"]]);
   addSectionFlags(command);
   addSymbolFlags(command);
-  command
-    .option("-B, --binary-architecture <machine>", "the machine of an object made with -I binary, if -O names none")
-    .option("--gap-fill <byte>", "in firmware, fill the gaps between sections", integer)
-    .option("--pad-to <address>", "in firmware, fill up to this load address", integer)
-    .option("--srec-len <bytes>", "the most data in a line of srec (default: 16)", integer)
-    .option("--srec-forceS3", "use 32-bit addresses in srec");
+  command.option(
+    "-B, --binary-architecture <machine>",
+    "the machine of an object made with -I binary, if -O names none",
+  );
+  addImageFlags(command);
   speak(command, { isGnu: true, aliases, refusals });
   addExamples(
     command,
@@ -120,6 +95,7 @@ export function configure(command: Command): void {
   );
   command.action(async (input: string, output: string | undefined, given: Flags) => {
     const flags = { ...given, output };
+    checkImageFlags(command, flags);
     for (const [name, path] of flags.dumpSection ?? []) {
       if (isSameFile(path, input)) command.error(`error: --dump-section would overwrite the input, ${input}`);
       await withInput(input, ({ source }) => dumpSection(openForEditing(source), name, path));
@@ -142,6 +118,7 @@ function conversionOf(command: Command, input: string, flags: Flags): Conversion
   return async (source, spool) => {
     const inputFormat = inputTarget ?? firmwareFormatOf(source);
     const outputFormat = outputTarget ?? inputFormat;
+    if (inputFormat === "verilog") command.error("error: verilog can only be written");
     let elf = source;
     if (typeof inputFormat === "string") {
       const header = objectHeader(command, outputTarget, flags.binaryArchitecture);
@@ -153,28 +130,16 @@ function conversionOf(command: Command, input: string, flags: Flags): Conversion
     }
     if (typeof outputFormat === "string") {
       if (flags.removal?.startsWith("all-but")) command.error(`error: ${outputFormat} cannot hold debug data`);
-      return toFirmware(elf, outputFormat, flags.output ?? input, flags);
+      return toFirmware(openForEditing(elf), outputFormat, flags.output ?? input, flags);
     }
-    if ((flags.gapFill ?? flags.padTo) !== undefined) {
-      command.error("error: --gap-fill and --pad-to have a meaning only with -O binary, ihex or srec");
-    }
-    return editingFileOrArchive(editOf(flags), flags)(elf, spool);
+    if (flags.interleave !== undefined) command.error("error: --interleave needs -O binary, ihex, srec or verilog");
+    const machine = isElf(elf) ? narrowedMachine(openForEditing(elf), outputTarget) : undefined;
+    if (machine === undefined) return editingFileOrArchive(editOf(flags), flags)(elf, spool);
+    const { outputTarget: _, ...others } = flags;
+    const edited = await editingFile(editOf(others), flags)(elf, spool);
+    const narrow = narrowElf(edited, machine);
+    return { ...narrow, warnings: [...edited.warnings, ...narrow.warnings] };
   };
-}
-
-function toFirmware(elf: Source, format: FirmwareFormat, name: string, flags: Flags) {
-  const { gapFill, padTo, srecLen, srecForceS3 } = flags;
-  const file = openForEditing(elf);
-  checkTargets(file, flags);
-  return renderFirmware(chosenFirmware(file, format, flags), {
-    format,
-    name,
-    padTo,
-    // As in GNU's objcopy, 0xffff and -1 are the byte 0xff.
-    gapFill: gapFill === undefined ? undefined : Number(BigInt.asUintN(8, gapFill)),
-    recordLength: srecLen === undefined ? undefined : Number(srecLen),
-    wideAddresses: srecForceS3,
-  });
 }
 
 function editOf(flags: Flags): Edit {
@@ -184,8 +149,9 @@ function editOf(flags: Flags): Edit {
   return (model, file) => {
     checkTargets(file, flags);
     renameSymbols(model, flags);
-    stripping(model, file.source.name);
+    stripping(model);
     editSections(model, file, flags);
+    editImage(model, file, flags);
     editSymbols(model, file, flags);
     if (flags.compressDebugSections) compressDebugSections(model, flags.compressDebugSections);
     if (debugFile) setDebugLink(model, debugFile.name, debugFile.content);

@@ -37,7 +37,7 @@ export function configure(command: Command): void {
         .choices(["zlib", "zstd", "none"])
         .default("zlib"),
     )
-    .option("--store <folder>", "file the debug files there, by build id, and not beside the programs")
+    .option("--store <folder>", "put the debug files in this symbol store, by build id, and not beside the programs")
     .option("--index", "also index each debug file, so that addresses are looked up at once")
     .option("--debug-url <url>", "where a WebAssembly module's debug file will be served from (default: beside it)")
     .option("--keep-names", "leave the names of functions in a WebAssembly module");
@@ -103,7 +103,7 @@ async function splitMany(paths: readonly string[], settings: SplitSettings, bar:
   const counts = [
     split.length > 0 ? `${split.length} split, from ${total("input")} to ${total("program")}` : "nothing split",
     leftAlone.length > 0 && `${leftAlone.length} left alone`,
-    passedOver.length > 0 && `${passedOver.length} passed over as no program`,
+    passedOver.length > 0 && `${passedOver.length} other ${passedOver.length === 1 ? "file" : "files"} skipped`,
     failures > 0 && `${failures} failed`,
   ];
   print(`${counts.filter(Boolean).join("; ")}\n`);

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { ObjsmithError, type Source } from "objsmith";
+import { stripSectionHeaders } from "objsmith/elf";
 import { isWasm, stripWasm } from "objsmith/wasm";
 import { addAlternatives, matchesGlobs, speak } from "../edit/flags.js";
 import { type Conversion, editingFileOrArchive, rewrite } from "../edit/rewrite.js";
@@ -51,7 +52,8 @@ function conversionOf(flags: StrippingFlags): Conversion {
   const stripping = strippingOf(flags);
   const editElfFiles = editingFileOrArchive((model, file) => {
     checkTargets(file, flags);
-    stripping(model, file.source.name);
+    stripping(model);
+    if (flags.stripSections) stripSectionHeaders(model);
   }, flags);
   return (source, spool) => (isWasm(source) ? stripModule(source, flags) : editElfFiles(source, spool));
 }
@@ -60,7 +62,7 @@ function stripModule(source: Source, flags: StrippingFlags) {
   const { removal, discard, keepSymbol, stripSymbol, inputTarget, outputTarget } = flags;
   if (
     (removal !== "all" && removal !== "debug") ||
-    (discard ?? keepSymbol ?? stripSymbol ?? inputTarget ?? outputTarget)
+    (flags.stripSections ?? discard ?? keepSymbol ?? stripSymbol ?? inputTarget ?? outputTarget)
   ) {
     const reason = "a WebAssembly module takes only -s, -g, -R and --keep-section; split makes its debug file";
     throw new ObjsmithError("unsupported", reason, { file: source.name });

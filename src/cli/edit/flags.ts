@@ -77,7 +77,8 @@ function shortFlagsTakeNext(command: Command, dialect: Dialect, word: string): b
   for (let index = 1; index < word.length; index++) {
     const flag = `-${word[index]}`;
     refuseByName(command, dialect, flag);
-    if (command.options.find(({ short }) => short === flag)?.required) return index === word.length - 1;
+    const option = command.options.find(({ short }) => short === flag);
+    if (option?.required || option?.optional) return index === word.length - 1;
   }
   return false;
 }
@@ -212,7 +213,7 @@ export function addAlternatives(command: Command, key: string, choices: readonly
 
 /** Adds `--trailing-bytes`. */
 export function addTrailingBytesFlag(command: Command): Command {
-  const description = "what to do with a payload after the ELF data, if the edit would move it (default: refuse)";
+  const description = "allow an edit that moves a payload after the ELF data";
   return command.addOption(command.createOption("--trailing-bytes <choice>", description).choices(["keep", "drop"]));
 }
 

@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { memorySource, ObjsmithError, type Source } from "objsmith";
+import { isArchive, memorySource, ObjsmithError, type Source } from "objsmith";
 import { type ElfFile, openElf } from "objsmith/elf";
 import { fileSource } from "objsmith/node";
 import { wholeLibrary } from "../library.js";
@@ -67,6 +67,8 @@ export function isElf(source: Source): boolean {
 export function openForEditing(source: Source): ElfFile {
   if (isElf(source)) return openElf(source, { limits: limitsFromEnvironment() });
   const { membersOf, openBinary } = wholeLibrary();
-  const kind = membersOf(source) ? "an archive or a fat Mach-O file" : `a ${openBinary(source).formatName} file`;
+  const kind = isArchive(source)
+    ? "an archive"
+    : `a ${membersOf(source) ? "fat Mach-O" : openBinary(source).formatName} file`;
   throw new ObjsmithError("unsupported", `it is ${kind}, and this command edits only ELF files`, { file: source.name });
 }

@@ -4,7 +4,6 @@ import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError } from "commander";
 import { memorySource, ObjsmithError, type Sink, type Source } from "objsmith";
 import {
-  changeLoadAddresses,
   changeSection,
   type ElfFile,
   type ElfModel,
@@ -13,6 +12,7 @@ import {
   firmwareOf,
   keepOnlySections,
   type ModelSection,
+  moveSections,
   renameSections,
   SectionFlag,
   type SectionFlagWord,
@@ -58,6 +58,8 @@ interface Move {
 }
 
 const DUMP_CHUNK_SIZE = 1 << 20;
+/** The size of the owner's name, the size of the data, and the type. */
+const NOTE_HEADER_SIZE = 12;
 
 /** Adds them. */
 export function addSectionFlags(command: Command): void {
@@ -175,22 +177,42 @@ export function editSections(model: ElfModel, file: ElfFile, flags: SectionFlags
   for (const [name, content] of flags.updateSection ?? []) {
     const section = model.section(name);
     if (!section) throw refusal(file, `cannot update ${name}: there is no such section`);
-    section.setContent(content);
+    changeSection(model, section, { content });
   }
   warnOfIdleMoves(file, flags);
   if (flags.moves || flags.changeAddresses) {
-    changeLoadAddresses(model, ({ name }, address) => movedAddress("lma", name, address, flags));
+    moveSections(model, (section, loadAddress) => {
+      const { name, address } = section;
+      if (!isContent(section)) return undefined;
+      return {
+        address: movedAddress("vma", name, address, flags),
+        loadAddress: movedAddress("lma", name, loadAddress, flags),
+      };
+    });
   }
   for (const section of model.sections().filter(isContent)) changeHeader(model, section, flags);
   renameSections(model, (section) => newNameOf(section, flags));
   for (const [name, content] of flags.addSection ?? []) {
     if (model.section(name)) throw refusal(file, `cannot add ${name}: it exists; use --update-section`);
-    // As in binutils, the name decides whether it is a note.
-    const isNote = name.startsWith(".note") && name !== ".note.GNU-stack";
-    const section = model.addSection({ name, content, ...(isNote && { type: SectionType.SHT_NOTE, align: 4 }) });
+    const address = movedAddress("vma", name, 0n, flags);
+    const section = model.addSection({ name, content, ...kindOfAdded(file, name, content) });
+    if (address !== 0n) changeSection(model, section, { address });
     changeHeader(model, section, { ...flags, renameSection: [] });
   }
   model.header.entry = BigInt.asUintN(model.header.bits, movedEntry(model.header.entry, flags));
+}
+
+/** As in binutils, the name makes it a note. Readers stop at one that is not well formed, so that is left plain. */
+function kindOfAdded(file: ElfFile, name: string, content: Source) {
+  if (!name.startsWith(".note") || name === ".note.GNU-stack") return {};
+  const bytes = content.read(0, content.size);
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const paddedSizeAt = (at: number) => Math.ceil(view.getUint32(at, file.header.endian === "little") / 4) * 4;
+  let end = 0;
+  while (end + NOTE_HEADER_SIZE <= bytes.length) end += NOTE_HEADER_SIZE + paddedSizeAt(end) + paddedSizeAt(end + 4);
+  if (end >= bytes.length && end - bytes.length < 4) return { type: SectionType.SHT_NOTE, align: 4 };
+  warnOf(file.source.name, `${content.name} does not hold notes, so ${name} is added as plain bytes`);
+  return {};
 }
 
 /** Whether a section is one in binutils' eyes, and not a table about the others, which no glob or prefix reaches. */
@@ -204,9 +226,8 @@ function changeHeader(model: ElfModel, section: ModelSection, flags: SectionFlag
   const { name } = section;
   const words = section.type === SectionType.SHT_GROUP ? undefined : wordsFor(name, flags);
   const align = valuesFor(name, flags.setSectionAlignment).at(-1);
-  const address = movedAddress("vma", name, section.address, flags);
-  if (!words && align === undefined && address === section.address) return;
-  changeSection(model, section, { flags: words, align: align === undefined ? undefined : Number(align), address });
+  if (!words && align === undefined) return;
+  changeSection(model, section, { flags: words, align: align === undefined ? undefined : Number(align) });
 }
 
 function newNameOf(section: ModelSection, flags: SectionFlags): string | undefined {

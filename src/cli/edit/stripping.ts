@@ -6,6 +6,7 @@ import {
   FileType,
   type ModelSection,
   type ModelSymbol,
+  mergeBuildNotes,
   onlyKeepDebug,
   onlyKeepDwo,
   removeRelocations,
@@ -17,7 +18,7 @@ import {
 import { version } from "../help.js";
 import { print } from "../terminal/output.js";
 import { addAlternatives, addTrailingBytesFlag, matchesGlobs, repeatable } from "./flags.js";
-import { type RewriteFlags, warnOf } from "./rewrite.js";
+import type { RewriteFlags } from "./rewrite.js";
 import { addTargetFlags, type TargetFlags } from "./targets.js";
 
 /** The shared flags, as the parser gives them. */
@@ -32,6 +33,7 @@ export interface StrippingFlags extends RewriteFlags, TargetFlags {
   readonly stripSymbol?: string[];
   readonly keepFileSymbols?: true;
   readonly keepSectionSymbols?: true;
+  readonly stripSections?: true;
   readonly wildcard?: true;
   readonly mergesNotes?: boolean;
   readonly verbose?: true;
@@ -42,6 +44,8 @@ export const sharedAliases = {
   "--input-format": "--input-target",
   "--output-format": "--output-target",
   "--format": "--target",
+  "--strip-section-headers": "--strip-sections",
+  "--strip-all-gnu": "--strip-all",
 };
 
 /** The flags that both tools have and we refuse. */
@@ -68,6 +72,7 @@ export function addStrippingFlags(command: Command, tool: "strip" | "objcopy"): 
   ]);
   command
     .option("-R, --remove-section <glob>", "remove these sections", repeatable)
+    .option("--strip-sections", "remove the section headers, and all that is not loaded")
     .option("--keep-section <glob>", "keep these sections, whatever other flags say", repeatable)
     .option("--remove-relocations <glob>", "remove the relocations of these sections", repeatable)
     .option("-K, --keep-symbol <name>", "keep this symbol", repeatable)
@@ -81,7 +86,7 @@ export function addStrippingFlags(command: Command, tool: "strip" | "objcopy"): 
     ["-U, --disable-deterministic-archives", false, "keep those (the default)"],
   ]);
   addAlternatives(command, "mergesNotes", [
-    ["-M, --merge-notes", true, "taken, but build notes stay as they are, with a warning"],
+    ["-M, --merge-notes", true, "shrink annobin's build notes"],
     ["--no-merge-notes", false, "the default"],
   ]);
   addTargetFlags(command);
@@ -104,8 +109,8 @@ export function isRemovedBy(flags: StrippingFlags): (section: { name: string }) 
   return (section) => isRemoved(section) && !isKept(section);
 }
 
-/** The edits that the shared flags ask for. `path` names the file in warnings. */
-export function strippingOf(flags: StrippingFlags): (model: ElfModel, path: string | undefined) => void {
+/** The edits that the shared flags ask for. */
+export function strippingOf(flags: StrippingFlags): (model: ElfModel) => void {
   const { removal, discard } = flags;
   const keepSection = matchesGlobs(flags.keepSection);
   const keepSymbol = keptSymbols(flags);
@@ -115,7 +120,7 @@ export function strippingOf(flags: StrippingFlags): (model: ElfModel, path: stri
     if (removal === "all" || removal === "debug") strip(model, { level: removal, keepSection, keepSymbol });
     if (discard === "locals") strip(model, { level: "locals", keepSection, keepSymbol });
   };
-  return (model, path) => {
+  return (model) => {
     // Relocations go first, with debug data, since they would hold on to what the later steps remove.
     if (flags.removeRelocations) removeRelocations(model, matchesGlobs(flags.removeRelocations));
     stripLevels(model);
@@ -129,9 +134,7 @@ export function strippingOf(flags: StrippingFlags): (model: ElfModel, path: stri
     if (flags.stripSymbol?.length) model.removeSymbols((symbol) => isStripped(symbol) && !keepSymbol?.(symbol));
     if (removal === "all-but-debug") onlyKeepDebug(model);
     if (removal === "all-but-dwo") onlyKeepDwo(model);
-    if (flags.mergesNotes && model.sections().some(({ name }) => name.startsWith(".gnu.build.attributes"))) {
-      warnOf(path, "its build notes are copied as they are, not merged");
-    }
+    if (flags.mergesNotes) mergeBuildNotes(model);
   };
 }
 

@@ -84,7 +84,8 @@ function addFileFlag(command: Command, flag: string, single: string, itemOf: (ro
 }
 
 function parseNewSymbol(text: string): NewSymbol {
-  const [place = "", ...words] = text.split(",");
+  // A symbol's place in the table means nothing to a linker.
+  const [place = "", ...words] = text.split(",").filter((word) => !word.startsWith("before="));
   const colon = place.lastIndexOf(":");
   const unknown = words.find((word) => !Object.hasOwn(symbolWords, word));
   if (unknown !== undefined) {

@@ -48,6 +48,16 @@ const wideMachines: Readonly<Record<number, number>> = {
   [Machine.EM_SPARC]: Machine.EM_SPARCV9,
 };
 
+const hostTargets: Partial<Record<NodeJS.Architecture, string>> = {
+  x64: "elf64-x86-64",
+  ia32: "elf32-i386",
+  arm64: "elf64-littleaarch64",
+  arm: "elf32-littlearm",
+  riscv64: "elf64-littleriscv",
+  loong64: "elf64-loongarch",
+  s390x: "elf64-s390",
+};
+
 /** Adds `-I`, `-O` and `-F`. */
 export function addTargetFlags(command: Command): void {
   command
@@ -60,10 +70,13 @@ export function addTargetFlags(command: Command): void {
 }
 
 function parseTarget(name: string): Target {
-  if (name === "binary" || name === "ihex" || name === "srec") return name;
+  if (name === "binary" || name === "ihex" || name === "srec" || name === "verilog") return name;
+  if (name === "default") return hostTarget();
   const [, width, order, rest] = /^elf(32|64)-(?:n?(?:trad)?(little|big))?(.*)$/.exec(name) ?? [];
   if (rest === undefined) {
-    throw new InvalidArgumentError("The formats are binary, ihex, srec, and ELF under names such as elf64-x86-64.");
+    throw new InvalidArgumentError(
+      "The formats are binary, ihex, srec, verilog, and ELF under names such as elf64-x86-64.",
+    );
   }
   const bits = width === "32" ? 32 : 64;
   const [, , usualOrder] = machines.find(([names]) => names.test(rest)) ?? [];
@@ -72,21 +85,40 @@ function parseTarget(name: string): Target {
   return { name, bits, endian, machine: machineNamed(rest, bits) };
 }
 
+/** What GNU's tools for this machine call `default`. */
+function hostTarget(): Target {
+  const name = hostTargets[process.arch];
+  if (name === undefined) throw new InvalidArgumentError(`Name a format: there is no default on ${process.arch}.`);
+  return parseTarget(name);
+}
+
 /** The machine that the end of a format's name, or the value of `-B`, stands for. */
 function machineNamed(name: string, bits: 32 | 64): number | undefined {
   const [, machine] = machines.find(([names]) => names.test(name)) ?? [];
   return machine !== undefined && bits === 64 ? (wideMachines[machine] ?? machine) : machine;
 }
 
-/** The header of an object that is made from other bytes. On its way to firmware, any that has room will do. */
+/**
+ * The header of an object that is made from other bytes. On its way to firmware, any that has room will do, and
+ * words are taken in the order of their bytes.
+ */
 export function objectHeader(command: Command, target: Target | undefined, architecture: string | undefined) {
-  if (typeof target !== "object") return { bits: 64, endian: "little", machine: Machine.EM_NONE } as const;
+  if (typeof target !== "object") return { bits: 64, endian: "big", machine: Machine.EM_NONE } as const;
   const { name, bits, endian } = target;
   const isGeneric = /^elf\d+-(little|big)$/.test(name);
   const chosen = architecture === undefined ? Machine.EM_NONE : machineNamed(architecture, bits);
   const machine = isGeneric ? chosen : target.machine;
   if (endian !== undefined && machine !== undefined) return { bits, endian, machine };
   return command.error(`error: objsmith does not know the machine of ${isGeneric ? architecture : name}`);
+}
+
+/** The machine of a 32-bit target for a 64-bit file, which is the one change of format that can be made. */
+export function narrowedMachine({ header }: ElfFile, target: Target | undefined): number | undefined {
+  if (typeof target !== "object" || header.bits !== 64 || target.bits !== 32) return undefined;
+  if (target.endian !== header.endian) return undefined;
+  const machine = target.machine ?? header.machine;
+  const isKin = (machine === Machine.EM_386 ? Machine.EM_X86_64 : wideMachines[machine]) === header.machine;
+  return machine === header.machine || isKin ? machine : undefined;
 }
 
 /** Throws unless an ELF file is what the flags say that it is, and is to be. */
@@ -101,6 +133,6 @@ export function checkTargets({ header, source }: ElfFile, { inputTarget, outputT
   };
   if (misfit(inputTarget)) throw new ObjsmithError("wrong-format", `it is not ${misfit(inputTarget)}`, place);
   if (!misfit(outputTarget)) return;
-  const reason = `cannot turn it into ${misfit(outputTarget)}: its class, byte order and machine cannot change`;
+  const reason = `cannot turn it into ${misfit(outputTarget)}: only a static 64-bit program can change, to its own machine's 32-bit form`;
   throw new ObjsmithError("unsupported", reason, place);
 }

@@ -1,4 +1,6 @@
 // The edits that objsmith/elf exports.
+export { moveSections } from "./addresses.js";
+export { mergeBuildNotes } from "./build-notes.js";
 export { onlyKeepDebug, type SplitOptions, setDebugLink, splitDebugInfo } from "./debug-file.js";
 export { compressDebugSections, isDebugSection } from "./debug-sections.js";
 export { clearSymbolVersions, renameDynamicSymbols } from "./dynamic-symbols.js";
@@ -16,7 +18,6 @@ export {
 } from "./loader.js";
 export { addDebugTag, assumePageSize, ignoreDefaultLibraries, setExecutableStack } from "./loader-flags.js";
 export {
-  changeLoadAddresses,
   changeSection,
   keepOnlySections,
   onlyKeepDwo,

@@ -11,14 +11,17 @@ import {
 } from "../../bytes/arguments.js";
 import { hex, invalidArgument } from "../../bytes/errors.js";
 import { extentSource } from "../../bytes/extents.js";
+import { type SourceInput, toSource } from "../../bytes/source.js";
 import { FileType, SectionFlag, SectionType } from "../constants.js";
 import { relocationKind } from "../read/relocations.js";
+import { isFirmware, loadOf } from "../write/model/images.js";
 import { stateOf } from "../write/model/model.js";
-import { dropSections } from "../write/model/remove-sections.js";
-import { isLoad, statesProperty } from "../write/model/segments.js";
-import { type ModelState, refusal, type Section, type Segment } from "../write/model/state.js";
+import { dropSections, unloadSection } from "../write/model/remove-sections.js";
+import { isLoad } from "../write/model/segments.js";
+import { type ModelState, refusal, type Section } from "../write/model/state.js";
 import { symbolSection } from "../write/model/symbols.js";
 import type { ElfModel, ModelSection } from "../write/model/types.js";
+import { makeRoom, moveSections } from "./addresses.js";
 import { filterElf } from "./extract.js";
 import { type NewNames, toName, toNewNames } from "./symbols.js";
 
@@ -79,11 +82,13 @@ export interface SectionChanges {
   readonly flags?: Iterable<SectionFlagWord> | undefined;
   readonly align?: number | undefined;
   readonly address?: AddressInput | undefined;
+  /** New contents. In firmware, a loaded section can grow this way, as far as its neighbour. */
+  readonly content?: SourceInput | undefined;
 }
 
 /**
- * Changes a section's header. In a linked file, a section that a segment loads stays where and what it is. Any other
- * can be marked `alloc`, which puts it into firmware but into no segment, and the output warns of that.
+ * Changes a section. One that a segment loads must stay loaded, and where it is, unless the file is firmware. Any other
+ * can be marked `alloc`, which puts it into an image but into no segment, and the output warns of that.
  *
  * @example
  * changeSection(model, ".data", { flags: ["alloc", "readonly"], align: 16 });
@@ -93,25 +98,30 @@ export function changeSection(model: ElfModel, which: ModelSection | string, cha
   const section = (typeof which === "string" ? model.section(which) : which) as Section;
   if (!state.sections.includes(section))
     throw wrongArgument("the section", "one of the model's, or the name of one", which);
-  const { flags, align = section.align, address = section.address } = toFields(changes, "the changes");
+  const { flags, align = section.align, content } = toFields(changes, "the changes");
+  const address = toAddress(changes.address ?? section.address);
   const words = flags && toList(flags, "the flags", (word, what) => toChoice(word, what, sectionFlagWords));
   const header = {
     ...(words ? describedBy(section, words) : { type: section.type, flags: section.flags }),
     align: toCount(align, "the alignment"),
-    address: toAddress(address),
   };
   if (header.align !== section.align && !Number.isInteger(Math.log2(header.align))) {
     throw invalidArgument(`the alignment of ${section.name} must be a power of two, not ${align}`);
   }
-  checkAddress(state, section, header.address);
-  if (loadOf(state, section)) checkStaysLoaded(state, section, header);
-  else
-    section.isAllocatedInName =
-      state.pinned && state.segments.some(isLoad) && (header.flags & SectionFlag.SHF_ALLOC) !== 0;
+  const source = content === undefined ? undefined : toSource(content, "the content");
+  const isLoaded = loadOf(state, section) !== undefined;
+  const isAllocated = (header.flags & SectionFlag.SHF_ALLOC) !== 0;
+  if (isLoaded) checkStaysLoaded(state, section, header);
+  if (address !== section.address) moveSections(model, (other) => (other === section ? { address } : undefined));
+  if (isLoaded && !isAllocated) unloadSection(state, section);
+  if (!isLoaded) section.isAllocatedInName = isAllocated && state.pinned && state.segments.some(isLoad);
   if (section.body.kind === "absent" && header.type !== section.type) {
     section.body = { kind: "source", source: extentSource([{ offset: 0, size: section.body.size }], section.name) };
   }
   Object.assign(section, header);
+  if (!source) return;
+  if (source.size > section.size && isFirmware(state)) makeRoom(state, section, source.size);
+  section.setContent(source);
 }
 
 function describedBy(section: Section, words: readonly SectionFlagWord[]): { type: number; flags: number } {
@@ -130,64 +140,13 @@ function describedBy(section: Section, words: readonly SectionFlagWord[]): { typ
   return { type: gainsBytes ? SectionType.SHT_PROGBITS : section.type, flags };
 }
 
-function checkAddress(state: ModelState, { name }: Section, address: bigint): void {
-  if (address === BigInt.asUintN(state.header.bits, address)) return;
-  throw refusal(state, `cannot put ${name} at ${hex(address)}: the file's addresses have ${state.header.bits} bits`);
-}
-
-function loadOf({ segments }: ModelState, section: Section): Segment | undefined {
-  return segments.find((segment) => isLoad(segment) && segment.sections.includes(section));
-}
-
-function checkStaysLoaded(state: ModelState, section: Section, header: Pick<Section, "flags" | "align" | "address">) {
-  const forbid = (change: string, reason: string) => refusal(state, `cannot ${change} ${section.name}: ${reason}`);
-  if (header.address !== section.address) throw forbid("move", "the program was linked for its address");
-  if (header.align !== section.align && section.address % BigInt(header.align) !== 0n) {
+function checkStaysLoaded(state: ModelState, section: Section, { flags, align }: Pick<Section, "flags" | "align">) {
+  const forbid = (change: string, reason: string) => refusal(state, `cannot ${change} ${section.label}: ${reason}`);
+  if (align !== section.align && section.address % BigInt(align) !== 0n) {
     throw forbid("align", `it was linked at ${hex(section.address)}, and cannot move`);
   }
-  if (!(header.flags & SectionFlag.SHF_ALLOC)) throw forbid("unload", "a segment loads it; add the flag alloc");
-}
-
-/**
- * Changes where a linked file's sections are loaded, but not where they run. `addressOf` is given each loaded section
- * with its load address, and gives the new one. The sections of a segment must move together.
- *
- * @example
- * changeLoadAddresses(model, (_, address) => address + 0x8000n);
- */
-export function changeLoadAddresses(
-  model: ElfModel,
-  addressOf: (section: ModelSection, loadAddress: bigint) => AddressInput,
-): void {
-  const state = stateOf(model);
-  toFunction(addressOf, "addressOf");
-  const loads = state.segments.filter(isLoad);
-  const distances = new Map(loads.map((load) => [load, distanceToMove(state, load, addressOf)]));
-  for (const segment of state.segments) {
-    const covers = (load: Segment) =>
-      segment.memorySize > 0 && segment.address >= load.address && segment.address - load.address < load.memorySize;
-    const [first] = segment.sections;
-    const load = loads.includes(segment) ? segment : first ? loadOf(state, first) : loads.find(covers);
-    if (load && !statesProperty(segment)) segment.physicalAddress += distances.get(load) ?? 0n;
-  }
-}
-
-function distanceToMove(state: ModelState, load: Segment, addressOf: Parameters<typeof changeLoadAddresses>[1]) {
-  // Nothing is loaded for a section without bytes, so it has a say only where all are such.
-  const stored = load.sections.filter(({ body, size }) => body.kind !== "absent" && size > 0);
-  const moves = (stored.length > 0 ? stored : load.sections).map((section) => {
-    const current = load.physicalAddress + section.address - load.address;
-    return { section, distance: toAddress(addressOf(section, current), "a load address") - current };
-  });
-  const [first] = moves;
-  if (!first) return 0n;
-  const other = moves.find(({ distance }) => distance !== first.distance);
-  if (other) {
-    const names = `${first.section.name} and ${other.section.name}`;
-    throw refusal(state, `cannot load ${names} apart: they are in one segment; move both, or write firmware with -O`);
-  }
-  checkAddress(state, first.section, load.physicalAddress + first.distance);
-  return first.distance;
+  if (flags & SectionFlag.SHF_ALLOC || isFirmware(state)) return;
+  throw forbid("unload", "a segment loads it; add the flag alloc");
 }
 
 /**

@@ -126,3 +126,9 @@ function toUnsigned(value: unknown, what: string): bigint {
 export function endOf({ address, content }: FirmwarePart): bigint {
   return address + BigInt(content.size);
 }
+
+/** An address in 32 bits, if it has that form. 64-bit MIPS files spell the upper half of those with the sign extended. */
+export function narrowAddressOf(address: bigint): bigint | undefined {
+  const narrow = BigInt.asUintN(32, address);
+  return address === narrow || address === BigInt.asUintN(64, BigInt.asIntN(32, address)) ? narrow : undefined;
+}

@@ -1,14 +1,18 @@
 // Firmware as a file. Every size is worked out beforehand, so nothing is read until the output is.
 import { type AddressInput, hasField, toAddress, toChoice, toCount, toFields, toText } from "../../bytes/arguments.js";
-import { hex, invalidArgument, ObjsmithError, refused } from "../../bytes/errors.js";
+import { hex, ObjsmithError, refused } from "../../bytes/errors.js";
 import { type Extent, extentOf, flatten } from "../../bytes/extents.js";
 import { type Output, outputOf } from "../../bytes/output.js";
-import { allocate, checkRange, type Source, type SourceInput } from "../../bytes/source.js";
-import { endOf, type Firmware, type FirmwarePart, firmwareOf, toFirmware } from "./firmware.js";
-import { intelHexPieces, type Run, sRecordPieces } from "./write-records.js";
+import type { Endian } from "../../bytes/record.js";
+import type { Source, SourceInput } from "../../bytes/source.js";
+import { openElf } from "../read/open.js";
+import { endOf, type Firmware, type FirmwarePart, firmwareOf, narrowAddressOf, toFirmware } from "./firmware.js";
+import { byAddress, describeGap, fillerOf, type Gap, gapsOf, toGapFill, warningsOfGaps } from "./gaps.js";
+import { type Lane, laneOf, toLane, withReversedWords } from "./lanes.js";
+import { intelHexPieces, type Run, sRecordPieces, verilogPieces } from "./write-records.js";
 
-/** A memory image, Intel HEX, or Motorola S-records. */
-export type FirmwareFormat = "binary" | "ihex" | "srec";
+/** A memory image, Intel HEX, Motorola S-records, or words for Verilog's `$readmemh`. */
+export type FirmwareFormat = "binary" | "ihex" | "srec" | "verilog";
 
 /** Options for `renderFirmware`. */
 export interface RenderFirmwareOptions {
@@ -23,12 +27,18 @@ export interface RenderFirmwareOptions {
   readonly recordLength?: number | undefined;
   /** Whether `srec` uses 32-bit addresses even where shorter ones would do. */
   readonly wideAddresses?: boolean | undefined;
+  /** How many bytes make a word of `verilog`, whose addresses count words: 1 (the default), 2, 4, 8 or 16. */
+  readonly wordSize?: number | undefined;
+  /** The byte order of those words. By default that of the ELF file, and for a list of parts `big`. */
+  readonly endian?: Endian | undefined;
+  /** Reverses the bytes in every word of this size, before anything else. */
+  readonly reverseBytes?: number | undefined;
+  /** Takes only one chip's share of a wider bus: `width` bytes of every `breadth`, from `start` on. */
+  readonly lane?: Lane | undefined;
 }
 
-/** A filled gap is taken for a mistake once it is this long, and longer than all of the content. */
-const SUSPECT_GAP = 16n << 20n;
-/** No device or disk takes more, and with the wrong section a 64-bit file could call for exabytes. */
-const MAX_IMAGE_SIZE = 1n << 40n;
+/** Gaps are spelled out in small pieces, each of which costs memory. This much makes 1.5 GB of text. */
+const MAX_SPELLED_GAPS = 1n << 29n;
 const FOUR_GIB = 1n << 32n;
 
 /**
@@ -40,88 +50,60 @@ const FOUR_GIB = 1n << 32n;
  * const image = renderFirmware(elfBytes, { format: "binary", gapFill: 0xff, padTo: 0x08010000 });
  */
 export function renderFirmware(input: Firmware | SourceInput, options: RenderFirmwareOptions): Output {
-  const { format, gapFill, padTo, name, recordLength, wideAddresses } = checkedOptions(options);
-  const firmware = hasField(input, "parts") ? toFirmware(input as Firmware) : firmwareOf(input as SourceInput);
-  const parts = firmware.parts.filter(({ content }) => content.size > 0);
+  const settings = checkedOptions(options);
+  const { format, gapFill, padTo, reverseBytes, lane, wordSize } = settings;
+  const elf = hasField(input, "parts") ? undefined : openElf(input as SourceInput);
+  const firmware = elf ? firmwareOf(elf.source) : toFirmware(input as Firmware);
+  const parts = firmware.parts
+    .map((part) => (reverseBytes > 1 ? withReversedWords(part, reverseBytes) : part))
+    .map((part) => (lane ? laneOf(part, lane) : part))
+    .filter(({ content }) => content.size > 0);
   const file = parts[0]?.content.name;
   const gaps = gapsOf(parts, padTo).filter((gap) => format === "binary" || gapFill !== undefined || !gap.before);
   const fillers = gaps.map((gap) => fillerOf(gap, gapFill ?? 0));
   const warnings = warningsOf(parts, gaps);
   if (format === "binary") return outputOf(imageExtents(parts, fillers, Boolean(gapFill)), file, warnings);
 
-  const runs = [...parts.map((part) => runOf(part, false)), ...fillers.map((filler) => runOf(filler, true))];
-  runs.sort((left, right) => left.address - right.address);
-  const entry = narrowAddress(firmware.entry, 0, "the entry point", file);
-  const pieces =
-    format === "ihex" ? intelHexPieces(runs, entry) : sRecordPieces(runs, entry, { name, recordLength, wideAddresses });
+  checkSpellable(gaps, file);
+  const runsBy = (addressOf: (part: FirmwarePart) => bigint): Run[] =>
+    [...parts, ...fillers]
+      // As in GNU's objcopy, a lane's addresses count its words.
+      .map((part) => ({ ...part, address: part.address / BigInt(lane?.width ?? 1) }))
+      .map((part, index) => ({ address: addressOf(part), content: part.content, isFiller: index >= parts.length }))
+      .sort((left, right) => Number(left.address - right.address));
+  if (format === "verilog") {
+    const endian = settings.endian ?? elf?.header.endian ?? "big";
+    const runs = runsBy((part) => wordAddress(part, wordSize));
+    const cut = endian === "big" ? parts.find(({ content }) => content.size % wordSize !== 0) : undefined;
+    if (cut) warnings.push(`${cut.name} ends inside a word, whose bytes $readmemh will put at the wrong end`);
+    return outputOf(endToEnd(verilogPieces(runs, wordSize, endian)), file, warnings);
+  }
+  const runs = runsBy(({ name, address, content }) => recordAddress(address, content.size, name, file));
+  const entry = Number(recordAddress(firmware.entry, 0, "the entry point", file));
+  const pieces = format === "ihex" ? intelHexPieces(runs, entry) : sRecordPieces(runs, entry, settings);
   return outputOf(endToEnd(pieces), file, warnings);
 }
 
 function checkedOptions(options: RenderFirmwareOptions) {
   const { format, gapFill, padTo, name = "", recordLength = 16, wideAddresses } = toFields(options);
-  if (gapFill !== undefined && toCount(gapFill, "gapFill") > 0xff) {
-    throw invalidArgument(`a gap is filled with one byte, so ${hex(gapFill)} is too large`);
-  }
+  const { wordSize = 1, endian, reverseBytes = 1, lane } = options;
   return {
-    format: toChoice(format, "the format", ["binary", "ihex", "srec"]),
-    gapFill: gapFill === undefined ? undefined : Number(gapFill),
+    format: toChoice(format, "the format", ["binary", "ihex", "srec", "verilog"]),
+    gapFill: toGapFill(gapFill),
     padTo: padTo === undefined ? undefined : toAddress(padTo, "padTo"),
     name: toText(name, "the name"),
     recordLength: toCount(recordLength, "recordLength"),
     wideAddresses: Boolean(wideAddresses),
+    wordSize: toChoice(wordSize, "the size of a word", [1, 2, 4, 8, 16]),
+    endian: toChoice(endian, "the byte order", ["little", "big", undefined]),
+    reverseBytes: toCount(reverseBytes, "reverseBytes"),
+    lane: lane === undefined ? undefined : toLane(lane),
   };
-}
-
-/** Addresses that no part covers. The padding at the end comes before nothing. */
-interface Gap {
-  readonly after: FirmwarePart;
-  readonly before: FirmwarePart | undefined;
-  readonly size: bigint;
-}
-
-function byAddress(parts: readonly FirmwarePart[]): FirmwarePart[] {
-  return parts.toSorted((left, right) => Number(left.address - right.address));
-}
-
-function gapsOf(parts: readonly FirmwarePart[], padTo: bigint | undefined): Gap[] {
-  const gaps: Gap[] = [];
-  let furthest: FirmwarePart | undefined;
-  for (const part of byAddress(parts)) {
-    if (furthest) gaps.push({ after: furthest, before: part, size: part.address - endOf(furthest) });
-    if (!furthest || endOf(part) > endOf(furthest)) furthest = part;
-  }
-  if (furthest && padTo !== undefined) gaps.push({ after: furthest, before: undefined, size: padTo - endOf(furthest) });
-  return gaps.filter(({ size }) => size > 0n);
-}
-
-function fillerOf(gap: Gap, byte: number): FirmwarePart {
-  const { name } = gap.after.content;
-  if (gap.size > MAX_IMAGE_SIZE) {
-    throw new ObjsmithError("limit", `the image would be too large to store: ${describeGap(gap)}`, { file: name });
-  }
-  const content: Source = {
-    name,
-    size: Number(gap.size),
-    read(offset, length) {
-      checkRange(content, offset, length, "a read");
-      return allocate(length, name).fill(byte);
-    },
-    readInto: (_, target) => void target.fill(byte),
-  };
-  return { name: `the filling after ${gap.after.name}`, address: endOf(gap.after), content };
-}
-
-function describeGap({ after, before, size }: Gap): string {
-  const next = before ? `${before.name} is at ${hex(before.address)}` : "the padding ends";
-  return `${after.name} ends at ${hex(endOf(after))} and ${next}, ${size} bytes further on`;
 }
 
 function warningsOf(parts: readonly FirmwarePart[], gaps: readonly Gap[]): string[] {
   if (parts.length === 0) return ["no section that is loaded and holds bytes is left, so the image is empty"];
-  const contentSize = parts.reduce((sum, { content }) => sum + content.size, 0);
-  const warnings = gaps
-    .filter(({ before, size }) => before && size >= SUSPECT_GAP && size > contentSize)
-    .map((gap) => `the image is huge: ${describeGap(gap)}; leave out a stray section, or give it a load address`);
+  const warnings = warningsOfGaps(parts, gaps);
   const sorted = byAddress(parts);
   const overlapping = sorted.findIndex((part, index) => index > 0 && part.address < endOf(sorted[index - 1] ?? part));
   const [first, second] = [sorted[overlapping - 1], sorted[overlapping]];
@@ -137,15 +119,21 @@ function imageExtents(parts: readonly FirmwarePart[], fillers: readonly Firmware
   return flatten([...(isFilled ? fillers : []), ...parts].map(place), size);
 }
 
-function runOf({ name, address, content }: FirmwarePart, isFiller: boolean): Run {
-  return { address: narrowAddress(address, content.size, name, content.name), content, isFiller };
+function checkSpellable(gaps: readonly Gap[], file: string | undefined): void {
+  if (gaps.reduce((sum, { size }) => sum + size, 0n) <= MAX_SPELLED_GAPS) return;
+  const widest = gaps.reduce((most, gap) => (gap.size > most.size ? gap : most));
+  const reason = `at most ${MAX_SPELLED_GAPS} bytes of gaps are filled in a text format, and ${describeGap(widest)}`;
+  throw new ObjsmithError("limit", reason, { file });
 }
 
-/** Records have 32-bit addresses. 64-bit MIPS files spell the upper half of those with the sign extended. */
-function narrowAddress(address: bigint, size: number, owner: string, file: string | undefined): number {
-  const isSignExtended = BigInt.asUintN(64, BigInt.asIntN(32, address)) === address;
-  const narrow = isSignExtended ? BigInt.asUintN(32, address) : address;
-  if (narrow + BigInt(Math.max(size, 1)) <= FOUR_GIB) return Number(narrow);
+function wordAddress({ name, address, content }: FirmwarePart, wordSize: number): bigint {
+  if (address % BigInt(wordSize) === 0n) return address;
+  throw refused(`${name}, at ${hex(address)}, does not start on a word of ${wordSize} bytes`, { file: content.name });
+}
+
+function recordAddress(address: bigint, size: number, owner: string, file: string | undefined): bigint {
+  const narrow = narrowAddressOf(address);
+  if (narrow !== undefined && narrow + BigInt(Math.max(size, 1)) <= FOUR_GIB) return narrow;
   throw refused(`${owner}, at ${hex(address)}, lies beyond the 32-bit addresses that this format has`, { file });
 }
 

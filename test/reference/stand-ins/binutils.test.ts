@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { scratch } from "../../support/files.js";
-import { attempt, objsmith, run } from "../../support/process.js";
+import { attempt, attemptObjsmith, objsmith, run } from "../../support/process.js";
 import { compile, inventory } from "../editing/toolbox.js";
 
 const at = scratch();
@@ -68,6 +68,7 @@ test.each([
   "--add-symbol a=.table:4,global,object --add-symbol b=0x10,weak --add-symbol c=.text:010,local,function",
   "-g --strip-unneeded-symbol idle --strip-unneeded-symbol counter",
   "-X",
+  "--add-symbol a=.table:4,global,before=outer",
   "-x -L outer",
   "--strip-unneeded --keep-file-symbols -K idle",
   "--strip-unneeded -g",
@@ -177,4 +178,36 @@ test.each(["-fno-fat-lto-objects", "-ffat-lto-objects"])("an object made with -f
   expect(run(at("early"), [])).toBe("linked\n");
   objsmith(["strip", "-g", "-R", ".gnu.lto_*", "early.o"], { cwd });
   expect(run("readelf", ["-SW", at("early.o")])).not.toMatch(/debug|lto/);
+});
+
+test("--merge-notes shrinks build notes, and every address keeps its attributes", () => {
+  const note = (name, type, range = "") =>
+    `.balign 4; .long 2f - 1f, ${range ? 16 : 0}, ${type}; 1: .asciz "${name}"; 2: .balign 4; ${range && `.quad ${range}`};`;
+  const unit = (range, level) => note("GA$\\0013p9", 0x100, range) + note(`GA*GOW${level}`, 0x100);
+  const notes = [unit("64, 96", 2), unit("16, 60", 2), unit("0, 0", 1), unit("96, 128", 3), unit("512, 528", 2)];
+  writeFileSync(
+    at("notes.s"),
+    `.section .gnu.build.attributes, "", @note; ${notes.join("")}${note("GA*GOW0", 0x101, "20, 30")}\n`,
+  );
+  run("as", ["notes.s", "-o", "notes.o"], { cwd });
+  objsmith(["objcopy", "--merge-notes", "notes.o", "ours"], { cwd });
+  const listed = attempt("readelf", ["-nW", at("ours")]).stdout.matchAll(/GA(\S+).*(OPEN|func).*from (\w+) to (\w+)/g);
+  expect(Array.from(listed, ([, name, ...rest]) => [name.replace(/:.*/, ""), ...rest].join(" "))).toEqual([
+    "$<version>3p9 OPEN 0x10 0x80",
+    "*GOW2 OPEN 0x10 0x60",
+    "*GOW3 OPEN 0x60 0x80",
+    "$<version>3p9 OPEN 0x200 0x210",
+    "*GOW2 OPEN 0x200 0x210",
+    "*GOW0 func 0x14 0x1e",
+  ]);
+});
+
+test("a section named as a note that holds none is added all the same, and readelf is content", () => {
+  expect(attemptObjsmith(["objcopy", "--add-section", ".note.mine=names", "program", "ours"], { cwd }).stderr).toMatch(
+    /plain bytes/,
+  );
+  expect(attempt("readelf", ["-np.note.mine", at("ours")])).toMatchObject({
+    stderr: "",
+    stdout: expect.stringContaining("interface"),
+  });
 });

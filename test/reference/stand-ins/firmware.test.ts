@@ -2,7 +2,7 @@
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { fixturePath, scratch } from "../../support/files.js";
-import { objsmith, run } from "../../support/process.js";
+import { attempt, objsmith, run } from "../../support/process.js";
 import { compile } from "../editing/toolbox.js";
 
 const at = scratch();
@@ -55,6 +55,11 @@ test.each([
   "-O ihex --change-section-lma .data+0x1000000 --change-start 4",
   "-O srec --change-section-address .eeprom=0x100 --change-section-vma .text-16",
   "-O binary --update-section .eeprom=key",
+  "-O verilog",
+  "-O verilog --verilog-data-width=2 --gap-fill 1 --pad-to 0x15000 -R .eeprom",
+  "-O verilog --verilog-data-width 4 --reverse-bytes=4 -j .text",
+  "-O verilog --interleave-width=4 --interleave=4 --byte=0 -j .vectors -j .text",
+  "-O ihex -b 1 -i 2",
   "-O ihex --add-section .key=key --set-section-flags .key=alloc,load --change-section-address .key=0x30000",
   "-O binary --rename-section .text=.code,noload --gap-fill=0377",
 ])("%s is as GNU's", (flags) => expectSame(flags, low));
@@ -63,6 +68,8 @@ test.each([
   ["-I binary -O ihex --change-addresses 0x08000003", "blob"],
   ["-I binary -O srec", "blob"],
   ["-I binary -O binary --pad-to 80000 --gap-fill 255", "blob"],
+  ["-I binary -O verilog --verilog-data-width 16 --change-addresses 0x8000000", "blob"],
+  ["-I binary --interleave -b 1", "blob"],
   ["--input binary --pad-to 80000", "blob"],
   ["-I ihex -O binary", fixturePath("firmware/high.hex")],
   ["-O srec", fixturePath("firmware/low.hex")],
@@ -82,4 +89,26 @@ test("a change of load addresses in an ELF file moves the segments as GNU's does
   const places = (path) => run("arm-none-eabi-objdump", ["-h", path]).match(/\.(?!bss)\w+ +\w{8} {2}\w{8} {2}\w{8}/g);
   expect(places(at("ours"))).toEqual(places(at("theirs")));
   expect(places(at("ours"))).toContainEqual(expect.stringMatching(/^\.data.* 20000000 {2}080180/));
+});
+
+test.each(["--gap-fill 0xff --pad-to 0x08020000", "--update-section .eeprom=blob", "--adjust-vma 0x4000"])(
+  "%s into an ELF file gives GNU's image",
+  (flags) => {
+    const imageOf = (path) =>
+      run("arm-none-eabi-objcopy", ["-O", "binary", path, `${path}.bin`]) + readFileSync(`${path}.bin`, "hex");
+    objsmith(["objcopy", ...flags.split(" "), high, "ours"], { cwd });
+    run("arm-none-eabi-objcopy", [...flags.split(" "), high, "theirs"], { cwd });
+    expect(imageOf(at("ours"))).toBe(imageOf(at("theirs")));
+  },
+);
+
+test("a 64-bit kernel in 32-bit headers is described as GNU's is, and starts as a 32-bit program", () => {
+  const code =
+    'int table[3] = {1}, zeros[9]; asm(".text; .globl _start; _start: .code32; mov $1, %eax; mov $42, %ebx; int $0x80; .code64");';
+  const kernel = compile(at("kernel"), code, ["-g", "-gz", "-nostdlib", "-static", "-no-pie"]);
+  objsmith(["objcopy", "-O", "elf32-i386", kernel, at("ours")]);
+  run("objcopy", ["-O", "elf32-i386", kernel, at("theirs")]);
+  const described = (path) => run("objdump", ["-fts", "--dwarf=info", path]).replaceAll(path, "");
+  expect(described(at("ours"))).toBe(described(at("theirs")));
+  expect(attempt("qemu-i386", [at("ours")]).status).toBe(42);
 });

@@ -112,7 +112,7 @@ describe("a release step", () => {
       expect.stringMatching(/^.\/linux\/main.o {2}left alone: it is an object/),
       expect.stringMatching(/^.\/web\/trap.o {2}left alone: a WebAssembly object/),
       expect.stringMatching(/^.\/linux\/stripped {2}left alone: its debug data is already in/),
-      expect.stringMatching(/^2 split, from .*; 4 left alone; 3 passed over/),
+      expect.stringMatching(/^2 split, from .*; 4 left alone; 3 other files skipped/),
       "",
     ]);
     const after = contents();

@@ -33,11 +33,11 @@ test("response files, short flags and values that look like flags are read as GN
 
 test.each([
   ["objcopy --subsystem efi", 2, /--subsystem is not supported: it is for PE/],
-  ["objcopy -pi2", 2, /-i is not supported/],
+  ["objcopy -pb2", 2, /--interleave and --byte go together/],
   ["objcopy --strip-d", 2, /could be --strip-debug or --strip-dwo/],
   ["objcopy @loop", 2, /names itself/],
-  ["objcopy --pad-to 16", 2, /only with -O/],
-  ["objcopy -O elf32-i386", 1, /cannot turn it into elf32-i386/],
+  ["objcopy -b 0 -i 2", 2, /needs -O binary/],
+  ["objcopy -O elf32-littlearm", 1, /cannot turn it into elf32-littlearm/],
   ["objcopy --keep-symbols latin", 1, /latin: it is not text in UTF-8/],
   ["patchelf --set-rpath @absent", 1, /absent: cannot read: no such file/],
   ["patchelf --print-rpath latin", 1, /latin: not an ELF executable/],

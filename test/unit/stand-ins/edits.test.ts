@@ -1,14 +1,18 @@
 import { ByteWriter, editArchive, openArchive, writeArchive } from "objsmith";
 import {
   addSymbol,
-  changeLoadAddresses,
   changeSection,
   changeSymbols,
   checkElf,
+  fillGaps,
   firmwareOf,
+  mergeBuildNotes,
+  moveSections,
+  narrowElf,
   openElf,
   renameDynamicSymbols,
   renameSections,
+  renderElf,
   SectionType,
   SymbolBinding,
   strip,
@@ -91,7 +95,7 @@ test("a header gains zeros to hold, and loses a flag in the sign's place", async
 
 test("load addresses move by the segment", async () => {
   const moved = await edited(board(), (model) =>
-    changeLoadAddresses(model, ({ name }, address) => (name === ".data" ? 0x100 : address)),
+    moveSections(model, ({ name }) => (name === ".data" ? { loadAddress: 0x100 } : undefined)),
   );
   expect(firmwareOf(moved).parts.map(({ address }) => address)).toEqual([
     0x0800fff8n,
@@ -102,12 +106,65 @@ test("load addresses move by the segment", async () => {
   expect(openElf(moved).section(".data").address).toBe(0x20000000n);
 });
 
+const placesOf = (bytes) => firmwareOf(bytes).parts.map(({ name, address, content }) => [name, address, content.size]);
+
+test("a section of firmware parts from its segment, and its symbols follow", async () => {
+  const place = { address: 0x100, loadAddress: 0x200 };
+  const moved = await edited(board(), (model) => moveSections(model, ({ name }) => (name === ".text" ? place : {})));
+  expect(placesOf(moved)).toEqual(placesOf(board()).with(1, [".text", 0x200n, 68]));
+  const startOf = (bytes) => [...openElf(bytes).symbols()].find(({ name }) => name === "start").value;
+  expect(startOf(moved)).toBe(startOf(board()) - 0x08010020n + 0x100n);
+  expect(checkElf(moved).map(({ code }) => code)).toEqual(["bad-entry"]);
+});
+
+test("a section of firmware can grow up to its neighbour, or stop being loaded", async () => {
+  const changed = await edited(board(), (model) => {
+    changeSection(model, ".vectors", { content: new Uint8Array(40).fill(7) });
+    changeSection(model, ".eeprom", { flags: ["noload"] });
+  });
+  expect(placesOf(changed)).toEqual(placesOf(board()).with(0, [".vectors", 0x0800fff8n, 40]).slice(0, -1));
+  expect([openElf(changed).segments().length, ...openElf(changed).section(".eeprom").bytes()]).toEqual([2, 1, 2, 3]);
+  expect(checkElf(changed)).toEqual([]);
+});
+
+test("the segments of filled firmware hold GNU's filled image", async () => {
+  const filled = await edited(board(), (model) => fillGaps(model, { gapFill: 0xff, padTo: 0x080100c0 }));
+  const loads = openElf(filled)
+    .segments()
+    .toSorted((left, right) => Number(left.physicalAddress - right.physicalAddress));
+  expect(Buffer.concat(loads.map((load) => load.bytes()))).toEqual(Buffer.from(fixture("firmware/filled.bin")));
+  expect(checkElf(filled)).toEqual([]);
+});
+
 test.each([
   [(model) => changeSection(model, ".text", { address: 0 }), /linked for its address/],
   [(model) => changeSection(model, ".text", { flags: ["code"] }), /a segment loads it/],
+  [(model) => moveSections(model, ({ name }) => (name === ".text" ? { loadAddress: 0 } : {})), /one segment/],
+  [(model) => fillGaps(model, { gapFill: 0 }), /not firmware/],
+  [() => narrowElf(sample(), 3), /only a static program/],
+])("what only firmware can take is refused in a program: %#", async (edit, reason) => {
+  const model = modelOf(sample());
+  expect(() => edit(model)).toThrow(refused(reason));
+  expect(await bytesOf(model)).toEqual(sample());
+});
+
+test("build notes that cannot be read are left as they are, with a warning", async () => {
+  const model = modelOf(sample());
+  const notes = model.addNotes(".gnu.build.attributes", [
+    { owner: "GA$\x012p1", type: 0x100, data: new Uint8Array(8) },
+  ]);
+  const before = notes.bytes();
+  mergeBuildNotes(model);
+  expect([notes.bytes(), (await renderElf(model)).warnings]).toEqual([before, [expect.stringMatching(/not merged/)]]);
+});
+
+test.each([
+  [(model) => changeSection(model, ".text", { flags: ["code"] }), /entry point is in it/],
   [(model) => changeSection(model, ".vectors", { align: 16 }), /cannot align/],
-  [(model) => changeLoadAddresses(model, ({ name }, address) => (name === ".text" ? 0 : address)), /one segment/],
-  [(model) => changeLoadAddresses(model, (_, address) => address + (1n << 32n)), /32 bits/],
+  [(model) => changeSection(model, ".vectors", { content: new Uint8Array(41) }), /run into .text/],
+  [(model) => changeSection(model, ".data", { content: new Uint8Array(7) }), /run into .bss/],
+  [(model) => moveSections(model, (_, address) => ({ loadAddress: address + (1n << 32n) })), /32 bits/],
+  [(model) => fillGaps(model, { padTo: 2 ** 32 + 1 }), /32 bits/],
   [
     (model) => changeSymbols(model, ({ name }) => ({ name: `${name}!`, binding: SymbolBinding.STB_GLOBAL })),
     /must stay local/,

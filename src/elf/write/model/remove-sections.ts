@@ -2,14 +2,8 @@
 import { constantName } from "../../../bytes/names.js";
 import { DynamicTag, FileType, SectionFlag, SectionType, SegmentType } from "../../constants.js";
 import { relocationKind } from "../../read/relocations.js";
-import {
-  checkNotesCanClose,
-  closeNotes,
-  describesNotes,
-  fitToSections,
-  isLoaded,
-  keepOnlySections,
-} from "./segments.js";
+import { isFirmware, refit } from "./images.js";
+import { checkNotesCanClose, closeNotes, describesNotes, isLoaded } from "./segments.js";
 import { type ModelState, refusal, type Section, type Segment, type TableSymbol, withoutFlag } from "./state.js";
 import { checkSymbolRemoval, dropSymbols, dynamicSymbolHomes, fullSymbolTable, symbolSection } from "./symbols.js";
 
@@ -27,7 +21,7 @@ export function removeSections(state: ModelState, chosen: ReadonlySet<Section>):
   eraseSections(state, notes);
   state.segments = state.segments.filter((segment) => !runs.includes(segment) || segment.sections.length > 0);
   for (const run of runs) if (run.sections.length > 0) closeNotes(state, run);
-  for (const segment of images) if (!describesNotes(segment)) shrinkImage(state, segment);
+  for (const segment of images) if (!describesNotes(segment)) refit(state, segment);
   for (const section of images.length > 0 ? [] : doomedLoaded) {
     if (notes.has(section)) continue;
     state.warnings.push(`${section.label} is loaded at run time and code may use it, so only its header was removed`);
@@ -38,20 +32,12 @@ function holdsAny({ sections }: Segment, wanted: ReadonlySet<Section>): boolean 
   return sections.some((section) => wanted.has(section));
 }
 
-/** Every operating system's programs have a dynamic table, or load their own headers. */
-function isFirmware({ header, segments }: ModelState): boolean {
-  const isHosted = ({ type, coversHeaders }: Segment) => coversHeaders || neededSegments.includes(type);
-  return header.type === FileType.ET_EXEC && !segments.some(isHosted);
-}
-
-/** Tools flash firmware by segment, so a section that is removed must not stay behind in one. */
-function shrinkImage(state: ModelState, segment: Segment): void {
-  state.pinned = false;
-  if (segment.sections.length === 0) {
-    state.segments = state.segments.filter((other) => other !== segment);
-  } else if (segment.origin) {
-    keepOnlySections(segment);
-    fitToSections(segment);
+/** Takes a section of firmware out of its segments, and leaves it in the file. */
+export function unloadSection(state: ModelState, section: Section): void {
+  checkStillRuns(state, new Set(), [section]);
+  for (const segment of state.segments.filter(({ sections }) => sections.includes(section))) {
+    segment.sections = segment.sections.filter((other) => other !== section);
+    refit(state, segment);
   }
 }
 

@@ -1,6 +1,7 @@
 // How the model follows a file: its headers with indices replaced by identities, which sections each segment holds,
 // and how a segment closes in when some of those go. No contents are read, other than notes.
 import { alignUp, viewOf } from "../../../bytes/arrays.js";
+import { malformed } from "../../../bytes/errors.js";
 import { extentOf } from "../../../bytes/extents.js";
 import { checkRange } from "../../../bytes/source.js";
 import { ReservedIndex, SectionFlag, SectionType, SegmentType } from "../../constants.js";
@@ -45,15 +46,17 @@ export function sectionsIn(segment: ElfSegment): readonly ElfSection[] {
  * Whether a section's bytes are in a loadable segment of the file that is being edited. No segment need list it:
  * patchelf leaves tables that run from one segment into the next, and LIEF leaves notes with no address.
  */
-export function isLoaded(state: ModelState, { origin }: Section): boolean {
+export function isLoaded(state: ModelState, model: Section): boolean {
+  const { origin } = model;
   if (!origin || origin.file !== state.origin) return false;
   const { section } = origin;
   if (!(section.flags & SectionFlag.SHF_ALLOC)) return false;
   const startsIn = ({ offset, fileSize }: ElfSegment) => section.offset >= offset && section.offset < offset + fileSize;
-  return state.segments.some(
-    ({ origin: load }) =>
-      load && isLoad(load) && (isStored(section) ? startsIn(load) : load.sections().includes(section)),
-  );
+  const holds = ({ origin: load, sections }: Segment) => {
+    if (!load) return sections.includes(model);
+    return isStored(section) ? startsIn(load) : load.sections().includes(section);
+  };
+  return state.segments.some((segment) => isLoad(segment) && holds(segment));
 }
 
 /** Mirrors every section of a file. */
@@ -87,7 +90,13 @@ export function mirrorSections(file: ElfFile): Mirror {
 }
 
 /** Mirrors the segments of a file that is to be edited, and so must not be cut short. */
-export function mirrorSegments(file: ElfFile, { sections }: Mirror): Segment[] {
+export function mirrorSegments(file: ElfFile, { sections, namesIndex }: Mirror): Segment[] {
+  const names = namesIndex === 0 ? undefined : file.section(namesIndex);
+  // This is how a table that is read from the wrong offset looks, and what it fails to describe would be dropped.
+  if (names && !isStored(names)) {
+    const reason = `the section headers are damaged: section ${namesIndex} should hold their names, but holds nothing`;
+    throw malformed(reason, { file: file.source.name });
+  }
   for (const section of file.sections()) section.raw();
   return file.segments().map((origin): Segment => {
     const size = isLoad(origin) ? storedSize(origin) : origin.fileSize;
