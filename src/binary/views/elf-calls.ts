@@ -3,7 +3,7 @@ import { integerFromBytes, matchesAt, viewOf } from "../../bytes/arrays.js";
 import { hex } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { lazyTable, type Table } from "../../bytes/table.js";
-import { DynamicTag, FileType, Machine, SectionFlag } from "../../elf/constants.js";
+import { DynamicTag, FileType, Machine, ReservedIndex, SectionFlag } from "../../elf/constants.js";
 import type { ElfFile, ElfRelocation } from "../../elf/read/file.js";
 import type { BinarySection, BinarySymbol, SymbolPlace, ViewTraits } from "../view.js";
 
@@ -19,6 +19,8 @@ interface StubCode {
 interface Stub {
   readonly start: number;
   readonly slot: bigint;
+  /** By default it reaches to the next. */
+  readonly size?: number;
 }
 
 /** Recognizes a stub's jump at an offset. */
@@ -36,11 +38,10 @@ const GLINK_HEADER_SIZE = 32;
 /** For a section of stubs, the way to name them as `puts@plt`. */
 export function stubsIn(elf: ElfFile, section: BinarySection): (() => Table<BinarySymbol>) | undefined {
   if (!section.executable || section.fileSize === 0) return undefined;
-  const { machine } = elf.header;
-  const decode = STUB_SECTION.test(section.name) ? decoderFor(machine) : undefined;
-  if (!decode && machine !== Machine.EM_PPC64) return undefined;
+  const find = finderFor(elf, section);
+  if (!find) return undefined;
   return () => {
-    const stubs = decode ? namedStubs(elf, section, decode) : ppc64Stubs(elf, section);
+    const stubs = find();
     return lazyTable(stubs.length, (row) => {
       const { start, name, size } = stubs[row] as NamedStub;
       const address = section.address + BigInt(start);
@@ -55,17 +56,27 @@ interface NamedStub {
   readonly name: string;
 }
 
+function finderFor(elf: ElfFile, section: BinarySection): (() => NamedStub[]) | undefined {
+  const { machine, type } = elf.header;
+  if (machine === Machine.EM_PPC64) return () => ppc64Stubs(elf, section);
+  if (machine === Machine.EM_MIPS && section.name === ".MIPS.stubs") return () => mipsLazyStubs(elf, section);
+  // ppc32's stubs lie among the code. Those of a PIE or a library count from a register that differs by caller.
+  const isPpc32 = machine === Machine.EM_PPC && type === FileType.ET_EXEC && elf.section(".plt") !== undefined;
+  const decode = isPpc32 ? ppc32Stub : STUB_SECTION.test(section.name) ? decoderFor(machine) : undefined;
+  return decode && (() => namedStubs(elf, section, decode));
+}
+
 function namedStubs(elf: ElfFile, section: BinarySection, decode: StubDecoder): NamedStub[] {
   const { machine, bits, endian } = elf.header;
   const code = { view: viewOf(section.bytes()), address: section.address, elf, littleEndian: !hasBigEndianCode(elf) };
-  const stubs = new Map<bigint, number>();
+  const stubs = new Map<bigint, Stub>();
   const starts = new Set<number>();
   const step = machine === Machine.EM_S390 ? 2 : 4;
   for (let at = 0; at + step <= code.view.byteLength; at += step) {
     const stub = decode(code, at);
     if (!stub || starts.has(stub.start)) continue;
     starts.add(stub.start);
-    stubs.set(BigInt.asUintN(bits, stub.slot), stub.start);
+    stubs.set(BigInt.asUintN(bits, stub.slot), stub);
   }
   const ends = new Map([...starts].map((start, index, all) => [start, all[index + 1] ?? section.size]));
   const named: NamedStub[] = [];
@@ -73,13 +84,14 @@ function namedStubs(elf: ElfFile, section: BinarySection, decode: StubDecoder): 
   for (const table of elf.relocationTables().toReversed()) {
     if (table.kind === "relr" || (table.section && !(table.section.flags & SectionFlag.SHF_ALLOC))) continue;
     for (const relocation of table.entries()) {
-      const start = stubs.get(relocation.offset);
-      if (start === undefined) continue;
+      const stub = stubs.get(relocation.offset);
+      if (!stub) continue;
+      const { start, size = (ends.get(start) as number) - start } = stub;
       const stored = () => {
         const offset = elf.addressToOffset(relocation.offset);
         return offset === undefined ? 0n : integerFromBytes(elf.source.read(offset, bits / 8), endian === "little");
       };
-      named.push({ start, size: (ends.get(start) as number) - start, name: `${targetOf(relocation, stored)}@plt` });
+      named.push({ start, size, name: `${targetOf(relocation, stored)}@plt` });
     }
     // The first entry may only call the loader, through a slot that has no relocation.
     if (named.length >= stubs.size - (section.name === ".plt" ? 1 : 0) && named.length > 0) break;
@@ -87,9 +99,10 @@ function namedStubs(elf: ElfFile, section: BinarySection, decode: StubDecoder): 
   return named;
 }
 
-/** Only ARM's older big-endian form stores instructions as it does data. */
+/** Of ARM's big-endian forms, only the older one stores instructions as it does data. */
 function hasBigEndianCode({ header: { machine, endian, flags } }: ElfFile): boolean {
-  return machine === Machine.EM_ARM && endian === "big" && !(flags & EF_ARM_BE8);
+  if (endian === "little") return false;
+  return machine === Machine.EM_ARM ? !(flags & EF_ARM_BE8) : machine === Machine.EM_MIPS || machine === Machine.EM_PPC;
 }
 
 /** ppc64's stubs name no slot. They lie in the order of their relocations, from a place that the loader is told of. */
@@ -111,6 +124,19 @@ function ppc64Stubs(elf: ElfFile, section: BinarySection): NamedStub[] {
   return stubs;
 }
 
+/** Position-independent MIPS code calls through stubs that are the values of their undefined symbols. */
+function mipsLazyStubs(elf: ElfFile, section: BinarySection): NamedStub[] {
+  const stubs: Omit<NamedStub, "size">[] = [];
+  for (const { name, value, reservedIndex } of elf.dynamicSymbols()) {
+    // The low bit marks microMIPS.
+    const start = Number((value & ~1n) - section.address);
+    if (reservedIndex !== ReservedIndex.SHN_UNDEF || start < 0 || start >= section.size) continue;
+    stubs.push({ start, name: `${name}@plt` });
+  }
+  stubs.sort((left, right) => left.start - right.start);
+  return stubs.map((stub, index) => ({ ...stub, size: (stubs[index + 1]?.start ?? section.size) - stub.start }));
+}
+
 /** A slot with no symbol is filled by calling a function of the file's own. GNU's tools name it by that address. */
 function targetOf({ symbol, addend }: ElfRelocation, stored: () => bigint): string {
   return symbol?.name || `*ABS*+${hex(addend ?? stored())}`;
@@ -129,6 +155,8 @@ function decoderFor(machine: number): StubDecoder | undefined {
       return riscvStub;
     case Machine.EM_LOONGARCH:
       return loongArchStub;
+    case Machine.EM_MIPS:
+      return mipsStub;
     case Machine.EM_S390:
       return s390Stub;
     default:
@@ -235,6 +263,29 @@ function loongArchStub(code: StubCode, start: number): Stub | undefined {
   const load = wordAt(code, start + 4);
   if (!isInstruction(high, 0xfe00001f, 0x1c00000f) || !isInstruction(load, 0xff8003ff, 0x288001ef)) return undefined;
   return { start, slot: code.address + BigInt(start + (((high << 7) >> 12) << 12) + ((load << 10) >> 20)) };
+}
+
+/** `lui $15`, and a load of a word or a doubleword into $25. */
+function mipsStub(code: StubCode, start: number): Stub | undefined {
+  const [high, load] = [wordAt(code, start), wordAt(code, start + 4)];
+  if (!isInstruction(high, 0xffff0000, 0x3c0f0000)) return undefined;
+  if (!isInstruction(load, 0xffff0000, 0x8df90000) && !isInstruction(load, 0xffff0000, 0xddf90000)) return undefined;
+  return { start, slot: joinHalves(high, load) };
+}
+
+/** `lis r11`, `lwz r11`, `mtctr r11` and `bctr`. */
+function ppc32Stub(code: StubCode, start: number): Stub | undefined {
+  const high = wordAt(code, start);
+  if (!isInstruction(high, 0xffff0000, 0x3d600000)) return undefined;
+  const load = wordAt(code, start + 4);
+  const jumps = wordAt(code, start + 8) === 0x7d6903a6 && wordAt(code, start + 12) === 0x4e800420;
+  if (!jumps || !isInstruction(load, 0xffff0000, 0x816b0000)) return undefined;
+  return { start, slot: joinHalves(high, load), size: 16 };
+}
+
+/** The address that two instructions hold 16 bits of each. The low half has a sign. */
+function joinHalves(high: number, low: number): bigint {
+  return BigInt((high << 16) + ((low << 16) >> 16));
 }
 
 /** `larl %r1`, whose operand counts halfwords. */

@@ -79,6 +79,43 @@ test.each([
   ["powerpc64le", "ld.lld-19"],
 ])("for %s, the stubs of %s are gdb's", (target, linker) => expectStubsOfGdb(linkCaller(target, linker)));
 
+test.each([
+  ["powerpc", "powerpc64-linux-gnu-ld -m elf32ppclinux --secure-plt"],
+  ["powerpc", "ld.lld-19"],
+  ["mips", "ld.lld-19"],
+  ["mipsel", "ld.lld-19"],
+])("for %s, the calls in a program that %s links go to the stubs of their functions", (target, linker) => {
+  const [tool, ...flags] = linker.split(" ");
+  const compile = (input, ...more) =>
+    run(
+      "clang-19",
+      [`--target=${target}-linux-gnu`, "-w", "-O1", "-fno-builtin", ...more, "-c", "-xc", "-", "-o", at("part.o")],
+      { input },
+    );
+  compile("int puts(const char *s) { return 1; } int putchar(int c) { return c; }", "-fPIC");
+  run(tool, [...flags, "-shared", at("part.o"), "-o", at("callee.so")]);
+  compile(CALLER, "-fno-pic");
+  run(tool, [...flags, "-e", "f", at("part.o"), at("callee.so"), "-o", at("fixed")]);
+  const listing = run("llvm-objdump-19", ["-d", "--disassemble-symbols=f", at("fixed")]);
+  run("llvm-strip-19", [at("fixed")]);
+  const binary = openBinary(readFileSync(at("fixed")));
+  const called = Array.from(listing.matchAll(/\t(?:bl|jal)\s(\w+)/g), ([, to]) => symbolAt(binary, BigInt(to))?.name);
+  expect(called).toEqual(["puts@plt", "putchar@plt"]);
+});
+
+test("each lazy stub of a MIPS library is named after the symbol whose number it loads", () => {
+  const path = "/usr/mips-linux-gnu/lib/libm.so.6";
+  const names = run("readelf", ["--dyn-syms", "-W", path]);
+  const listing = run("llvm-objdump-19", ["-d", "-j", ".MIPS.stubs", path]);
+  const loads = [...listing.matchAll(/^ *(\w+):.*addiu\t\$24, \$zero, (\w+)/gm)];
+  const binary = openBinary(readFileSync(path));
+  expect(loads.length).toBeGreaterThan(0);
+  for (const [, address, index] of loads) {
+    const [, name] = new RegExp(` ${Number(index)}: .* UND (\\w+)`).exec(names);
+    expect(symbolAt(binary, BigInt(`0x${address}`))?.name).toBe(`${name}@plt`);
+  }
+});
+
 test("dwarf functions gives g++'s static functions and lambdas their full names", () => {
   const source =
     "namespace net { static int step(int x) { return x; } } int main() { return [] { return net::step(1); }(); }";
