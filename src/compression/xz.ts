@@ -65,9 +65,14 @@ async function passesCheck({ checkType, check }: XzBlock, contents: Uint8Array, 
 function failure(cause: unknown, place: ErrorPlace): ObjsmithError {
   const result = Number(/error code (\d+)/.exec(String(cause))?.[1]);
   if (result === XZ_MEM_ERROR || result === XZ_MEMLIMIT_ERROR) {
-    return new ObjsmithError("limit", "the xz data needs a larger dictionary than the decoder allows", place, {
-      cause,
-    });
+    return new ObjsmithError(
+      "limit",
+      "the xz data needs a dictionary of over 64 MiB, or more memory than there is",
+      place,
+      {
+        cause,
+      },
+    );
   }
   if (Number.isNaN(result)) {
     return new ObjsmithError("unsupported", `the xz decoder cannot run here: ${cause}`, place, { cause });

@@ -15,6 +15,7 @@ import { lookAtFiles, type Report } from "../look/files.js";
 import { isObjsmithError } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
 import { hex, printHeading, printTable } from "../terminal/table.js";
+import { addressArgument } from "./address.js";
 import { addDebugDirectories, damageWarner, searchDebugFiles } from "./debug-search.js";
 
 /** A function with its rules in words. */
@@ -40,17 +41,16 @@ interface DescribedRow {
 
 /** Adds `dwarf frames`. */
 export function addFrames(parent: Command): void {
-  const command = parent
+  const command: Command = parent
     .command("frames")
     .summary("the rules for unwinding the stack")
     .description(
       "Print the unwind rules in .eh_frame and .debug_frame. For each stretch of a function they give the CFA, " +
         "which is the stack pointer before the call, and the caller's registers: [cfa-8] is the word stored there.",
     )
-    .option("--address <hex>", "only the function that covers this address", (text: string) => {
-      if (!/^(0x)?[\da-f]{1,16}$/i.test(text)) command.error(`error: '${text}' is not an address in hexadecimal`);
-      return BigInt(`0x${text.replace(/^0x/i, "")}`);
-    });
+    .option("--address <hex>", "only the function that covers this address", (text: string) =>
+      addressArgument(command, text),
+    );
   addExamples(addDebugDirectories(command), "dwarf frames ./server", "dwarf frames --address 0x1180 ./server");
   let found: FoundDebugFiles | undefined;
   lookAtFiles(command, (binary): Report => {

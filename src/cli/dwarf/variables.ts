@@ -16,7 +16,7 @@ import {
 } from "objsmith/dwarf";
 import { addExamples } from "../help.js";
 import { hex, printTable } from "../terminal/table.js";
-import { parseAddress } from "./address.js";
+import { addressArgument } from "./address.js";
 import { lookAtDwarf } from "./look.js";
 
 interface Row {
@@ -39,9 +39,7 @@ export function addVariables(parent: Command): void {
     .command("variables")
     .summary("the variables at an address")
     .description("Print the parameters and variables in scope at an address, and where each one is.")
-    .argument("<address>", "in hexadecimal, as the file is linked", (text: string) => {
-      return parseAddress(text) ?? command.error(`error: "${text}" is not an address in hexadecimal`);
-    });
+    .argument("<address>", "in hexadecimal, as the file is linked", (text: string) => addressArgument(command, text));
   lookAtDwarf(addExamples(command, "dwarf variables 0x1149 ./server"), ({ binary, dwarf, onDamage, notFound }) => {
     const address: bigint = command.processedArgs[0];
     const scopes = scopesAt(dwarf, address, { onDamage });

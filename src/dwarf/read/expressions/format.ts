@@ -1,6 +1,7 @@
 // Expressions as text: operation by operation, or as people write a location.
 import { type BytesInput, toBytes, toCallback, toFields } from "../../../bytes/arguments.js";
 import { hex } from "../../../bytes/errors.js";
+import { lazy } from "../../../bytes/lazy.js";
 import { limitPassed } from "../../../bytes/limits.js";
 import { constantName } from "../../../bytes/names.js";
 import { Operation } from "../../constants.js";
@@ -87,7 +88,7 @@ export interface LocationOptions {
 
 interface LocationContext {
   readonly unit: DwarfUnit;
-  readonly frameBase: Uint8Array | undefined;
+  frameBase(): Term | undefined;
   registerName(register: number): string;
 }
 
@@ -99,9 +100,10 @@ export function formatLocation(input: BytesInput, unit: DwarfUnit, options: Loca
   const expression = toExpression(input, unit);
   const { frameBase, registerName } = toFields(options);
   toCallback(registerName, "registerName");
+  const base = frameBase && toBytes(frameBase, "frameBase");
   const context: LocationContext = {
     unit,
-    frameBase: frameBase && toBytes(frameBase, "frameBase"),
+    frameBase: lazy(() => base && termOf(decodeExpression(base, unit), { ...context, frameBase: () => undefined })),
     registerName: (register) => registerName?.(register) ?? `reg${register}`,
   };
   const operations = decodeExpression(expression, unit);
@@ -182,7 +184,7 @@ function termOf(operations: readonly DwarfOperation[], context: LocationContext)
 function operandTerm(operation: DwarfOperation, context: LocationContext): Term | undefined {
   const { opcode, operands, register, block } = operation;
   const addend = operands.at(-1) ?? 0n;
-  const { unit, frameBase } = context;
+  const { unit } = context;
   if (register !== undefined)
     return { base: context.registerName(register), addend: isInRegister(operation) ? 0n : addend };
   if (opcode >= Operation.DW_OP_const1u && opcode <= Operation.DW_OP_consts) return { base: "", addend };
@@ -202,7 +204,7 @@ function operandTerm(operation: DwarfOperation, context: LocationContext): Term 
       return kind === undefined ? undefined : { base: `${kind}${addend}`, addend: 0n };
     }
     case Operation.DW_OP_fbreg: {
-      const base = frameBase && termOf(decodeExpression(frameBase, unit), { ...context, frameBase: undefined });
+      const base = context.frameBase();
       return base && { ...base, addend: base.addend + addend };
     }
     case Operation.DW_OP_entry_value:
