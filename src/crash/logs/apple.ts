@@ -42,7 +42,7 @@ export const appleFormat: LogFormat = (transcript) => {
       const name = baseName(path);
       if (/[^0]/.test(buildId ?? "")) {
         const size = end > base ? Number(end - base) : undefined;
-        transcript.report.modules.push({
+        transcript.list({
           name,
           path: name === path ? undefined : path,
           base: base || undefined,

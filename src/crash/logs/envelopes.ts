@@ -16,6 +16,12 @@ export interface LogLine {
 const MAX_WRAPPINGS = 4;
 const MAX_PREFIXES = 6;
 const MAX_JSON_DEPTH = 16;
+/** A value is parsed whole, and takes many times its own length in memory. */
+const MAX_JSON_LENGTH = 32 << 20;
+const MAX_JSON_LINES = 1_000_000;
+
+/** Makes the error for a log that has more than it may. */
+export type TooLarge = (most: string) => Error;
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a log from a terminal holds its colours and links.
 const INVISIBLE = /\x1b(?:\[[\d;:?]{0,64}[@-~]|\][^\x07\x1b]{0,2048}(?:\x07|\x1b\\)|\(B)|[\0\u200b\ufeff]/g;
@@ -33,8 +39,9 @@ const PREFIXES = [
   // Kubernetes' files: 2024-05-01T10:00:00.1Z stderr F
   `${ISO_DATE} (?<writer>stdout|stderr) [FP]`,
   // syslog and journalctl: May  1 10:00:00 host server[7]:
-  String.raw`${SYSLOG_DATE} [\w.-]{1,255} ${TAG}(?:\[\d+\])?:`,
-  String.raw`(?:(?:\w{3} )?${ISO_DATE}(?: [A-Z]{3,4})?|\[ *\d+\.\d+\]|\d{10}\.\d+) [\w.-]{1,255} (?<writer>[^\s:[\]]{1,64}(?=\[)|kernel)(?:\[\d+\])?:`,
+  String.raw`${SYSLOG_DATE} (?:[\w.-]{1,255} |(?=kernel:))${TAG}(?:\[\d+\])?:`,
+  // In dmesg's `[1.5] Web Content[7]: segfault at`, the two words are one name.
+  String.raw`(?:(?:\w{3} )?${ISO_DATE}(?: [A-Z]{3,4})?|\[ *\d+\.\d+\]|\d{10}\.\d+) [\w.-]{1,255} (?<writer>[^\s:[\]]{1,64}(?=\[)|kernel)(?:\[\d+\])?:(?! segfault at )`,
   // RFC 5424: <11>1 2024-05-01T10:00:00Z host server 7 - -
   String.raw`<\d{1,3}>1 ${ISO_DATE} \S+ ${TAG} \S+ \S+ (?:-|(?:\[[^\]]*\]){1,8})`,
   // logcat's `threadtime`, `time` and `brief`, and two of Android Studio's.
@@ -44,11 +51,13 @@ const PREFIXES = [
   // kubectl logs --prefix, and docker compose
   String.raw`\[(?<writer>pod/[^\s\]]+)\]`,
   String.raw`(?<writer>[a-z][\w.-]{0,127}) +\|`,
+  // Playwright, for the browsers that it runs
+  String.raw`\[pid=(?<writer>\d{1,10})\]\[(?:err|out)\]`,
   // dmesg, with its level, its time in either form, and its caller
   String.raw`(?:<\d>|[a-z]{3,6} {0,3}:[a-z]{3,6} {0,3}: )?\[(?: *\d+\.\d+|\w{3} \w{3} +\d+ ${TIME} \d{4})\](?:\[ *[TC]\d+\])?`,
   String.raw`\[${ISO_DATE}\]|${ISO_DATE}:?`,
   // A quotation in a mail or in a comment.
-  ">|//|kernel:",
+  ">{1,16}|//|kernel:",
 ].map((pattern) => new RegExp(`^(?:${pattern})(?: |$|(?=\t))`, "u"));
 
 const KUBERNETES_PREFIX = new RegExp(`^${ISO_DATE} (stdout|stderr) ([FP])(?: |$)`);
@@ -61,9 +70,9 @@ const HINT_OF_FRAME = /0x[\da-f]|wasm-function|#\d+ +pc /i;
 const ESCAPED: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t", e: "\x1b" };
 
 /** The lines that a reader should see. A record in JSON gives way to the text in it. */
-export function* unwrap(lines: Iterable<string>, depth = 0): Generator<LogLine> {
+export function* unwrap(lines: Iterable<string>, tooLarge: TooLarge, depth = 0): Generator<LogLine> {
   if (depth === MAX_WRAPPINGS) return yield* withoutPrefixes(lines);
-  const records = new RecordReader(depth);
+  const records = new RecordReader(tooLarge, depth);
   for (const line of withoutPrefixes(lines)) yield* records.take(line);
   yield* records.end();
 }
@@ -105,6 +114,7 @@ function* joinParts(lines: Iterable<string>): Generator<string> {
 
 /** Finds the records among lines: JSON on one line or on many, and text whose line ends were escaped. */
 class RecordReader {
+  readonly #tooLarge: TooLarge;
   readonly #depth: number;
   /** The lines of a value that is still open, and how many of its brackets are. */
   #held: LogLine[] = [];
@@ -113,70 +123,91 @@ class RecordReader {
   #unfinished: LogLine | undefined;
   #hasThreads = false;
 
-  constructor(depth: number) {
+  constructor(tooLarge: TooLarge, depth: number) {
+    this.#tooLarge = tooLarge;
     this.#depth = depth;
   }
 
-  take(line: LogLine): LogLine[] {
+  take(line: LogLine): Iterable<LogLine> {
     const { message } = line;
     if (this.#held.length === 0 && !/^\s*(?:\[\s*)?[{[]\s*$/.test(message)) return this.#single(line);
-    this.#held.push(line);
+    if (this.#held.push(line) > MAX_JSON_LINES) throw this.#tooLarge(`${MAX_JSON_LINES} lines in one value of JSON`);
     this.#nesting += nestingChange(message);
     return this.#nesting > 0 ? [] : this.#release();
   }
 
-  end(): LogLine[] {
-    return [...this.#release(), ...this.#releaseUnfinished()];
+  *end(): Generator<LogLine> {
+    yield* this.#release();
+    yield* this.#releaseUnfinished();
   }
 
-  #release(): LogLine[] {
+  *#release(): Generator<LogLine> {
     const held = this.#held;
     this.#held = [];
     this.#nesting = 0;
-    const value = parseJson(held.map(({ message }) => message).join("\n"));
-    return (held[0] && this.#contents(value, held[0])) ?? held.flatMap((line) => this.#single(line));
+    const contents = held[0] && this.#contents(this.#parse(held.map(({ message }) => message).join("\n")), held[0]);
+    if (contents) yield* contents;
+    else for (const line of held) yield* this.#single(line);
   }
 
-  #single(line: LogLine): LogLine[] {
+  *#single(line: LogLine): Generator<LogLine> {
     const { message, writer } = line;
     const start = message.search(/\{\s*"|^\s*(?:\[\s*)?"|^\s*\[\s*\{/);
-    const value = start < 0 ? undefined : parseJson(message.slice(start).trimEnd().replace(/,$/, ""));
+    const value = start < 0 ? undefined : this.#parse(message.slice(start).trimEnd().replace(/,$/, ""));
     const contents = this.#contents(value, line);
-    if (contents) return contents;
+    if (contents) return yield* contents;
     this.#hasThreads ||= /^Thread \d+ Crashed:/.test(message);
     const unescaped = value === undefined ? unescapeLines(message) : undefined;
-    return [...this.#releaseUnfinished(), ...(unescaped === undefined ? [line] : this.#inner(unescaped, writer))];
+    yield* this.#releaseUnfinished();
+    if (unescaped === undefined) yield line;
+    else yield* this.#inner([unescaped], writer);
+  }
+
+  /** `undefined` if the text is not JSON. */
+  #parse(text: string): unknown {
+    // Making the error costs far more than this test.
+    if (!/["\]}]/.test(text.trimEnd().slice(-1))) return undefined;
+    if (text.length > MAX_JSON_LENGTH) throw this.#tooLarge(`${MAX_JSON_LENGTH >> 20} MiB in one value of JSON`);
+    try {
+      return JSON.parse(text);
+    } catch {
+      return undefined;
+    }
   }
 
   /** `undefined` if the value holds no text. */
-  #contents(value: unknown, { writer: outer }: LogLine): LogLine[] | undefined {
+  #contents(value: unknown, { writer: outer }: LogLine): Iterable<LogLine> | undefined {
     if (value === undefined) return undefined;
     // Apple's Console shows a report as text, and then once more as JSON.
     if (isAppleReport(value))
-      return this.#hasThreads ? undefined : this.#inner(appleReportLines(value).join("\n"), outer);
+      return this.#hasThreads ? undefined : this.#inner([appleReportLines(value).join("\n")], outer);
     const record: Record<string, unknown> = Object(value);
     const writer = outer + (WRITER_KEYS.map((key) => record[key]).find((name) => typeof name === "string") ?? "");
     if (typeof record.log === "string" && typeof record.stream === "string") return this.#docker(record.log, writer);
     const texts = textsIn(value);
-    return texts.length > 0 ? texts.flatMap((text) => this.#inner(text, writer)) : undefined;
+    return texts.length > 0 ? this.#inner(texts, writer) : undefined;
   }
 
-  #docker(part: string, writer: string): LogLine[] {
-    const before = this.#unfinished?.writer === writer ? [] : this.#releaseUnfinished();
+  *#docker(part: string, writer: string): Generator<LogLine> {
+    if (this.#unfinished?.writer !== writer) yield* this.#releaseUnfinished();
     const message = (this.#unfinished?.message ?? "") + part;
     const isCut = part.length >= DOCKER_PART_SIZE && !part.endsWith("\n");
     this.#unfinished = isCut ? { text: message, message, writer } : undefined;
-    return isCut ? before : [...before, ...this.#inner(message, writer)];
+    if (!isCut) yield* this.#inner([message], writer);
   }
 
-  #releaseUnfinished(): LogLine[] {
+  #releaseUnfinished(): Iterable<LogLine> {
     const line = this.#unfinished;
     this.#unfinished = undefined;
-    return line ? this.#inner(line.message, line.writer) : [];
+    return line ? this.#inner([line.message], line.writer) : [];
   }
 
-  #inner(text: string, writer: string): LogLine[] {
-    return Array.from(unwrap(splitLines(text), this.#depth + 1), (line) => ({ ...line, writer: writer + line.writer }));
+  *#inner(texts: readonly string[], writer: string): Generator<LogLine> {
+    for (const text of texts) {
+      for (const line of unwrap(splitLines(text), this.#tooLarge, this.#depth + 1)) {
+        yield { ...line, writer: writer + line.writer };
+      }
+    }
   }
 }
 
@@ -196,16 +227,6 @@ function nestingChange(line: string): number {
     else if (!" \t,:-+.0123456789Etruefalsn".includes(character)) return -Infinity;
   }
   return isInString ? -Infinity : change;
-}
-
-function parseJson(text: string): unknown {
-  // Making the error costs far more than this test.
-  if (!/["\]}]/.test(text.trimEnd().slice(-1))) return undefined;
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 /** The strings of a record that are its text, in order. Failing those, any that may be a frame. */

@@ -59,6 +59,9 @@ const causes: readonly Rule<CrashCause | undefined>[] = [
     },
   ],
   [/\b(RuntimeError): (.*)/, ([reason = "", description]) => ({ reason, description })],
+  // Breakpad's stack walker
+  [/^Crash reason: +(\w+)/, ([reason = ""]) => ({ reason })],
+  [pattern`^Crash address: +0x(${HEX})`, ([address], { cause }) => cause && { ...cause, address: fromHex(address) }],
   // coredumpctl
   [/^Signal: \d+ \(([A-Z]+)\)$/, ([name]) => ({ reason: `SIG${name}` })],
 ];
@@ -110,10 +113,10 @@ const facts: readonly Rule<void>[] = [
     ([pid, command], log) => log.startReport({ pid: Number(pid), command, os: "linux" }),
   ],
   [/^PID: (\d{1,10}) \((.*)\)$/, ([pid, command], log) => log.startReport({ pid: Number(pid), command, os: "linux" })],
-  [/^Executable: (\/.*)/, ([path], log) => log.report.modules.push(moduleAt(path))],
+  [/^Executable: (\/.*)/, ([path], log) => log.list(moduleAt(path))],
   [
     /^(?:Found m|M)odule (.{1,1024}?) (?:from .{1,256} )?with build-id:? ([\da-f]{2,128})$/,
-    ([path, buildId], log) => log.report.modules.push(moduleAt(path, buildId)),
+    ([path, buildId], log) => log.list(moduleAt(path, buildId)),
   ],
   [
     /^ELF object binary architecture: (.*)/,
@@ -122,13 +125,14 @@ const facts: readonly Rule<void>[] = [
   // /proc/PID/maps, which glibc used to print after a trace
   [
     pattern`^(${HEX})-(${HEX}) [-rwxps]{4} (${HEX}) \S+ \d+ +(/.*)`,
-    ([start = "", end = "", offset = "", path = ""], { report: { modules } }) => {
+    ([start = "", end = "", offset = "", path = ""], log) => {
+      const { modules } = log.report;
       const last = modules.at(-1);
       const base = last?.path === path ? last.base : undefined;
       // With lld's layout, several mappings of one file start at its first byte.
       if (base !== undefined) modules.splice(-1, 1, { ...last, size: Number(fromHex(end) - base) });
       else if (fromHex(offset) === 0n) {
-        modules.push({ name: baseName(path), path, base: fromHex(start), size: Number(fromHex(end) - fromHex(start)) });
+        log.list({ name: baseName(path), path, base: fromHex(start), size: Number(fromHex(end) - fromHex(start)) });
       }
     },
   ],

@@ -74,10 +74,12 @@ const SYMBOL = new RegExp(
   "g",
 );
 const OOPS =
-  /^(?:BUG: (.*)|(Unable to handle kernel .*|kernel BUG at .*|Kernel panic - .*|WARNING: CPU: .*)|(?:Oops: )?(general protection fault.*|divide error|invalid opcode)(?:: \d{4} \[#))/;
+  /^(?:(?:watchdog: )?BUG: (.*)|(Unable to handle kernel .*|kernel BUG at .*|Kernel panic - .*|WARNING: (?:CPU: |.{1,1024}, CPU#).*)|(?:Oops: |Internal error: Oops - )?(general protection fault.*|divide error|invalid opcode|Undefined instruction|BUG)(?:: [\da-f]{1,16} \[#))/;
 const ACCESSED = pattern`(?:address:?| at) (?:0x)?(${HEX})\b(?![/.])`;
 const PROGRAM_COUNTER = /^(?:[ER]?IP(?::| is at| +\[)|pc :|PC is at|epc :|NIP\b)/;
 const TRACE_START = /^(?:Call [Tt]race|Backtrace):$/;
+/** KASAN follows the trace with those of the memory's past. */
+const OTHER_TRACE = /^(?:(?:Allocated|Freed) by task \d{1,10}\b.*|.{1,32} related work creation):$/;
 const TRACE_END = /^(?:<\/TASK>|Modules linked in:)/;
 /** What can stand before a frame's symbol: its address, a doubt, a stack's name, and on ARM the function it called. */
 const TRACE_LEAD = /^(?:\(?(?:<\/?\w+>|\[<?[\da-f]+>?\]|\?) +){0,4}(?:\S+ from (?:\[<[\da-f]+>\] )?)?\(?$/;
@@ -105,6 +107,11 @@ export const oopsFormat: LogFormat = (transcript) => {
       isHeaded = true;
       faulted = undefined;
       state = "outside";
+      return true;
+    }
+    if (OTHER_TRACE.test(line)) {
+      transcript.head({ title: line, crashed: false });
+      state = "tracing";
       return true;
     }
     if (TRACE_START.test(line)) {

@@ -27,6 +27,8 @@ interface Located {
 }
 
 const NO_VARIABLES = [] as const;
+/** For a stripped program a log gives the nearest export, which in Electron can be megabytes from the function. */
+const LONGEST_FUNCTION = 1n << 18n;
 const SIGNAL_RETURNS = /^(?:__restore(?:_rt)?|__kernel_(?:rt_)?sigreturn|__vdso_rt_sigreturn)$/;
 
 /** Names the stacks of one log. */
@@ -109,7 +111,8 @@ export class LogNamer {
   }
 
   #sourceOf({ logged, module, place }: Located, stepsBack: boolean, above: LoggedFrame | undefined): Frame[] {
-    const name = logged.function ?? logged.symbol?.name;
+    const { symbol } = logged;
+    const name = logged.function ?? (symbol && symbol.offset < LONGEST_FUNCTION ? symbol.name : undefined);
     const stated = {
       ...bareFrame(name && this.#naming.demangle(name), logged.file, logged.line),
       column: logged.column,

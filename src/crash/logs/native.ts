@@ -2,6 +2,7 @@
 // A line may have a prefix that nothing has taken off, so each is found by a mark of its own. No pattern may try again
 // from each character of a long line.
 import { baseName } from "../crash.js";
+import { PAGE_SIZE } from "./code.js";
 import {
   type FrameDraft,
   fromHex,
@@ -128,7 +129,8 @@ const SANITIZER_OFFSET = pattern`(?::(?:arm|x86|i386)\w{0,8})?(?<! )\+0x(${HEX})
 
 /**
  * `0x4011 in main a.c:3:5`, `0x4011 in main (/bin/a+0x4011) (BuildId: 12ab)`, or ThreadSanitizer's `main a.c:3 (a+0x4011)`.
- * The offset is a linked address, and both numbers have been moved back into the call.
+ * The offset is a linked address, and both numbers have been moved back into the call. Chromium writes the same form,
+ * but moves only the offset, and moves it at the place of a fault too.
  */
 function sanitizerFrame(address: bigint | undefined, text: string, depth: number): FrameDraft | undefined {
   const buildId = BUILD_ID.exec(text)?.[1];
@@ -142,14 +144,16 @@ function sanitizerFrame(address: bigint | undefined, text: string, depth: number
     .trimEnd()
     .replace(/ <null>$/, "");
   const { name, place } = splitCall(call);
+  const linked = hasModule ? fromHex(offset[1]) : undefined;
+  const isChromium = address !== undefined && linked !== undefined && (address - linked) % PAGE_SIZE === 1n;
   return {
     ...parseSource(place),
     address,
-    linkedAddress: hasModule ? fromHex(offset[1]) : undefined,
+    linkedAddress: isChromium ? linked + 1n : linked,
     module: hasModule ? moduleAt(words.slice(open + 1, offset.index), buildId) : UNNAMED,
     function: knownName(name.replace(/\+0x[\da-f]{1,16}$/, "")),
-    isReturnAddress: false,
-    isInCall: depth > 0,
+    isReturnAddress: isChromium,
+    isInCall: depth > 0 && !isChromium,
   };
 }
 
@@ -161,7 +165,7 @@ function splitCall(call: string): { name: string; place: string } {
 }
 
 const GDB_CALL = / \((?:\)|\w+=|\.\.\.\))/;
-const SYSTEMD_MODULE = pattern` \(([^()]+?)(?: \+ 0x(${HEX}))?\)$`;
+const SYSTEMD_MODULE = pattern` \(([^()]+?)(?: \(deleted\))?(?: \+ 0x(${HEX}))?\)$`;
 const LLDB_CALL = /^([^`]+)`(.*)/;
 
 /** The frames of tools that walk a stack and print its addresses as they find them. */
@@ -198,6 +202,7 @@ function walkedFrame(address: bigint | undefined, words: string, depth: number):
 
 const NODE_FRAME = pattern`(?:^|\s)(\d{1,7}): (?:0x(${HEX})|([\dA-F]{16}))(?: +|$)`;
 const COUNTED_FRAME = pattern`^(\d{1,7})\.? +0x(${HEX})\b`;
+const GLOG_FRAME = pattern`^(PC: )?@ +0x(${HEX}) +(?:(?:\d+|\(unknown\)) +)?(\S.*)`;
 
 /** Node's ` 1: 0xb09980 node::Abort() [/usr/bin/node]`, and any other address after a number. */
 export const nodeFormat: LogFormat = (transcript) => (line) => {
@@ -217,6 +222,47 @@ export const nodeFormat: LogFormat = (transcript) => (line) => {
     const module = open < 0 || match[3] ? UNNAMED : moduleAt(words.slice(open + 1, -1));
     transcript.add("node", { ...frame, function: name, module }, depth);
   }
+  return true;
+};
+
+/** glog's and Abseil's `@ 0x401136 main`, where Abseil puts the frame's size before the name. */
+export const glogFormat: LogFormat = (transcript) => (line) => {
+  const [, isFault, address, name] = GLOG_FRAME.exec(line) ?? [];
+  if (name === undefined) return false;
+  const frame = { address: fromHex(address), function: name === "(unknown)" ? undefined : name, module: UNNAMED };
+  // The place of the fault is listed again, under the frames of the handler.
+  if (!isFault) transcript.add("glog", { ...frame, isReturnAddress: true });
+  return true;
+};
+
+const STACKWALK_FRAME = /^(\d{1,7}) {2}(\S.*)/;
+const STACKWALK_OFFSET = pattern` \+ 0x(${HEX})$`;
+const STACKWALK_SOURCE = / \[(.{1,1024}) : (\d{1,9})(?: \+ 0x\w+)?\]$/;
+
+/**
+ * Breakpad's `minidump_stackwalk`, and rust-minidump's: `1  app + 0x1136`, with an offset from the base, or
+ * `1  app!run(int) [a.c : 3 + 0x5]`. Lines of registers follow each frame, and then how it was found.
+ */
+export const stackwalkFormat: LogFormat = (transcript) => (line) => {
+  if (line.startsWith("Found by: ") && transcript.stacks.at(-1)?.format === "stackwalk") {
+    transcript.amend({ isGuess: line.includes("scan"), inlined: line.includes("inlin") });
+    return true;
+  }
+  const [, number, words] = STACKWALK_FRAME.exec(line) ?? [];
+  if (words === undefined) return false;
+  const depth = Number(number);
+  const offset = STACKWALK_OFFSET.exec(words);
+  const source = offset ? null : STACKWALK_SOURCE.exec(words);
+  const call = words.slice(0, (offset ?? source)?.index);
+  const mark = call.indexOf("!");
+  const frame = { module: moduleAt(mark < 0 ? call : call.slice(0, mark)), isReturnAddress: depth > 0 };
+  if (mark > 0 && (offset ?? source)) {
+    const stated = { function: call.slice(mark + 1), file: source?.[1], line: Number(source?.[2]) || undefined };
+    transcript.add("stackwalk", { ...frame, ...stated }, depth);
+  } else if (offset) transcript.add("stackwalk", { ...frame, offset: fromHex(offset[1]) }, depth);
+  else if (/^0x[\da-f]{1,16}$/.test(words) && transcript.stacks.at(-1)?.format === "stackwalk") {
+    transcript.add("stackwalk", { address: BigInt(words), isReturnAddress: depth > 0 }, depth);
+  } else return false;
   return true;
 };
 
@@ -265,7 +311,7 @@ export const moduleOffsetFormat: LogFormat = (transcript) => {
 /** The formats of stacks that count only in a text with no other. Beside one, such lines repeat it or are no code. */
 export const LOOSE_FORMATS = { addresses: "addresses", digits: "digits" } as const;
 
-const LISTED_ADDRESS = pattern`^(0[xX])?(${HEX})$`;
+const LISTED_ADDRESS = pattern`^(?:0[xX])?${HEX}$`;
 const LISTED_SYMBOL = pattern`^([A-Za-z_$][^\s+]*) ?\+ ?(?:0x(${HEX})|(\d{1,10}))$`;
 const MENTIONED_ADDRESS = pattern`\b(?:pc|PC|[er]?ip|[ER]?IP)[ =:]{1,16}(?:0x|(?=[\da-f]{6}))(${HEX})\b|(?:^|\b(?:at|by) )0x(${HEX})\b(?!>)`;
 
@@ -273,12 +319,9 @@ const MENTIONED_ADDRESS = pattern`\b(?:pc|PC|[er]?ip|[ER]?IP)[ =:]{1,16}(?:0x|(?
 export const listFormat: LogFormat = (transcript) => (line) => {
   const add = (format: string, place: Partial<FrameDraft>) =>
     transcript.append(format, { module: UNNAMED, isReturnAddress: undefined, ...place });
-  const words = /^[\s\w,;|"'[\]]+$/.test(line) ? line.split(/[\s,;|"'[\]]+/).filter(Boolean) : [];
-  // A word without a digit, such as `dead`, is taken for a word.
-  const listed = words.map((word) => (/\d/.test(word) ? LISTED_ADDRESS.exec(word) : null));
-  if (listed.length > 0 && listed.every((match) => match !== null)) {
-    const format = listed.some(([, prefix]) => prefix) ? LOOSE_FORMATS.addresses : LOOSE_FORMATS.digits;
-    for (const [, , digits] of listed) add(format, { address: fromHex(digits) });
+  if (isList(line)) {
+    const format = /0x/i.test(line) ? LOOSE_FORMATS.addresses : LOOSE_FORMATS.digits;
+    for (const [word] of line.matchAll(/\w+/g)) add(format, { address: fromHex(word.replace(/^0x/i, "")) });
     return true;
   }
   const [, name, hex, decimal] = LISTED_SYMBOL.exec(line) ?? [];
@@ -289,3 +332,10 @@ export const listFormat: LogFormat = (transcript) => (line) => {
     add(LOOSE_FORMATS.addresses, { address: fromHex(register ?? mentioned), isReturnAddress: false });
   return name !== undefined;
 };
+
+/** A word without a digit, such as `dead`, is taken for a word. */
+function isList(line: string): boolean {
+  if (/[^\s\w,;|"'[\]]/.test(line) || !/\w/.test(line)) return false;
+  for (const [word] of line.matchAll(/\w+/g)) if (!/\d/.test(word) || !LISTED_ADDRESS.test(word)) return false;
+  return true;
+}

@@ -13,11 +13,13 @@ import { fileTests } from "./fit.js";
 import { faultFormat, oopsFormat } from "./kernel.js";
 import {
   glibcFormat,
+  glogFormat,
   LOOSE_FORMATS,
   listFormat,
   moduleOffsetFormat,
   nodeFormat,
   numberedFormat,
+  stackwalkFormat,
   valgrindFormat,
 } from "./native.js";
 import { goFormat, rustFormat, wasmFormat } from "./runtimes.js";
@@ -28,6 +30,7 @@ import {
   type ModuleMention,
   type Report,
   type StackDraft,
+  type Tally,
   Transcript,
 } from "./transcript.js";
 
@@ -49,7 +52,9 @@ const formats = [
   glibcFormat,
   numberedFormat,
   appleFormat,
+  stackwalkFormat,
   nodeFormat,
+  glogFormat,
   wasmFormat,
   moduleOffsetFormat,
   factsFormat,
@@ -59,6 +64,7 @@ const formats = [
 const MAX_SIZE = 256 << 20;
 const MAX_LINES = 4_000_000;
 const MAX_FRAMES = 300_000;
+const MAX_MODULES = 300_000;
 /** Room for any C++ name. Only a list can be longer. */
 const MAX_FRAME_LENGTH = 1 << 16;
 /** Any more share one transcript. */
@@ -138,14 +144,17 @@ function transcribe(source: Source): { lines: string[]; transcripts: Transcript[
   const lines: string[] = [];
   const writers = new Map<string, Writer>();
   let hasProse = false;
-  let frameCount = 0;
-  const countFrame = () => {
-    if (++frameCount > MAX_FRAMES) throw tooLarge(`${MAX_FRAMES} frames`);
+  const counter = (most: number, what: string) => {
+    let count = 0;
+    return () => {
+      if (++count > most) throw tooLarge(`${most} ${what}`);
+    };
   };
-  for (const { text, message, writer: name } of unwrap(linesIn(source))) {
+  const tally = { frame: counter(MAX_FRAMES, "frames"), module: counter(MAX_MODULES, "listed modules") };
+  for (const { text, message, writer: name } of unwrap(linesIn(source), tooLarge)) {
     if (lines.length === MAX_LINES) throw tooLarge(`${MAX_LINES} lines`);
     const key = writers.has(name) || writers.size < MAX_WRITERS ? name : "";
-    const writer = writers.get(key) ?? newWriter(countFrame);
+    const writer = writers.get(key) ?? newWriter(tally);
     writers.set(key, writer);
     const { transcript, readers, loose, readList } = writer;
     const line = message.trim();
@@ -165,8 +174,8 @@ function transcribe(source: Source): { lines: string[]; transcripts: Transcript[
   };
 }
 
-function newWriter(countFrame: () => void): Writer {
-  const [transcript, loose] = [new Transcript(countFrame), new Transcript(countFrame)];
+function newWriter(tally: Tally): Writer {
+  const [transcript, loose] = [new Transcript(tally), new Transcript(tally)];
   return { transcript, readers: formats.map((format) => format(transcript)), loose, readList: listFormat(loose) };
 }
 

@@ -28,7 +28,7 @@ const REPLACEMENT = 0xfffd;
 const BATCH_SIZE = 4096;
 
 /** Windows' tools turn a text that already has `\r\n` into one with `\r\r\n`. */
-const LINE_END = /\r{0,2}\n|[\r\u0085\u2028\u2029]/;
+const LINE_END = /\r{0,2}\n|[\r\u0085\u2028\u2029]/g;
 
 /** Whether a file starts as text does. */
 export function isText(source: Source): boolean {
@@ -47,10 +47,13 @@ export function* linesIn(source: Source): Generator<string> {
 }
 
 /** The lines of a text. An ending closes a line, and starts no other. */
-export function splitLines(text: string): string[] {
-  const lines = text.split(LINE_END);
-  if (lines.length > 1 && lines.at(-1) === "") lines.pop();
-  return lines;
+export function* splitLines(text: string): Generator<string> {
+  let start = 0;
+  for (const { index, 0: ending } of text.matchAll(LINE_END)) {
+    yield text.slice(start, index);
+    start = index + ending.length;
+  }
+  if (start < text.length || start === 0) yield text.slice(start);
 }
 
 /** A log has many writers, so a line in an old code page must not spoil the UTF-8 of the others. */

@@ -50,6 +50,12 @@ export type LineReader = (line: string) => boolean;
 /** A format, which makes a reader for each writer's lines. */
 export type LogFormat = (transcript: Transcript) => LineReader;
 
+/** Told of each thing that is kept, so that it can throw when there are too many. */
+export interface Tally {
+  frame(): void;
+  module(): void;
+}
+
 /** A line that reads as the heading of what follows, and not as the program's last unrelated message. */
 const HEADING = /:$|^(?:READ|WRITE) of size|\b(?:back|stack ?)trace\b|^Thread \d/i;
 const DECORATION = /^==\d+== *|^[-=#* ]+|[-=: ]+$/g;
@@ -70,10 +76,10 @@ export class Transcript {
   #lastProse = "";
   #lastDepth = -1;
   #hasGap = false;
-  readonly #onFrame: () => void;
+  readonly #tally: Tally;
 
-  constructor(onFrame: () => void) {
-    this.#onFrame = onFrame;
+  constructor(tally: Tally) {
+    this.#tally = tally;
   }
 
   /**
@@ -85,7 +91,7 @@ export class Transcript {
     const last = this.stacks.at(-1);
     const stack = last?.format === format && isNext && !this.#heading && !this.cause ? last : this.#start(format);
     stack.frames.push({ ...frame, logLine: this.logLine });
-    this.#onFrame();
+    this.#tally.frame();
     this.hasCode ||= frame.module !== undefined;
     this.#lastDepth = depth ?? -1;
     this.#hasGap = false;
@@ -103,6 +109,12 @@ export class Transcript {
     const frames = this.stacks.at(-1)?.frames;
     const last = frames?.pop();
     if (last) frames?.push({ ...last, ...more });
+  }
+
+  /** Notes a module that the log lists apart from any frame. */
+  list(module: ModuleMention): void {
+    this.report.modules.push(module);
+    this.#tally.module();
   }
 
   /** Notes that a new stack starts with the next frame. */

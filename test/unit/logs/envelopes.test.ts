@@ -97,3 +97,18 @@ test("a log that is too large to keep is refused by name", () => {
   const source = { name: "a.log", size: 2 ** 31, read: (_, length) => new Uint8Array(length).fill(0x61) };
   expect(() => openCrash(source)).toThrow(expect.objectContaining({ code: "limit" }));
 });
+
+test.each([
+  ["MiB in one value of JSON", () => JSON.stringify({ message: "a".repeat(33 << 20) })],
+  ["frames", () => "0x1 ".repeat(300_001)],
+])("a log with too many %s is refused", (what, text) => {
+  expect(() => openLog(Buffer.from(text()))).toThrow(
+    expect.objectContaining({ code: "limit", message: expect.stringContaining(what) }),
+  );
+});
+
+test.each([">>> ", "Aug 13 12:28:38 kernel: ", "[pid=7][err] "])("an oops reads the same behind %j", (prefix) => {
+  const lines = ["BUG: scheduling while atomic", "Call Trace:", " run+0x19/0x240"];
+  const { stacks, cause } = openLog(lines.map((line) => prefix + line).join("\n"));
+  expect([cause.reason, stacks[0].frames[0].symbol.name]).toEqual(["kernel oops", "run"]);
+});

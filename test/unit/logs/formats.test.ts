@@ -447,3 +447,63 @@ describe("whole reports", () => {
     ]);
   });
 });
+
+test("dmesg names a process with a space in it", () => {
+  const log = openLog("[ 1.2] Web Content[81]: segfault at 0 ip 1136 sp 7ffd0 error 4 in libxul.so[1000+1000]");
+  expect(log).toMatchObject({ command: "Web Content", stacks: [{ frames: [{ address: 0x1136n }] }] });
+});
+
+test("systemd marks a file that has been replaced", () => {
+  expect(framesOf("#0  0x7f0000001136 n/a (/bin/app (deleted) + 0x1136)")).toMatchObject([
+    { module: "app", offset: 0x1136n },
+  ]);
+});
+
+test("KASAN's three stacks stay apart", () => {
+  const lines = ["BUG: KASAN: slab-use-after-free in use+0x1/0x9", "Call Trace:", " use+0x1/0x9", ""];
+  lines.push("Allocated by task 12:", " make+0x1/0x9", "", "Freed by task 13:", " drop+0x1/0x9");
+  expect(openLog(lines.join("\n")).stacks.map(({ crashed, frames }) => [crashed, frames[0].symbol.name])).toEqual([
+    [true, "use"],
+    [false, "make"],
+    [false, "drop"],
+  ]);
+});
+
+test.each([
+  ["watchdog: BUG: soft lockup - CPU#1 stuck for 22s! [a:12]", true],
+  ["Internal error: Oops - Undefined instruction: 0000000002000000 [#1] SMP", true],
+  ["WARNING: fs/a.c:12 at run+0x1/0x9, CPU#1: a/12", false],
+])("%s heads a kernel's stack", (title, crashed) => {
+  expect(openLog(`${title}\nCall trace:\n run+0x1/0x9`).stacks).toMatchObject([{ title, crashed }]);
+});
+
+test("Breakpad's walker puts registers between its frames, and says which are guesses", () => {
+  const lines = ["Crash reason:  SIGSEGV /SEGV_MAPERR", "Crash address: 0x8", "Thread 2 (crashed)"];
+  lines.push(" 0  addon.node + 0x1136", "    rip = 0x00007f0000001136", "    Found by: given as instruction pointer");
+  lines.push(" 1  My App!run(int) [a.cc : 12 + 0x5]", "    Found by: call frame info", " 2  0x1f3a5b0c04d8");
+  lines.push(" 3  My App + 0x2000", "    Found by: stack scanning");
+  expect(openLog(lines.join("\n"))).toMatchObject({
+    cause: { reason: "SIGSEGV", address: 8n },
+    stacks: [
+      {
+        thread: 2,
+        frames: [
+          { module: { name: "addon.node" }, offset: 0x1136n, ...exact },
+          { function: "run(int)", file: "a.cc", line: 12, isGuess: false },
+          { address: 0x1f3a5b0c04d8n },
+          { module: { name: "My App" }, offset: 0x2000n, isGuess: true, ...returns },
+        ],
+      },
+    ],
+  });
+});
+
+test("glog's and Abseil's frames", () => {
+  const text = "PC: @ 0x401136 run()\n    @ 0x7f0000001000  (unknown)  (unknown)\n    @ 0x401136  32  run()";
+  expect(framesOf(text)).toMatchObject([{ function: undefined }, { address: 0x401136n, function: "run()" }]);
+});
+
+test("an export that is megabytes away is not taken for the function", () => {
+  const { stacks } = backtrace(openLog("0 App 0x1197c3618 node::Start() + 8878696\n1 App 0x116817248 main + 152"));
+  expect(stacks[0].frames.map((frame) => frame.function)).toEqual([undefined, "main"]);
+});

@@ -65,6 +65,15 @@ describe("glibc", () => {
   });
 });
 
+test("Chromium moves each offset back, even that of the fault, and leaves the addresses", () => {
+  const lines = Array.from(glibc.matchAll(/(\S+)\(\+(0x\w+)\)\[(0x\w+)\]/g), ([, path, offset, address], depth) => {
+    return `#${depth} ${address} (${path}+0x${(BigInt(offset) - 1n).toString(16)})`;
+  });
+  const trace = read(lines.join("\n"), [file("faults")]);
+  expect(chainOf(trace)).toEqual(handled);
+  expect(trace.modules[0].base).toBe(BigInt(fault) - 0x1390n);
+});
+
 test("a sanitizer's three stacks, which it has moved back itself", () => {
   const trace = read(textOf("logs/asan.txt"), [file("faults-asan")]);
   expect(chainOf(trace, 0)).toEqual(faultChain);
