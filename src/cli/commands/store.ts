@@ -1,6 +1,7 @@
+import { existsSync, statSync } from "node:fs";
 import { resolve, sep } from "node:path";
 import type { Command } from "commander";
-import { printable } from "objsmith";
+import { ObjsmithError, printable } from "objsmith";
 import { binariesUnder, storeFile } from "objsmith/node";
 import { addExamples } from "../help.js";
 import { limitsFromEnvironment } from "../limits.js";
@@ -12,7 +13,10 @@ import { exitOnSignals } from "../terminal/signals.js";
 /** Sets up `objsmith store`. */
 export function configure(command: Command): void {
   command
-    .description("File debug data under its id, where --debug-dir, gdb and the clients of a static web server find it.")
+    .description(
+      "Copy debug files and programs into a symbol store, by build id. --debug-dir, gdb and the clients of a " +
+        "static web server find them there.",
+    )
     .argument("<folder>", "the store; it is made if it is not there")
     .argument("<file...>", "debug files, dSYMs, PDBs, .sym files or programs, or folders of them")
     .option("--json", "print one line of JSON for each file")
@@ -21,6 +25,9 @@ export function configure(command: Command): void {
 }
 
 async function run(folder: string, paths: string[], { json }: { json?: true }): Promise<void> {
+  if (existsSync(folder) && !statSync(folder).isDirectory()) {
+    throw new ObjsmithError("io", "not a folder; name the store first, and the files after it", { file: folder });
+  }
   exitOnSignals();
   // They are listed first, since the store may lie in one of the folders.
   const inputs = paths.flatMap((path) =>

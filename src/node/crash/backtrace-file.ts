@@ -47,7 +47,10 @@ export async function backtraceFile(
     let found = walk();
     // Better files can take a walk further, and so to more modules.
     while (await search.improve()) found = walk();
-    return { ...found, warnings: [...found.warnings, ...search.strays()] };
+    // A fetch that fails is followed by no further walk, which would have told of it.
+    const { warnings, report } = damageLog(undefined);
+    for (const warning of [...found.warnings, ...search.warnings()]) report(warning);
+    return { ...found, warnings };
   } finally {
     for (const file of opened) file.close();
   }

@@ -126,7 +126,8 @@ export class ModuleSearch {
   /** Asks the symbol servers for what a module lacks. Tells whether any had something. */
   async #fetch(module: CrashModule, found: Found): Promise<boolean> {
     const servers = this.#servers;
-    if (!servers || !hasId(module) || module.image) return false;
+    // The kernel's own library has no file for a server to have.
+    if (!servers || !hasId(module) || (module.image && module.path === undefined)) return false;
     const { damage } = found;
     const fetch = async (role: Role) => {
       const path = await servers.fetch(module, role, damage.report);
@@ -139,13 +140,18 @@ export class ModuleSearch {
     const hasNewLines = !hasLines && (await fetch("debug"));
     // A log's stacks have been walked already, and a `.sym` file has the rules to walk by.
     const { program, debugFile } = found.files;
-    const canWalk =
-      this.#crash.kind === "log" || program || (debugFile && traitsOf(debugFile).storeLayout === "breakpad");
+    const hasRules = program || module.image || (debugFile && traitsOf(debugFile).storeLayout === "breakpad");
+    const canWalk = this.#crash.kind === "log" || hasRules;
     return (!canWalk && (await fetch("program"))) || hasNewLines;
   }
 
+  /** All that has gone wrong so far. */
+  warnings(): ObjsmithError[] {
+    return [...[...this.#found.values()].flatMap(({ damage }) => damage.warnings), ...this.#strays()];
+  }
+
   /** A warning for each named file that belongs to no module, since whoever named it thinks that it is used. */
-  strays(): ObjsmithError[] {
+  #strays(): ObjsmithError[] {
     const { modules, kind } = this.#crash;
     const { warnings, guard, report } = damageLog(undefined);
     const used = new Set([...this.#found.values()].flatMap(({ files }) => [files.program, files.debugFile]));

@@ -66,10 +66,12 @@ export async function download(
   } catch (error) {
     if (error instanceof ObjsmithError) throw error;
     if (abort.signal.aborted) {
-      throw new ServerDown("io", `${isAnswered ? "the reply stalled for" : "no answer in"} ${timeout / 1000} s`, place);
+      const reason = `${isAnswered ? "the reply stalled for" : "no answer in"} ${timeout / 1000} s`;
+      throw new ServerDown("io", isAnswered ? reason : reason + proxyNote(url), place);
     }
     const { code, message } = error as NodeJS.ErrnoException;
-    if (!isAnswered) throw new ServerDown("io", `cannot connect: ${code ?? message}`, place, { cause: error });
+    if (!isAnswered)
+      throw new ServerDown("io", `cannot connect: ${code ?? message}${proxyNote(url)}`, place, { cause: error });
     throw new ObjsmithError("io", `the reply was cut short or damaged: ${message}`, place, { cause: error });
   } finally {
     clearTimeout(timer);
@@ -81,6 +83,13 @@ export async function download(
 /** A URL without its password or query, either of which may be a secret. */
 export function shown({ origin, pathname }: URL): string {
   return origin + pathname;
+}
+
+/** Behind a proxy, this is the likely cause of a server that cannot be reached. */
+function proxyNote({ protocol, hostname }: URL): string {
+  const name = protocol.replace(":", "_proxy");
+  const isLocal = /^(localhost|127\.[\d.]+|\[::1\])$/.test(hostname);
+  return !isLocal && (process.env[name] || process.env[name.toUpperCase()]) ? " (objsmith uses no proxy)" : "";
 }
 
 async function follow(first: URL, signal: AbortSignal): Promise<IncomingMessage> {

@@ -1,6 +1,6 @@
 // Fetches modules' files from symbol servers into a cache, which is itself a store. Nothing else uses the network.
-import { existsSync, statSync, writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { existsSync, statSync } from "node:fs";
+import { join } from "node:path";
 import type { Binary } from "../../binary/binary.js";
 import { dwarfOf } from "../../binary/dwarf.js";
 import { type BinaryInput, formatOf, membersOf, openBinary, toBinary } from "../../binary/open.js";
@@ -12,14 +12,14 @@ import { ObjsmithError } from "../../bytes/errors.js";
 import { type Limits, type OpenOptions, resolveLimits } from "../../bytes/limits.js";
 import { SinkWriter } from "../../bytes/sink-writer.js";
 import { checkRange, type Source } from "../../bytes/source.js";
-import { builtin } from "../../compression/node-builtin.js";
 import { hasCode, hasIdOf, identityOf } from "../../crash/files.js";
 import { makeFolderFor } from "../debug-place.js";
 import { withFile } from "../file-source.js";
 import { indexFile } from "../index-file.js";
 import { type StagedFile, stageFile } from "../replace-file.js";
-import { ignoringSystemErrors, type PathInput, toPath } from "../system-errors.js";
-import { cabinetContents, isCabinet } from "./cabinet.js";
+import { type PathInput, toPath } from "../system-errors.js";
+import { isCabinet, openCabinet } from "./cabinet.js";
+import { DownloadCache } from "./cache.js";
 import { type DownloadLimits, download, ServerDown, shown } from "./download.js";
 import { entriesOf, keyOf, type Role, type StoreEntry, type StoreKey, storedPaths } from "./layouts.js";
 
@@ -27,7 +27,10 @@ import { entriesOf, keyOf, type Role, type StoreEntry, type StoreKey, storedPath
 export interface SymbolServerOptions extends OpenOptions {
   /** URLs of debuginfod servers, or of Breakpad's or Microsoft's stores. Without any, nothing touches the network. */
   readonly symbolServers?: Iterable<string | URL> | undefined;
-  /** Where downloads are kept. The default is `$OBJSMITH_CACHE`, or else `objsmith` in the user's cache folder. */
+  /**
+   * Where downloads are kept. The default is `$OBJSMITH_CACHE`, or else `objsmith` in the user's cache folder. Only that
+   * last is cleaned, of what has not been used for 30 days.
+   */
   readonly cacheDirectory?: PathInput | undefined;
   /** How many milliseconds a server has to begin its reply, and then for each 16 KiB. The default is 8,000. */
   readonly serverTimeout?: number | undefined;
@@ -38,7 +41,10 @@ export interface SymbolServerOptions extends OpenOptions {
 }
 
 const REQUESTS_AT_ONCE = 4;
-const MISS_MILLISECONDS = 600_000;
+/** How servers answer a path that they do not understand, or will not say that they lack. */
+const REFUSALS_OF_PATHS = [400, 403, 503];
+/** Node takes a longer one for a millisecond. */
+const LONGEST_TIMER = 2 ** 31 - 1;
 /** From this size on, a debug file takes long enough to read that it is indexed. */
 const WORTH_INDEXING = 1 << 22;
 
@@ -80,6 +86,7 @@ type Warn = (error: ObjsmithError) => void;
 /** Some servers, and what one run has learned of them. */
 export class SymbolServers {
   readonly cache: string;
+  readonly #cache: DownloadCache;
   readonly #servers: readonly Server[];
   readonly #limits: Limits;
   readonly #bounds: DownloadLimits;
@@ -89,11 +96,12 @@ export class SymbolServers {
 
   constructor(urls: readonly URL[], options: SymbolServerOptions) {
     const { cacheDirectory, serverTimeout = 8000, maxDownloadSize = 2 ** 33, onDownload } = options;
-    this.cache = resolve(cacheDirectory === undefined ? defaultCache() : toPath(cacheDirectory, "the cache"));
+    this.#cache = new DownloadCache(cacheDirectory === undefined ? undefined : toPath(cacheDirectory, "the cache"));
+    this.cache = this.#cache.folder;
     this.#servers = urls.map((url) => ({ url, isDown: false, refusals: new Set() }));
     this.#limits = resolveLimits(options);
     this.#bounds = {
-      timeout: toCount(serverTimeout, "the server timeout"),
+      timeout: Math.min(toCount(serverTimeout, "the server timeout"), LONGEST_TIMER),
       maxBytes: toCount(maxDownloadSize, "the largest download"),
     };
     this.#onDownload = toCallback(onDownload, "onDownload");
@@ -126,8 +134,8 @@ export class SymbolServers {
         if (status === 200) return this.#cachePath(entry);
         if (status !== undefined) statuses.add(status);
       }
-      // debuginfod answers 503 to the paths of other layouts, so that is no news from a server that also says 404.
-      if (statuses.has(404)) continue;
+      // debuginfod refuses the paths of other layouts, so that is no news from a server that also says 404.
+      if (statuses.delete(404)) for (const status of REFUSALS_OF_PATHS) statuses.delete(status);
       for (const status of statuses) {
         if (!server.refusals.has(status))
           warn(new ObjsmithError("io", `the server answered ${status}`, { file: shown(server.url) }));
@@ -141,13 +149,7 @@ export class SymbolServers {
   async #ask(server: Server, entry: StoreEntry, key: StoreKey, role: Role, warn: Warn): Promise<number | undefined> {
     const url = new URL(server.url);
     url.pathname = `${url.pathname.replace(/\/$/, "")}/${entry.parts.map(encodeURIComponent).join("/")}`;
-    const missPath = join(
-      this.cache,
-      "misses",
-      builtin("node:crypto").createHash("sha256").update(url.href).digest("hex"),
-    );
-    const missed = ignoringSystemErrors(() => statSync(missPath, { throwIfNoEntry: false })?.mtimeMs);
-    if (missed !== undefined && Math.abs(Date.now() - missed) < MISS_MILLISECONDS) return 404;
+    if (this.#cache.isMissed(url)) return 404;
     const target = this.#cachePath(entry);
     const staged: StagedFile[] = [];
     const stage = () => {
@@ -160,12 +162,13 @@ export class SymbolServers {
       const status = await download(url, stage, this.#bounds, (done, total) =>
         this.#onDownload?.(done, total, key.name),
       );
-      if (status === 404) rememberMiss(missPath);
+      if (status === 404) this.#cache.rememberMiss(url);
       if (status !== 200) return status;
       withLatest((source) => isCabinet(source) && this.#unpack(source, new SinkWriter(stage())));
       withLatest((source) => checkDownload(source, key, role, this.#limits));
       await staged[0]?.seal();
       await staged[0]?.commit();
+      this.#cache.clean();
       return status;
     } catch (error) {
       if (!(error instanceof ObjsmithError)) throw error;
@@ -186,11 +189,10 @@ export class SymbolServers {
   }
 
   #unpack(cabinet: Source, writer: SinkWriter): void {
-    for (const block of cabinetContents(cabinet)) {
-      writer.write(block);
-      if (writer.position > this.#bounds.maxBytes)
-        throw new ObjsmithError("limit", `the file is larger than ${this.#bounds.maxBytes} bytes`);
-    }
+    const { size, blocks } = openCabinet(cabinet);
+    const { maxBytes } = this.#bounds;
+    if (size > maxBytes) throw new ObjsmithError("limit", `the file is larger than ${maxBytes} bytes`);
+    for (const block of blocks()) writer.write(block);
     writer.finish();
   }
 
@@ -237,21 +239,8 @@ function checkDownload(source: Source, key: StoreKey, role: Role, limits: Limits
   if (role === "debug" && !isUseful()) throw wrong("it holds no debug information");
 }
 
-function rememberMiss(path: string): void {
-  damageLog(undefined).guard(() => makeFolderFor(path));
-  ignoringSystemErrors(() => writeFileSync(path, ""));
-}
-
 function toServerUrl(value: unknown, what: string): URL {
   const url = URL.canParse(String(value)) ? new URL(String(value)) : undefined;
   if (url?.protocol === "http:" || url?.protocol === "https:") return url;
   throw wrongArgument(what, "an http or https URL", value, "a folder is given as a debug directory");
-}
-
-function defaultCache(): string {
-  const { OBJSMITH_CACHE, XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
-  if (OBJSMITH_CACHE) return OBJSMITH_CACHE;
-  const usual = process.platform === "darwin" ? "Library/Caches" : ".cache";
-  const own = XDG_CACHE_HOME || (process.platform === "win32" && LOCALAPPDATA);
-  return join(own || join(builtin("node:os").homedir(), usual), "objsmith");
 }

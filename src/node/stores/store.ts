@@ -40,6 +40,9 @@ export async function storeFile(folder: PathInput, path: PathInput, options: Ope
   const limits = resolveLimits(options);
   const source = fileSource(path);
   try {
+    if (formatOf(source) === "archive") {
+      throw refused("it is a static library; store the program that it is linked into", { file: source.name });
+    }
     const slices = (formatOf(source) === "macho" && membersOf(source)) || [{ source }];
     const files = slices.map((slice) => openBinary(slice.source, { limits }));
     // Nothing is written unless every slice has a place.

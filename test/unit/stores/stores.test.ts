@@ -4,7 +4,8 @@ import { join } from "node:path";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { memorySource, openBinary, symbolizer } from "objsmith";
 import { backtraceFile, fetchDebugFiles, findDebugFiles, indexFile, storeFile } from "objsmith/node";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { outOfCabinet } from "../../../src/node/stores/cabinet.js";
 import { entriesOf } from "../../../src/node/stores/layouts.js";
 import { fixture, scratch } from "../../support/files.js";
 import { attemptObjsmith, objsmith } from "../../support/process.js";
@@ -102,6 +103,11 @@ describe("a store", () => {
     }
   });
 
+  test("says when its arguments are swapped", () => {
+    const { status, stderr } = attemptObjsmith(["store", save(at("in/swapped"), debugBytes), at("in")]);
+    expect([status, stderr]).toEqual([1, expect.stringMatching(/^.*swapped: not a folder; name the store first.*\n$/)]);
+  });
+
   test("refuses a file with no id", async () => {
     await expect(storeFile(fresh(), save(at("in/a.o"), built("gcc-x86_64.o")))).rejects.toThrow(
       failure("refused", /no build id/),
@@ -113,6 +119,27 @@ describe("a store", () => {
     const path = save(join(store, "buildid", id, "debuginfo"), debugBytes);
     const cabinet = save(join(store, "addon.pdb", dll().debugId(), "addon.pd_"), fixture("stores/x86_64.pd_"));
     expect([debugFileIn(program(), [store]), debugFileIn(dll(), [store])]).toEqual([path, cabinet]);
+  });
+});
+
+describe("a cabinet", () => {
+  const changed = (change) => {
+    const bytes = Buffer.from(fixture("stores/x86_64.pd_"));
+    change(bytes, { file: bytes.readUInt32LE(16), block: bytes.readUInt32LE(36) });
+    return memorySource(bytes);
+  };
+
+  test.each([
+    ["a wrong checksum", (bytes, { block }) => bytes.writeUInt32LE(1, block), /block of the cabinet is damaged/],
+    ["too few blocks", (bytes) => bytes.writeUInt16LE(1, 40), /do not hold its file/],
+    ["too many", (bytes, { file }) => bytes.writeUInt32LE(100, file), /do not hold its file/],
+  ])("with %s is refused", (_, change, reason) => {
+    expect(() => outOfCabinet(changed(change), { decompressedBytes: 1e6 })).toThrow(failure("malformed", reason));
+  });
+
+  test("is held against the limit before anything is expanded", () => {
+    const damaged = changed((bytes, { block }) => bytes.fill(0, block));
+    expect(() => outOfCabinet(damaged, { decompressedBytes: 1000 })).toThrow(failure("limit", /decompressedBytes/));
   });
 });
 
@@ -245,6 +272,47 @@ describe("a symbol server", () => {
     const other = fresh();
     await fetchInto(other, open("dwz-gnu"), [url]);
     expect(kept(other)).toEqual(dwz.toSorted());
+  });
+
+  const crashIn = (module) => ({
+    kind: "log",
+    modules: [module],
+    lines: [""],
+    stacks: [{ crashed: true, frames: [{ logLine: 0, module, offset: 16n, isReturnAddress: false }] }],
+    annotations: {},
+    warnings: [],
+  });
+
+  test("that fails is told of in a backtrace, though it says 404 to another layout", async () => {
+    const { url } = await serve(onlyFor((reply) => reply.writeHead(500).end()));
+    const crash = crashIn({ name: "app", buildId: id, debugId: program().debugId() });
+    const { warnings } = await backtraceFile(crash, { symbolServers: [url], cacheDirectory: fresh() });
+    expect(warnings.map(({ reason }) => reason)).toEqual(["the server answered 500"]);
+  });
+
+  test("is asked for the lines of a module whose code the input holds", async () => {
+    const { url } = await serve(onlyFor((reply) => reply.end(debugBytes)));
+    const crash = crashIn({ name: "app", path: at("nowhere/app"), buildId: id, image: program().source });
+    const cache = fresh();
+    const { modules } = await backtraceFile(crash, { symbolServers: [url], cacheDirectory: cache });
+    expect(modules[0].symbols).toBe(join(cache, path));
+  });
+
+  test("cleans the usual cache of what has long been unused, and no folder that was named", async () => {
+    const home = fresh();
+    vi.stubEnv("XDG_CACHE_HOME", home).stubEnv("OBJSMITH_CACHE", "");
+    onTestFinished(() => vi.unstubAllEnvs());
+    const { url } = await serve(onlyFor((reply) => reply.end(debugBytes)));
+    const [usual, named] = [join(home, "objsmith"), fresh()];
+    for (const cache of [usual, named]) {
+      utimesSync(save(join(cache, "old/file"), "old"), 1, 1);
+      utimesSync(save(join(cache, "read/file"), "read"), new Date(), 1);
+      await fetchInto(cache === named ? cache : undefined, program(), [url]);
+    }
+    expect([kept(usual), kept(named)]).toEqual([
+      [path, "read/file"],
+      [path, "old/file", "read/file"],
+    ]);
   });
 
   test("gets a few requests at a time for a crash, with each name kept to one part of the path", async () => {
