@@ -10,6 +10,18 @@ export function shortened(name: string, width: number): string {
   return bare.length <= width ? bare : collapse(bare, "<", ">");
 }
 
+/** Leaves out the arguments of a long type's templates. */
+export function shortenedType(type: string, width: number): string {
+  return type.length <= width ? type : collapse(type, "<", ">");
+}
+
+/** Does that to each base class that a value names, as in `{<Base<int>> = {...}}`, and leaves its strings alone. */
+export function shortenedBases(value: string, width: number): string {
+  return value.replace(/"(?:[^"\\]|\\.)*"|(?<=\{|, )<([^={}"]+)>(?= = )/g, (text, base?: string) =>
+    base === undefined ? text : `<${shortenedType(base, width)}>`,
+  );
+}
+
 /** Puts dots for what is inside each outermost pair of brackets. A name whose brackets do not pair stays whole. */
 function collapse(name: string, open: string, close: string): string {
   let result = "";

@@ -6,7 +6,7 @@ import { sourceLineOf } from "objsmith/node";
 import { print } from "../terminal/output.js";
 import { styled } from "../terminal/style.js";
 import { hex } from "../terminal/table.js";
-import { shortened } from "./names.js";
+import { shortened, shortenedBases, shortenedType } from "./names.js";
 
 /** A longer name or place pushes the rest of its own line aside, and leaves the other lines alone. */
 const MAX_NAME_WIDTH = 56;
@@ -17,6 +17,8 @@ const MAX_SOURCE_WIDTH = 160;
 /** How far down the stack a frame with source is looked for. `abort` is several calls deep. */
 export const SOURCE_DEPTH = 16;
 const SYSTEM_SOURCE = /^\/usr\/(local\/)?(include|lib|go)\//;
+/** What GCC and Clang make up for a C++ loop over a range. */
+const LOOP_TEMPORARY = /^__(for_)?(range|begin|end)\d*$/;
 
 /** Prints the backtrace of a core or a minidump. */
 export function printBacktrace(trace: Backtrace, allThreads: boolean): void {
@@ -80,7 +82,9 @@ function printStack({ title, thread, crashed, frames, stopped }: BacktraceStack)
     if (isWanted && row.index < SOURCE_DEPTH && !frame.jit && !frame.signal && printSource(frame, indent)) {
       wantedSource = isOwn ? "none" : "own";
     }
-    for (const variable of frame.variables) print(`${indent}  ${variableText(variable)}\n`);
+    for (const variable of frame.variables) {
+      if (!LOOP_TEMPORARY.test(variable.name)) print(`${indent}  ${variableText(variable)}\n`);
+    }
   }
   if (stopped !== undefined) print(`  ${styled("yellow", `Stopped: ${printable(stopped)}.`)}\n`);
 }
@@ -157,9 +161,11 @@ export function printSource(frame: BacktraceFrame, indent: string): boolean {
 }
 
 function variableText({ name, type, value, optimizedOut }: FrameVariable): string {
-  const typed = styled("green", printable(name)) + (type === undefined ? "" : styled("dim", `: ${printable(type)}`));
+  const typed =
+    styled("green", printable(name)) +
+    (type === undefined ? "" : styled("dim", `: ${printable(shortenedType(type, LONG_NAME))}`));
   const lack = optimizedOut ? "<optimized out>" : "<unavailable>";
-  return `${typed} = ${value === undefined ? styled("dim", lack) : printable(value)}`;
+  return `${typed} = ${value === undefined ? styled("dim", lack) : printable(shortenedBases(value, LONG_NAME))}`;
 }
 
 const lacks = {

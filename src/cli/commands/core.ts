@@ -1,10 +1,13 @@
+import { fstatSync, statSync } from "node:fs";
 import type { Command } from "commander";
+import { printable } from "objsmith";
 import type { CoreFormat } from "objsmith/elf";
 import { dumpProcess } from "objsmith/node";
 import { coreInfo } from "../core/info.js";
 import { addExamples } from "../help.js";
 import { lookAtFiles } from "../look/files.js";
 import { warn } from "../terminal/messages.js";
+import { print } from "../terminal/output.js";
 import { progress } from "../terminal/progress.js";
 
 /** Sets up `objsmith core` and its commands. */
@@ -12,7 +15,10 @@ export function configure(command: Command): void {
   command.description("Read core files, and write one of a running process.");
   addExamples(command, "core info core.1234", "core dump 1234 -o core.1234");
 
-  const info = command.command("info").description("the process, signal, threads and memory in a core file");
+  const info = command
+    .command("info")
+    .summary("show the process, signal, threads and memory in a core file")
+    .description("Show the process, signal, threads and memory in a core file.");
   lookAtFiles(addExamples(info, "core info core.1234"), coreInfo);
 
   const format = command.createOption("--format <format>", "whose notes describe the threads");
@@ -35,6 +41,18 @@ export function configure(command: Command): void {
         warn(`process ${pid}: warning: ${text}`);
       };
       const settings = { format: options.format, onProgress: bar.update, onWarning };
+      const isQuiet = isStandardOutput(options.output);
       await dumpProcess(Number(pid), options.output, settings).finally(bar.finish);
+      if (!isQuiet) print(`${printable(`process ${pid}  ->  ${options.output}`)}\n`);
     });
+}
+
+/** Whether a path such as `/dev/stdout` leads to where a message would land in the middle of the core. */
+function isStandardOutput(path: string): boolean {
+  try {
+    const [named, own] = [statSync(path), fstatSync(1)];
+    return named.dev === own.dev && named.ino === own.ino;
+  } catch {
+    return false;
+  }
 }

@@ -11,6 +11,8 @@ test("a core is dumped to an odd path, and its command line is shown escaped", a
   onTestFinished(() => child.kill("SIGKILL"));
   child.stdin.write("started\n");
   await once(child.stdout, "data");
-  objsmith(["core", "dump", `${child.pid}`, "-o", "-é core ü"], { cwd });
+  expect(objsmith(["core", "dump", `${child.pid}`, "-o", "-é core ü"], { cwd })).toBe(
+    `process ${child.pid}  ->  -é core ü\n`,
+  );
   expect(objsmith(["core", "info", "--", "-é core ü"], { cwd })).toContain("cat\\x1b[2J\\u202e");
 });

@@ -1,6 +1,6 @@
 import { foldFrames } from "objsmith";
 import { expect, test } from "vitest";
-import { shortened } from "../../../src/cli/backtrace/names.js";
+import { shortened, shortenedBases } from "../../../src/cli/backtrace/names.js";
 import { seededRandom } from "../../support/random.js";
 
 const framesAt = (addresses) => addresses.map((address) => ({ address: BigInt(address) }));
@@ -31,4 +31,9 @@ test.each([
   ["<alloc::vec::Vec<T> as core::ops::Drop>::drop", "<alloc::vec::Vec<T> as core::ops::Drop>::drop"],
 ])("%s is shortened", (name, expected) => {
   expect(shortened(name, 40)).toBe(expected);
+});
+
+test("a value's base classes are shortened, and its strings are not", () => {
+  const text = '"x, <a<b> > = "';
+  expect(shortenedBases(`{<Base<int, long>> = {name = ${text}}}`, 4)).toBe(`{<Base<...>> = {name = ${text}}}`);
 });
