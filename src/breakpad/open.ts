@@ -9,10 +9,11 @@ import { type Source, type SourceInput, toSource } from "../bytes/source.js";
 import { lazyTable, type Table } from "../bytes/table.js";
 import { decodeText } from "../bytes/text.js";
 import { processorOf } from "../machines/processors.js";
-import type { UnwindRange, UnwindSource } from "../machines/unwind-rules.js";
+import type { UnwindRules, UnwindSource } from "../machines/unwind-rules.js";
 import { type BreakpadFrame, FunctionBody, type Names, symbolName } from "./functions.js";
 import { parseRules } from "./rules.js";
 import { type Contents, type Records, scan } from "./scan.js";
+import { parseWindowsRules } from "./windows-rules.js";
 
 /** What the first lines say of the module. */
 export interface BreakpadHeader {
@@ -52,8 +53,10 @@ const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
 const HEADER_SIZE = 4096;
 /** How many functions are kept parsed. A pass over a whole file would otherwise keep all of it. */
 const MOST_KEPT = 1 << 14;
-/** A record is decoded as one string. */
-const LONGEST_RECORD = 1 << 28;
+/** A function is parsed whole, with all of its lines, and takes ten times its length in memory. */
+const LONGEST_RECORD = 16 << 20;
+/** How many records of rules can lie inside that of their function, before an address. */
+const NESTED_RULES = 16;
 const archNames = new Map([
   ["amd64", "x86_64"],
   ["x64", "x86_64"],
@@ -169,23 +172,29 @@ export class Reader implements Names {
     }
   }
 
-  /** Its `STACK CFI` records, if it has any. `STACK WIN` programs are not run. */
+  /** Its `STACK` records, if it has any. The listing leaves out `STACK WIN`, which no other table can say. */
   unwindSource(): UnwindSource | undefined {
-    const { rules } = this.#contents;
+    const { rules, frameData, fpo } = this.#contents;
     const processor = processorOf(this.#file.header.arch);
-    if (!processor || rules.length === 0) return undefined;
-    const rangeIn = (row: number): UnwindRange => {
-      const start = rules.keys[row] as number;
-      const end = start + (rules.sizes[row] as number);
-      return parseRules(this.#lines(rules, row), start, end, processor, this.#placeOf(rules, row));
-    };
+    const forWindows = processor?.arch === "x86" ? [frameData, fpo] : [];
+    if (!processor || [rules, ...forWindows].every(({ length }) => length === 0)) return undefined;
+    const rowsIn = (row: number, until?: number) =>
+      parseRules(this.#lines(rules, row), rules.keys[row] as number, processor, this.#placeOf(rules, row), until);
     return {
-      rulesAt(offset) {
-        const row = rules.covering(offset);
-        return row < 0 ? undefined : rangeIn(row).rows.findLast(({ start }) => start <= offset)?.rules;
+      rulesAt: (offset): UnwindRules | undefined => {
+        for (const records of forWindows) {
+          const row = records.covering(offset, NESTED_RULES);
+          if (row >= 0)
+            return parseWindowsRules(this.#lines(records, row)[0] ?? "", processor, this.#placeOf(records, row));
+        }
+        const row = rules.covering(offset, NESTED_RULES);
+        return row < 0 ? undefined : rowsIn(row, offset).at(-1)?.rules;
       },
       *ranges() {
-        for (let row = 0; row < rules.length; row++) yield rangeIn(row);
+        for (let row = 0; row < rules.length; row++) {
+          const start = rules.keys[row] as number;
+          yield { start, end: start + (rules.sizes[row] as number), rows: rowsIn(row) };
+        }
       },
     };
   }
@@ -222,7 +231,11 @@ export class Reader implements Names {
   #lines(records: Records, row: number): string[] {
     const length = records.lengths[row] as number;
     if (length > LONGEST_RECORD) {
-      throw new ObjsmithError("limit", `a record of ${length} bytes is too long to read`, this.#placeOf(records, row));
+      throw new ObjsmithError(
+        "limit",
+        `a function has ${length} bytes of records, and at most ${LONGEST_RECORD >> 20} MiB are read`,
+        this.#placeOf(records, row),
+      );
     }
     return decodeText(this.#file.source.read(records.offsets[row] as number, length)).split(/\r?\n/);
   }

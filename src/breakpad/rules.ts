@@ -1,5 +1,5 @@
 // `STACK CFI` records, in both directions. Their rules are postfix: `.cfa: $rsp 16 + .ra: .cfa -8 + ^`.
-import { type ErrorPlace, malformed } from "../bytes/errors.js";
+import { type ErrorPlace, malformed, type ObjsmithError } from "../bytes/errors.js";
 import type { Processor } from "../machines/processor.js";
 import { registerNumber } from "../machines/processors.js";
 import {
@@ -12,7 +12,8 @@ import {
   type UnwindRules,
 } from "../machines/unwind-rules.js";
 
-const operators = new Map<string, Operator>([
+/** The operators of postfix, but for `^`, which loads. */
+export const operators = new Map<string, Operator>([
   ["+", "+"],
   ["-", "-"],
   ["*", "*"],
@@ -20,29 +21,32 @@ const operators = new Map<string, Operator>([
   ["%", "%"],
   ["@", "align"],
 ]);
-/** Formulas are evaluated by recursion, and no real one comes near this. */
-const LONGEST_RULE = 200;
+/** Formulas are evaluated by recursion. The line for a signal frame, with every register, is a quarter of this. */
+export const LONGEST_LINE = 4096;
 /** Breakpad's own names, where they are not the ABI's. */
 const aliases: Readonly<Record<string, Readonly<Record<string, string>>>> = {
   arm: { r13: "sp", r14: "lr", r15: "pc", fp: "r11" },
   arm64: { fp: "x29", lr: "x30" },
 };
 
-/** Reads a `STACK CFI INIT` line and those that change it. */
+/** Reads a `STACK CFI INIT` line and those that change it. With `until`, it gives only the row for that address. */
 export function parseRules(
   lines: readonly string[],
   start: number,
-  end: number,
   processor: Processor,
   place: ErrorPlace,
-): UnwindRange {
+  until?: number,
+): UnwindRange["rows"] {
   const rows: { start: number; rules: UnwindRules }[] = [];
   let [cfa, returnAddress] = [UNDEFINED, UNDEFINED];
   const registers = new Map<number, Formula>();
   for (const line of lines) {
     const [, address, text] = /^STACK CFI (?:INIT \S+ \S+|([\da-f]{1,13})) (.*)/is.exec(line) ?? [];
     if (text === undefined) continue;
-    const damaged = () => malformed(`an unwind rule is damaged: ${line.slice(0, 80)}`, place);
+    const damaged = () => damagedRule(line, place);
+    const rowStart = address === undefined ? start : Number.parseInt(address, 16);
+    if (line.length > LONGEST_LINE || rowStart < (rows.at(-1)?.start ?? start)) throw damaged();
+    if (until !== undefined && rowStart > until) break;
     const words = text.split(" ").filter(Boolean);
     const targets = words.flatMap((word, at) => (word.endsWith(":") ? at : []));
     for (const [index, at] of targets.entries()) {
@@ -54,15 +58,19 @@ export function parseRules(
       else if (target === ".ra") returnAddress = formula;
       else if (register !== undefined) registers.set(register, formula);
     }
-    const rowStart = address === undefined ? start : Number.parseInt(address, 16);
-    if (targets[0] !== 0 || rowStart < (rows.at(-1)?.start ?? start)) throw damaged();
+    if (targets[0] !== 0) throw damaged();
+    if (until !== undefined) rows.pop();
     rows.push({ start: rowStart, rules: { cfa, returnAddress, registers: new Map(registers) } });
   }
-  return { start, end, rows };
+  return rows;
+}
+
+/** The error for a line of rules that cannot be read. */
+export function damagedRule(line: string, place: ErrorPlace): ObjsmithError {
+  return malformed(`an unwind rule is damaged: ${line.slice(0, 80)}`, place);
 }
 
 function parseFormula(words: readonly string[], processor: Processor): Formula | undefined {
-  if (words.length > LONGEST_RULE) return undefined;
   const stack: Formula[] = [];
   for (const word of words) {
     const operator = operators.get(word);
@@ -84,7 +92,8 @@ function parseFormula(words: readonly string[], processor: Processor): Formula |
   return stack.length === 1 ? stack[0] : undefined;
 }
 
-function registerOf(word: string, processor: Processor): number | undefined {
+/** The DWARF number of a register, as a symbol file spells it. */
+export function registerOf(word: string, processor: Processor): number | undefined {
   const name = word.replace(/^\$/, "");
   return registerNumber(processor, aliases[processor.arch]?.[name] ?? name);
 }

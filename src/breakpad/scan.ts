@@ -17,6 +17,8 @@ const INLINE_ORIGIN = keyword("INLINE_ORIGIN");
 const STACK = keyword("STACK");
 const STACK_CFI = keyword("STACK CFI");
 const STACK_CFI_INIT = keyword("STACK CFI INIT");
+const STACK_FRAME_DATA = keyword("STACK WIN 4");
+const STACK_FPO = keyword("STACK WIN 0");
 const SHARED_MARK = keyword("m");
 
 /** Records of one kind, by their key: an address, or the number of a file or name. */
@@ -55,10 +57,13 @@ export class Records {
     return lastAtOrBelow(this.keys, key, 0, this.length);
   }
 
-  /** The row that covers an address, or -1. */
-  covering(address: number): number {
-    const row = this.atOrBelow(address);
-    return row >= 0 && address - (this.keys[row] as number) < (this.sizes[row] as number) ? row : -1;
+  /** The row that covers an address, or -1. Where records lie inside others, `reach` is how many are tried. */
+  covering(address: number, reach = 1): number {
+    const nearest = this.atOrBelow(address);
+    for (let row = nearest; row >= 0 && row > nearest - reach; row--) {
+      if (address - (this.keys[row] as number) < (this.sizes[row] as number)) return row;
+    }
+    return -1;
   }
 
   #rearrange(capacity: number, sourceOf: (row: number) => number): void {
@@ -82,6 +87,9 @@ export interface Contents {
   readonly publics: Records;
   /** Each `STACK CFI INIT`, with the changes that follow it. */
   readonly rules: Records;
+  /** The two kinds of `STACK WIN`. */
+  readonly frameData: Records;
+  readonly fpo: Records;
 }
 
 /** Finds every record. A line of an unknown kind is passed over, as the format may grow. */
@@ -117,6 +125,8 @@ class Scanner {
     functions: new Records(),
     publics: new Records(),
     rules: new Records(),
+    frameData: new Records(),
+    fpo: new Records(),
   };
   /** The function or rules that further lines belong to. */
   #open: Records | undefined;
@@ -136,10 +146,13 @@ class Scanner {
     // Line records, which are most of a file, start with a digit or a small letter.
     const first = bytes[at] as number;
     if (first < 0x41 || first > 0x5a) return;
-    const { files, origins, functions, publics, rules } = this.#contents;
+    const { files, origins, functions, publics, rules, frameData, fpo } = this.#contents;
     if (this.#takes(bytes, at, STACK_CFI_INIT)) this.#beginRange(rules, bytes, offset);
     else if (this.#takes(bytes, at, STACK)) {
-      if (this.#open !== rules || !matchesAt(bytes, at, STACK_CFI)) this.#close(offset);
+      if (this.#open === rules && matchesAt(bytes, at, STACK_CFI)) return;
+      if (this.#takes(bytes, at, STACK_FRAME_DATA)) this.#beginRange(frameData, bytes, offset);
+      else if (this.#takes(bytes, at, STACK_FPO)) this.#beginRange(fpo, bytes, offset);
+      else this.#close(offset);
     } else if (this.#takes(bytes, at, FUNC)) this.#beginRange(functions, bytes, offset);
     else if (this.#takes(bytes, at, FILE)) this.#beginSingle(files, this.#number(bytes, 10, offset), offset);
     else if (this.#takes(bytes, at, INLINE_ORIGIN)) this.#beginSingle(origins, this.#number(bytes, 10, offset), offset);

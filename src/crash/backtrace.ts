@@ -35,7 +35,7 @@ export interface BacktraceOptions extends OpenOptions {
 }
 
 const DEFAULT_MAX_FRAMES = 1_000_000;
-/** Stacks can overlap, so a small file could otherwise ask for its threads times their limit. */
+/** Stacks can overlap, and calls be inlined a thousand deep, so a small file could otherwise ask for any number. */
 const FULL_STACKS = 2;
 /** What a thread may have even when the others have used that up. */
 const LEAST_FRAMES = 256;
@@ -91,15 +91,16 @@ function walkThreads(
     const frames: BacktraceFrame[] = [];
     const inner: KeptFrame[] = [];
     const outer: KeptFrame[] = [];
-    const limit = Math.min(maxFrames, Math.max(framesLeft, LEAST_FRAMES));
-    const stopped = unwinder.walk(thread, limit, (walked) => {
+    let realFrames = 0;
+    const stopped = unwinder.walk(thread, (walked) => {
       const named = namer.walkedFrames(walked);
       if (variables) {
         (inner.length < FRAMES_WITH_VARIABLES ? inner : outer).push({ walked, index: frames.length, named });
         if (outer.length > FRAMES_WITH_VARIABLES) outer.shift();
       }
       for (const frame of named) frames.push(frame);
-      framesLeft--;
+      framesLeft -= named.length;
+      return ++realFrames < maxFrames && (framesLeft > 0 || frames.length < LEAST_FRAMES);
     });
     if (variables) for (const kept of [inner, outer]) addVariables(frames, kept, variables);
     return { title: thread.name, thread: thread.id, crashed: thread.crashed, frames, stopped };

@@ -5,6 +5,7 @@ import { registerNumber } from "../machines/processors.js";
 import { CFA, type Formula, inRegister, savedAt, UNDEFINED, type UnwindRules } from "../machines/unwind-rules.js";
 import type { AddressSpace, ModulePlace } from "./address-space.js";
 import type { DumpedCrash } from "./crash.js";
+import { type CodeAround, CodeFollower } from "./rules-from-code.js";
 
 /** What is known of a place in the code, whichever frame is at it. */
 export interface CodeSite {
@@ -15,6 +16,8 @@ export interface CodeSite {
   readonly rules: UnwindRules | undefined;
   /** Go's signal handler makes it look as if the interrupted instruction had called this function. */
   readonly isInjected: boolean;
+  /** Go's runtime has moved here from a goroutine's stack, to that of the thread. */
+  readonly switchesStack: boolean;
 }
 
 /** No system runs a process's code in its first page, or above 57 bits. */
@@ -23,13 +26,19 @@ const HIGHEST_CODE = 1n << 57n;
 /** The sizes that systems give to arm64's address space, in bits. A signature fills those above. */
 const ADDRESS_WIDTHS = [48, 47, 42, 39, 36];
 const USUAL_ADDRESS_WIDTH = 47;
-/** These start a stack, or move to another. */
-const GO_FIRST_FUNCTIONS = /^runtime\.(goexit|rt0_go|mstart|mcall|morestack|systemstack)$/;
+/** It starts with its package. The only dots in the names of the C code beside it are those of the compiler's copies. */
+const GO_NAME = /^[^.]+\.(?!(cold|part|isra|constprop)\b)/;
+/** These start a stack, or leave a goroutine's for good. */
+const GO_FIRST_FUNCTIONS = /^runtime\.(goexit|rt0_go|mstart|mcall)$/;
+const GO_STACK_SWITCHES = /^runtime\.(systemstack|asmcgocall|morestack)$/;
+/** How much code is read at once, to follow it. Less is tried at the end of a segment. */
+const CODE_WINDOWS = [512, 64, 16, 8, 4, 2, 1];
+const LONGEST_INSTRUCTION = 15;
 /** How a stub for an imported function starts on x86, which alone tells where its calls go. */
 const JUMP_THROUGH_MEMORY = [0xff, 0x25];
-/** Where each system starts a process or a thread. */
+/** Where each system starts a process, a thread or a coroutine. */
 const FIRST_FUNCTIONS: Readonly<Record<string, RegExp>> = {
-  linux: /^(_start|(__GI_)?_*clone3?|thread_start)$/,
+  linux: /^(_start|(__GI_)?_*clone3?|thread_start|__start_?context)$/,
   android: /^(_start|__start_thread)$/,
   macos: /^_?(start|thread_start|start_wqthread)$/,
   windows: /^_*RtlUserThreadStart/,
@@ -44,11 +53,14 @@ export class CodeMap {
   readonly #interruptedSites = new Map<bigint, CodeSite>();
   readonly #callSites = new Map<bigint, CodeSite>();
   readonly #followsCall = new Map<bigint, boolean | undefined>();
+  readonly #followed = new Map<CodeSite, UnwindRules | undefined>();
+  readonly #follower: CodeFollower;
 
   constructor(crash: DumpedCrash, processor: Processor, space: AddressSpace) {
     this.#crash = crash;
     this.#processor = processor;
     this.#space = space;
+    this.#follower = new CodeFollower(processor);
   }
 
   /** `pc` is a return address, unless the code was interrupted there. */
@@ -64,9 +76,33 @@ export class CodeMap {
     const rules = signalReturn ? this.#signalRules(signalReturn) : place?.module.rulesAt(place.offset, !isExact);
     const goName = place?.module.goFunctionAt(place.offset) ?? "";
     const isInjected = GO_INJECTED_FUNCTIONS.test(goName);
-    const site = { address, place, rules: rules && this.#mendedForGo(rules, goName), isInjected };
+    const switchesStack = GO_STACK_SWITCHES.test(goName);
+    const site = {
+      address,
+      place,
+      rules: rules && GO_NAME.test(goName) ? this.#mendedForGo(rules, goName) : rules,
+      isInjected,
+      switchesStack,
+    };
     sites.set(pc, site);
     return site;
+  }
+
+  /** The rules that the instructions show, at the site of `pc`. A dump's own scrap of code is too little to trust. */
+  rulesFromCode(pc: bigint, site: CodeSite): UnwindRules | undefined {
+    const { place, address } = site;
+    if (!place?.module.files.program || this.#followed.has(site)) return this.#followed.get(site);
+    const symbol = place.module.symbolAt(place.offset);
+    const start = symbol && Number((this.functionStart(address) as bigint) - pc);
+    const rules = this.#follower.rulesAt({
+      read: this.#codeReader(pc),
+      isInCall: address !== pc,
+      // The part that a compiler has moved out of a function is entered with the frame already made.
+      start: symbol && /\.cold\b/.test(symbol.name) ? undefined : start,
+      end: start !== undefined && symbol?.size ? start + symbol.size : undefined,
+    });
+    this.#followed.set(site, rules);
+    return rules;
   }
 
   /** Where the function around an address starts, by the symbols. */
@@ -154,10 +190,35 @@ export class CodeMap {
   /** Go's rules are for its own runtime, which knows by their names where stacks end, and never leaves a handler. */
   #mendedForGo(rules: UnwindRules, name: string): UnwindRules {
     if (GO_FIRST_FUNCTIONS.test(name)) return { ...rules, returnAddress: UNDEFINED };
-    if (name !== "runtime.sigtramp" || rules.returnAddress.kind !== "undefined") return rules;
+    if (name !== "runtime.sigtramp" || rules.returnAddress.kind !== "undefined") return this.#withGoFrameRecord(rules);
     const { link, sp, bits } = this.#processor;
     const bottom = inRegister(registerNumber(this.#processor, sp) as number);
     return { ...rules, returnAddress: link === undefined ? savedAt(CFA, -bits / 8) : savedAt(bottom) };
+  }
+
+  /** Go's rules leave out the frame pointer, which on x86-64 every function with a frame saves at its top. */
+  #withGoFrameRecord(rules: UnwindRules): UnwindRules {
+    const { cfa, registers } = rules;
+    const hasFrame = cfa.kind === "operation" && cfa.right.kind === "constant" && cfa.right.value > 8n;
+    if (this.#processor.arch !== "x86_64" || !hasFrame) return rules;
+    const framePointer = registerNumber(this.#processor, this.#processor.framePointer) as number;
+    return { ...rules, registers: new Map([[framePointer, savedAt(CFA, -16)], ...registers]) };
+  }
+
+  #codeReader(pc: bigint): CodeAround["read"] {
+    let window = { distance: 0, bytes: new Uint8Array() as Uint8Array };
+    return (distance) => {
+      if (distance < window.distance || distance + LONGEST_INSTRUCTION > window.distance + window.bytes.length) {
+        const address = pc + BigInt(distance);
+        let bytes: Uint8Array | undefined;
+        for (const size of this.#space.isInModule(address) ? CODE_WINDOWS : [])
+          bytes ??= this.#space.read(address, size);
+        if (!bytes) return undefined;
+        window = { distance, bytes };
+      }
+      const start = distance - window.distance;
+      return viewOf(window.bytes.subarray(start, start + LONGEST_INSTRUCTION));
+    };
   }
 
   #codeBefore(pc: bigint): DataView | undefined {

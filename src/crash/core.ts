@@ -47,6 +47,7 @@ function openCoreCrash(source: Source, options: OpenOptions): DumpedCrash {
     throw malformed(truncation ? `it is truncated to ${sizes}, and has lost its threads` : "it has no threads", place);
   }
   if (!threads[0]?.registers) throw unsupported(`the registers of a core for ${arch} cannot be read`, place);
+  if (core.file.header.endian === "big") throw unsupported("the stacks of a big-endian core cannot be walked", place);
   if (truncation) report(malformed(`it is truncated to ${sizes}`, place));
 
   const process = guard(core.process) ?? {};

@@ -110,7 +110,9 @@ export function chooseFiles(
     if (!hasId(module) && !isNamed && !takesAny && !isProgramsOwn && !module.recognizes?.(file)) return;
     const reason = isProgramsOwn ? undefined : moduleMismatch(module, file);
     if (reason !== undefined) {
-      if (isNamed || (module.isMain && module.recognizes)) rejections.push(notUsed(file, reason));
+      // Only Windows' modules have a code id, and a file of another system was not meant for one.
+      const mayBeMeant = module.codeId === undefined || ["pe", "pdb", "breakpad"].includes(file.format);
+      if (isNamed || (module.isMain && module.recognizes && mayBeMeant)) rejections.push(notUsed(file, reason));
       return;
     }
     const isProgram = hasCode(file);

@@ -29,6 +29,8 @@ export interface StackFrame {
   readonly registers: readonly (bigint | undefined)[];
   /** The stack pointer, or where that is lost, the least that it can be. */
   readonly stackFloor: bigint;
+  /** How many bytes of arguments its callee takes on the stack, if the callee's rules say. */
+  readonly pushedSize?: number | undefined;
 }
 
 /** A frame, with what was learnt in leaving it. */
@@ -51,6 +53,8 @@ const FIRST_SCAN_WORDS = 160;
 const STACK_TOP_ROOM = 0x1000n;
 /** Two addresses further apart than this are hardly in one function. */
 const LONGEST_FUNCTION = 0x8000n;
+/** No frame is as large, so an address this far from the last is on no stack. */
+const LARGEST_FRAME = 1n << 30n;
 /** Room for the registers that arm64 saves, with the widest vectors. */
 const MAX_SIGNAL_FRAME = 0x4000n;
 
@@ -89,21 +93,24 @@ export class Unwinder {
     this.#calleeSaved = [...processor.calleeSaved, ...alsoSaved].map(numberOf);
   }
 
-  /** Visits a thread's frames, innermost first. Gives the reason if it stops before the thread's first function. */
-  walk(thread: CrashThread, maxFrames: number, visit: (frame: WalkedFrame) => void): string | undefined {
+  /**
+   * Visits a thread's frames, innermost first, for as long as `visit` has room for more. Gives the reason if it stops
+   * before the thread's first function.
+   */
+  walk(thread: CrashThread, visit: (frame: WalkedFrame) => boolean): string | undefined {
     let frame = this.#firstFrame(thread);
     if (!frame) return "the thread's registers were not kept";
     const loops = new LoopWatch();
-    for (let count = 0; count < maxFrames; count++) {
+    for (let count = 1; ; count++) {
       const site = this.#code.siteOf(frame.pc, frame.isInterrupted);
       const { caller, cfa, stopped } = this.#step(frame, site);
       const { pc, method, isInterrupted, registers, stackFloor } = frame;
-      visit({ pc, method, isInterrupted, registers, stackFloor, site, cfa });
+      const hasRoom = visit({ pc, method, isInterrupted, registers, stackFloor, site, cfa });
       if (!caller) return stopped;
       if (loops.isClosedBy(frame, caller)) return "the frames go round in a circle; the stack may be overwritten";
+      if (!hasRoom) return `there are more than ${count} frames`;
       frame = caller;
     }
-    return `there are more than ${maxFrames} frames`;
   }
 
   #firstFrame({ registers: named }: CrashThread): StackFrame | undefined {
@@ -116,17 +123,48 @@ export class Unwinder {
 
   #step(frame: StackFrame, site: CodeSite): Step {
     const { rules, place } = site;
-    const byRules = rules && this.#byRules(rules.isSignalFrame ? this.#withSignalStack(frame, rules) : frame, rules);
+    if (site.switchesStack) return this.#toGoroutine(frame);
+    const isFirst = () => !frame.isInterrupted && this.#code.startsThread(site);
+    if (!rules && isFirst()) return {};
+    const needsCode = rules ? rules.isOnlyForBody && frame.isInterrupted : this.#crash.os !== "windows";
+    const byCode = needsCode ? this.#byCode(frame, site) : undefined;
+    if (byCode) return byCode;
+    const byRules = rules && this.#byTable(frame, rules);
     if (byRules?.caller && site.isInjected) return { cfa: byRules.cfa, caller: this.#beforeInjection(byRules.caller) };
     if (byRules && (byRules.caller || byRules.stopped === undefined)) return byRules;
+    if (rules && isFirst()) return {};
     // Rules that can be worked out are right, and so it is the stack that is wrong. Only a guess goes on from there.
     if (byRules?.cfa !== undefined && !this.#crash.allowsScan) return byRules;
-    if (this.#crash.allowsScan && !frame.isInterrupted && this.#code.startsThread(site)) return {};
     const caller = (rules ? undefined : this.#asLeaf(frame, site)) ?? this.#byFramePointer(frame);
     if (caller) return { caller, cfa: byRules?.cfa ?? caller.registers[this.#sp] };
     if (!rules && (this.#endsChain(frame, site) || place?.module.isInEntry(place.offset))) return {};
     const guess = this.#byScan(frame, site);
     return guess ? { caller: guess } : (byRules ?? { stopped: this.#whyStuck(frame, site) });
+  }
+
+  #byTable(frame: StackFrame, rules: UnwindRules): Step {
+    if (rules.isSignalFrame) return this.#byRules(this.#withSignalStack(frame, rules), rules);
+    const step = this.#byRules(frame, rules);
+    if (!rules.isEstimate) return step;
+    const isSound = ({ caller }: Step) => caller && this.#mayBeScanned(caller.pc, caller.stackFloor, false);
+    // A function may keep room for its callees' arguments among its locals, and then pushes none.
+    const sound = [step, this.#byRules({ ...frame, pushedSize: 0 }, rules)].find(isSound);
+    return sound ?? (step.caller ? { stopped: "the unwind rules lead to no return address" } : step);
+  }
+
+  /** By what the function's own instructions do to the stack. */
+  #byCode(frame: StackFrame, site: CodeSite): Step | undefined {
+    const rules = this.#code.rulesFromCode(frame.pc, site);
+    const { cfa, caller } = rules ? this.#byRules(frame, rules) : {};
+    if (!caller || !this.#code.isReturnAddress(caller.pc)) return undefined;
+    const isChained = !site.rules && this.#byFramePointer(frame)?.pc === caller.pc;
+    return { cfa, caller: isChained ? { ...caller, method: "frame-pointer" } : caller };
+  }
+
+  /** Only the frame pointer still leads to the stack that Go's runtime has left, which may lie anywhere. */
+  #toGoroutine(frame: StackFrame): Step {
+    const caller = this.#processor.arch === "x86_64" ? this.#byFramePointer({ ...frame, stackFloor: 0n }) : undefined;
+    return caller ? { caller } : { stopped: "Go has moved here from a goroutine's stack, which cannot be found" };
   }
 
   #byRules(frame: StackFrame, rules: UnwindRules): Step {
@@ -135,7 +173,11 @@ export class Unwinder {
     if (cfa === undefined) return { stopped: "the unwind rules need a register or memory that was not kept" };
     const callee = this.#calleeOf(frame, cfa);
     const stored = this.#evaluate(rules.returnAddress, callee);
-    if (stored === undefined) return { cfa, stopped: `the stack near ${hex(cfa)} was not kept` };
+    if (stored === undefined) {
+      const isWild = !rules.isSignalFrame && (cfa < frame.stackFloor || cfa - frame.stackFloor > LARGEST_FRAME);
+      const wild = `a frame cannot be at ${hex(cfa)}; the stack may be overwritten`;
+      return { cfa, stopped: isWild ? wild : `the stack near ${hex(cfa)} was not kept` };
+    }
     const isInterrupted = rules.isSignalFrame === true;
     const pc = isInterrupted ? stored : this.#code.plainAddress(stored);
     // A signal can come from a jump to anywhere, but a call is always made from code.
@@ -156,7 +198,8 @@ export class Unwinder {
     for (const [register, formula] of rules.registers) {
       if (this.#processor.registerNames.has(register)) registers[register] = this.#evaluate(formula, callee);
     }
-    return { cfa, caller: { pc, method: "cfi", isInterrupted, registers, stackFloor: registers[this.#sp] ?? cfa } };
+    const stackFloor = registers[this.#sp] ?? cfa;
+    return { cfa, caller: { pc, method: "cfi", isInterrupted, registers, stackFloor, pushedSize: rules.argumentSize } };
   }
 
   /**
@@ -322,7 +365,7 @@ export class Unwinder {
   #leadsNowhere(guess: StackFrame): boolean {
     const site = this.#code.siteOf(guess.pc, false);
     const { rules } = site;
-    if (!rules || rules.isSignalFrame || this.#code.startsThread(site)) return false;
+    if (!rules || rules.isSignalFrame || rules.isEstimate || this.#code.startsThread(site)) return false;
     const bare = { ...guess, registers: guess.registers.with(this.#framePointer, undefined) };
     const cfa = this.#evaluate(rules.cfa, this.#calleeOf(bare, undefined));
     const stored = cfa === undefined ? undefined : this.#evaluate(rules.returnAddress, this.#calleeOf(bare, cfa));
@@ -352,12 +395,13 @@ export class Unwinder {
     return `no unwind rules cover ${place ? `this part of ${place.module.name}` : hex(pc)}, and no frame pointer leads on`;
   }
 
-  #calleeOf({ registers }: StackFrame, cfa: bigint | undefined): Callee {
+  #calleeOf({ registers, pushedSize }: StackFrame, cfa: bigint | undefined): Callee {
     return {
       register: (register) => registers[register],
       memory: (address, size) => this.#space.read(address, size),
       word: (address) => this.#word(address),
       cfa,
+      pushedSize,
     };
   }
 

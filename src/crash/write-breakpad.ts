@@ -9,7 +9,7 @@ import { FunctionWriter } from "../breakpad/write.js";
 import { toCallback, toText } from "../bytes/arguments.js";
 import { alignUp } from "../bytes/arrays.js";
 import { damageLog } from "../bytes/damage.js";
-import { invalidArgument, refused, unsupported } from "../bytes/errors.js";
+import { invalidArgument, malformed, type ObjsmithError, refused, unsupported } from "../bytes/errors.js";
 import { extentOf } from "../bytes/extents.js";
 import { debugIdOfBuildId } from "../bytes/ids.js";
 import { type Output, outputOf } from "../bytes/output.js";
@@ -71,10 +71,12 @@ export async function writeBreakpad(input: BinaryInput, options: WriteBreakpadOp
     await spool(inChunks(functions.publics)),
     rules,
   ];
+  const withoutName = ({ file, message }: ObjsmithError) =>
+    file !== undefined && file === program.source.name ? message.slice(file.length + ": ".length) : message;
   const warnings = [
     ...(hasLines ? [] : ["it has no debug information, so there are only the names of its symbols"]),
     ...(rules.size > 0 ? [] : ["there are no unwind rules; they are in the program, and not in its debug file"]),
-    ...(onDamage ? [] : damage.warnings.map(({ message }) => message)),
+    ...(onDamage ? [] : damage.warnings.map(withoutName)),
   ];
   let size = 0;
   const extents = parts.flatMap((part) => {
@@ -118,14 +120,16 @@ function* ruleRecords(subject: UnwindSubject): Generator<string> {
   const processor = processorOf(subject.program.arch);
   if (!processor) return;
   const writer = new RuleWriter(processor);
-  const { guard } = subject.damage;
+  const { guard, report } = subject.damage;
   const sources = unwindSourcesOf(subject).flatMap((source) => source() ?? []);
   for (const [index, source] of sources.entries()) {
     const better = sources.slice(0, index);
     const ranges = source.ranges()[Symbol.iterator]();
     for (let next = guard(() => ranges.next()); next && !next.done; next = guard(() => ranges.next())) {
       const range = next.value;
-      if (!better.some((other) => guard(() => other.rulesAt(range.start)))) yield writer.write(range);
+      if (range.start < 0 || range.end > Number.MAX_SAFE_INTEGER) {
+        report(malformed("some unwind rules are for code outside the module", { file: subject.program.source.name }));
+      } else if (!better.some((other) => guard(() => other.rulesAt(range.start)))) yield writer.write(range);
     }
   }
 }

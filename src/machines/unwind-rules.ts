@@ -10,6 +10,8 @@ export interface Callee {
   word(address: bigint): bigint | undefined;
   /** The canonical frame address. `undefined` while that itself is being worked out. */
   readonly cfa: bigint | undefined;
+  /** How many bytes of arguments it has pushed for the call that it is in, if the rules leave that open. */
+  readonly pushedSize?: number | undefined;
 }
 
 /** `align` rounds down to a multiple. All are unsigned. */
@@ -38,6 +40,12 @@ export interface UnwindRules {
   readonly registers: ReadonlyMap<number, Formula>;
   /** The caller made no call, but was interrupted: `returnAddress` is the very instruction that it was at. */
   readonly isSignalFrame?: boolean | undefined;
+  /** They may not hold in a prologue or an epilogue. */
+  readonly isOnlyForBody?: boolean | undefined;
+  /** They depend on `Callee.pushedSize`, which can only be estimated, so what they give needs checking. */
+  readonly isEstimate?: boolean | undefined;
+  /** How many bytes of arguments the function takes on the stack. */
+  readonly argumentSize?: number | undefined;
 }
 
 /** A function, or a part of one, with its rules. Addresses count from the image base, and `end` is not included. */
@@ -110,7 +118,8 @@ export function evaluateFormula(formula: Formula, callee: Callee, bits: number):
   }
 }
 
-function operate(operator: Operator, left: bigint, right: bigint): bigint | undefined {
+/** `undefined` for a division by 0. */
+export function operate(operator: Operator, left: bigint, right: bigint): bigint | undefined {
   switch (operator) {
     case "+":
       return left + right;

@@ -100,7 +100,7 @@ function endsWithCall(code: DataView): boolean {
 }
 
 /** The size of an operand: its ModR/M byte, and the SIB byte and displacement that this calls for. */
-function operandSize(modrm: number, sib: number): number {
+export function operandSize(modrm: number, sib: number): number {
   const mode = modrm >> 6;
   if (mode === 3) return 1;
   const hasSib = (modrm & 7) === 4;

@@ -1,5 +1,5 @@
-// Apple's `__unwind_info`: one word for each function, which says how its frame lies once the prologue has run. So a
-// frame that was stopped inside a prologue or an epilogue is described wrongly. What a word cannot say is in `__eh_frame`.
+// Apple's `__unwind_info`: one word for each function, which says how its frame lies once the prologue has run, and
+// until the epilogue does. What a word cannot say is in `__eh_frame`.
 import { lastAtOrBelow, viewOf } from "../bytes/arrays.js";
 import { Cursor } from "../bytes/cursor.js";
 import { malformed, unsupported } from "../bytes/errors.js";
@@ -55,7 +55,8 @@ export function compactUnwindSource(file: MachOFile): UnwindSource | undefined {
     // Offsets count from the file's header, and code lies in the file as it does in memory.
     const codeAt = (offset: number) =>
       viewOf(readRange(file.source, start + offset, 4, "a prologue")).getUint32(0, true);
-    return cpuType === CpuType.CPU_TYPE_ARM64 ? arm64Rules(word) : x86_64Rules(word, codeAt);
+    const rules = cpuType === CpuType.CPU_TYPE_ARM64 ? arm64Rules(word) : x86_64Rules(word, codeAt);
+    return rules && { ...rules, isOnlyForBody: true };
   };
   return {
     rulesAt: (offset) => rulesIn(lastAtOrBelow(entries().starts, offset)),

@@ -117,10 +117,28 @@ test.each(["sort", "signal", "null"])("RISC-V, from gdb: %s", async (kind) => {
   expect(chainOf(await backtraceFile({ ...crash, memory: { read } }, { files: [program] }))).toEqual(chains[kind]);
 });
 
-test("musl, which has no rules for the way back from a signal", async () => {
-  const program = build("musl", "musl-gcc");
-  const trace = await backtraceFile(crashInto(path("musl.core"), [program, "alternate"]));
-  expect(chainOf(trace)).toEqual(chains.alternate);
+test.each(["-pie", "-static"])("musl, which has no rules for its own code: %s", async (flag) => {
+  const program = build(`musl${flag}`, "musl-gcc", flag);
+  for (const kind of ["alternate", "abort", "sort"]) {
+    expect(chainOf(await backtraceFile(crashInto(path("musl.core"), [program, kind]))), kind).toEqual(chains[kind]);
+  }
+});
+
+test("a coroutine's stack ends at its start", async () => {
+  const code = [
+    "#include <ucontext.h>",
+    "static ucontext_t back, own; static char stack[65536];",
+    "static void run(void) { *(volatile int *)8 = 1; }",
+    "int main(void) { getcontext(&own); own.uc_stack = (stack_t){stack, 0, sizeof stack}; own.uc_link = &back;",
+    "  makecontext(&own, run, 0); return swapcontext(&back, &own); }",
+  ];
+  writeFileSync(path("coroutine.c"), code.join("\n"));
+  run("gcc", ["-g", "-static", path("coroutine.c"), "-o", path("coroutine")]);
+  const { stacks } = await backtraceFile(crashInto(path("coroutine.core"), [path("coroutine")]));
+  expect(stacks[0]).toMatchObject({
+    frames: [{ function: "run" }, { function: "__start_context" }],
+    stopped: undefined,
+  });
 });
 
 test("our own dump of a running process", async () => {
@@ -162,6 +180,27 @@ test.each([["amd64"], ["arm64", "qemu-aarch64"]])(
     ]);
   },
 );
+
+test("Go, from C and from the runtime's own stack back to the goroutine", async () => {
+  const code = [
+    "package main",
+    "// void poke(void) { *(volatile int *)8 = 1; }",
+    'import "C"',
+    'import ("os"; "sync")',
+    "func main() { if len(os.Args) > 1 { C.poke() }; new(sync.Mutex).Unlock() }",
+  ];
+  writeFileSync(path("cgo.go"), code.join("\n"));
+  run("go", ["build", "-o", path("cgo"), path("cgo.go")], { env: { CGO_ENABLED: "1" } });
+  for (const [innermost, ...words] of [["poke", "in C"], ["sync.(*Mutex).Unlock"]]) {
+    const core = crashInto(path("go.core"), [path("cgo"), ...words], { env: { GOTRACEBACK: "crash" } });
+    const [{ frames, stopped }] = (await backtraceFile(core)).stacks;
+    const wanted = [innermost, "main.main", "runtime.main"];
+    expect([frames.map((frame) => frame.function).filter((name) => wanted.includes(name)), stopped]).toEqual([
+      wanted,
+      undefined,
+    ]);
+  }
+});
 
 test("files are found by id wherever they are, and another build is never used", async () => {
   const program = build("moved", "gcc");

@@ -121,6 +121,20 @@ describe("reading", () => {
     );
   });
 
+  test("a function with too many records, and a rule that is too long, are refused before they are parsed", () => {
+    const large = openBreakpad(Buffer.concat([fileOf(["FUNC 10 8 0 f"]), Buffer.alloc(16 << 20)]));
+    expect(() => large.frames(0x10)).toThrow(failure("limit", /at most 16 MiB/));
+    const long = openBreakpad(fileOf([`STACK CFI INIT 10 8 .cfa: $rsp${" 8 +".repeat(2000)}`]));
+    expect(() => readerOf(long).unwindSource().rulesAt(0x10)).toThrow(failure("malformed", /rule is damaged/));
+  });
+
+  test("rules go on after a range that lies inside theirs", () => {
+    const file = openBreakpad(fileOf(["STACK CFI INIT 10 20 .cfa: $rsp", "STACK CFI INIT 14 4 .cfa: $rbp"]));
+    expect([0x14, 0x18].map((offset) => readerOf(file).unwindSource().rulesAt(offset).cfa)).toEqual(
+      [6, 7].map(inRegister),
+    );
+  });
+
   test("a damaged function fails alone, and a damaged header says so", () => {
     const { frames, warnings } = symbolizer(fileOf(["FUNC 10 8 0 bad", "10 8 x", "FUNC 20 8 0 good"]));
     expect([frames(0x10), frames(0x20)[0].function, warnings]).toEqual([[], "good", [failure("malformed", /10 8 x/)]]);
@@ -179,6 +193,19 @@ describe("writing", () => {
     const lined = [...symbolizer(dll, { debugFile: pdb }).ranges()].filter(({ frames }) => frames[0].line);
     expect(lined.map(({ start }) => shown(ours.frames(start)))).toEqual(lined.map(({ frames }) => shown(frames)));
     expect((await writeBreakpad(pdb)).warnings).toEqual([expect.stringContaining("no unwind rules")]);
+  });
+
+  test("leaves out rules for code below the image base, with a warning", async () => {
+    const bytes = Buffer.from(fixture("editing/lld-i686.so"));
+    const { file } = openBinary(bytes);
+    const { segmentTableOffset, segmentEntrySize } = file.header;
+    // Without the segments that cannot be written, the image starts at its data.
+    for (const [index, { type, flags }] of file.segments().entries()) {
+      if (type === 1 && !(flags & 2)) bytes.writeUInt32LE(0, segmentTableOffset + segmentEntrySize * index);
+    }
+    const output = await writeBreakpad(memorySource(bytes, "moved.so"));
+    expect(Buffer.from(output.toBytes()).toString()).not.toContain("STACK");
+    expect(output.warnings).toContain("some unwind rules are for code outside the module");
   });
 
   test("leaves a gap where a rule cannot be said, and takes back a rule that ends", () => {

@@ -144,6 +144,10 @@ describe("x86-64", () => {
     expect([frames.length, stopped]).toEqual([1, expect.stringMatching(reason)]);
   });
 
+  test("a frame pointer that has been overwritten is not blamed on the core", () => {
+    expect(walk("framed_return", [], { registers: { rbp: 0x4141414141414141n } }).stopped).toMatch(/overwritten/);
+  });
+
   test("without its file, a module is named as what is lacking", () => {
     expect(walk("leaf", ["start_return"], { files: [] }).stopped).toMatch(/rules of rules are needed/);
   });

@@ -1,5 +1,5 @@
 import { mkdirSync, writeFileSync } from "node:fs";
-import { backtrace, memorySource, openBinary, writeBreakpad } from "objsmith";
+import { backtrace, memorySource, openBinary, openCrash, symbolAt, writeBreakpad } from "objsmith";
 import { backtraceFile } from "objsmith/node";
 import { describe, expect, test } from "vitest";
 import { fixture, scratch } from "../../support/files.js";
@@ -38,6 +38,18 @@ describe.each([
     expect(guessed.map(({ address }) => address)).toEqual(expect.arrayContaining(real));
     expect(guessed.map(({ method }) => method)).not.toContain("cfi");
   });
+});
+
+test("a thread that stopped in a prologue, which Apple's table does not describe, keeps its caller", () => {
+  const crash = openCrash(file("macos.dmp"));
+  const files = [file("macos")];
+  const [, framed, caller] = backtrace(crash, { files }).stacks[0].frames;
+  const program = openBinary(file("macos"));
+  const linked = program.imageBase() + framed.offset;
+  const start = framed.address - (linked - symbolAt(program, linked).address);
+  const registers = { ...crash.threads[0].registers, pc: start, x30: caller.address };
+  const { frames } = backtrace({ ...crash, threads: [{ id: 1, registers }] }, { files }).stacks[0];
+  expect(frames.slice(0, 2).map((frame) => frame.function)).toEqual([framed.function, caller.function]);
 });
 
 const ID = "0123456789ABCDEF0123456789ABCDEF0";
@@ -158,4 +170,87 @@ test("a PE file with no id is told from another build by its time stamp and size
   const { modules: found, warnings } = backtrace(dump, { files: [memorySource(file("crash.exe"), "crash.exe")] });
   expect(found[0].missing).toBe("files");
   expect(warnings[0].reason).toContain("another build");
+});
+
+describe("32-bit Windows' STACK WIN records", () => {
+  const base = 0x400000;
+  const top = 0x70000;
+  const functions = [1, 2, 3, 4].map((page) => `FUNC ${page}000 100 0 f${page}`);
+  const bySearch = "1 $T0 .raSearch = $eip $T0 ^ = $esp $T0 4 + =";
+  const byEbp = "1 $T0 $ebp = $eip $T0 4 + ^ = $ebp $T0 ^ =$esp $T0 8 + =";
+  const walk32 = (words, ebp, ...records) => {
+    const bytes = pack(...Array.from({ length: 16 }, (_, index) => [4, words[index]]));
+    const dump = writeMinidump({
+      os: "windows",
+      arch: "x86",
+      modules: [{ path: "app.exe", base, size: 0x10000, id: pdbRecord(ID, "app.pdb") }],
+      threads: [{ registers: { eip: base + 0x1010, esp: top, ebp }, stack: { address: top, bytes } }],
+    });
+    const text = [
+      `MODULE windows x86 ${ID} app.pdb`,
+      ...functions,
+      ...records.map((record) => `STACK WIN ${record}`),
+      "",
+    ];
+    const { stacks, warnings } = backtrace(dump, { files: [Buffer.from(text.join("\r\n"))] });
+    return [
+      ...stacks[0].frames.map((frame) => `${frame.function} ${frame.method}`),
+      ...warnings.map(({ code }) => code),
+    ];
+  };
+  const [in2, in3, in4] = [0x2010, 0x3010, 0x4010].map((offset) => base + offset);
+
+  test("count the callee's arguments, and pass over stale return addresses", () => {
+    // f1 has one local. f2 has pushed two arguments, and saved ebp and one more. f3 keeps a frame pointer.
+    const words = [in4, in2, in4, in4, top + 32, 0, in3, in4, 0, in4];
+    const records = [
+      `4 1000 100 0 0 8 0 4 0 ${bySearch}`,
+      "0 2000 100 0 0 0 8 0 0 0 1",
+      `4 3000 100 0 0 0 0 0 0 ${byEbp}`,
+    ];
+    expect(walk32(words, 7, ...records)).toEqual(["f1 context", "f2 cfi", "f3 cfi", "f4 cfi"]);
+  });
+
+  test("allow for a caller that has the arguments among its locals", () => {
+    const records = [`4 1000 100 0 0 8 0 0 0 ${bySearch}`, `4 2000 100 0 0 0 0 8 0 ${bySearch}`];
+    expect(walk32([in2, 1, 2, in3, 0, 0x123456], 0, ...records)).toEqual(["f1 context", "f2 cfi", "f3 cfi"]);
+  });
+
+  test("are those of the innermost range, and of frame data before FPO", () => {
+    const records = [
+      "0 1000 100 0 0 0 0 0 0 0 0",
+      `4 1000 100 0 0 0 0 4 0 ${bySearch}`,
+      `4 1001 4 0 0 0 0 8 0 ${bySearch}`,
+    ];
+    expect(walk32([in4, in2], 0, ...records)).toEqual(["f1 context", "f2 cfi"]);
+  });
+
+  test("go by ebp in a function that realigns its stack", () => {
+    const program = "1 $T1 .raSearch = $T0 $T1 4 - 8 @ = $ebp $T1 4 - ^ = $eip $T1 ^ = $esp $T1 4 + =";
+    expect(walk32([in4, 0, 0, 0, in2], top + 12, `4 1000 100 0 0 0 0 0 0 ${program}`)).toEqual([
+      "f1 context",
+      "f2 cfi",
+    ]);
+  });
+
+  test.each([
+    ["lead to no code", bySearch, []],
+    ["are damaged", "1 $eip + =", ["malformed"]],
+  ])("that %s give way to a guess", (_, program, warnings) => {
+    expect(walk32([0x123456, in2], 0, `4 1000 100 0 0 0 0 0 0 ${program}`)).toEqual([
+      "f1 context",
+      "f2 scan",
+      ...warnings,
+    ]);
+  });
+});
+
+test("inlined calls count against the limit on frames", () => {
+  const calls = Array.from({ length: 900 }, (_, depth) => `INLINE ${depth} 1 0 0 1000 100`);
+  const words = Array(3000).fill(code(0x1010));
+  const crash = { registers: { rip: code(0x1010), rsp: slot(0) }, words, length: words.length };
+  const rules = "STACK CFI INIT 1000 100 .cfa: $rsp 8 + .ra: .cfa -8 + ^";
+  const symbols = Buffer.from([`MODULE Linux x86_64 ${ID} app`, "FUNC 1000 100 0 f", ...calls, rules, ""].join("\n"));
+  const [{ frames, stopped }] = backtrace(dumpOf(crash), { files: [symbols] }).stacks;
+  expect([Math.round(frames.length / 1e4), stopped]).toEqual([200, expect.stringMatching(/more than \d+ frames/)]);
 });

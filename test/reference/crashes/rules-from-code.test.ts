@@ -1,0 +1,59 @@
+// Rules that are worked out from instructions, against those that the compiler wrote for the same code.
+import { readFileSync } from "node:fs";
+import { callFramesOf, openBinary, symbolAt } from "objsmith";
+import { expect, test } from "vitest";
+import { CodeFollower } from "../../../src/crash/rules-from-code.js";
+import { processorOf } from "../../../src/machines/processors.js";
+import { evaluateFormula } from "../../../src/machines/unwind-rules.js";
+import { decodeX86_64 } from "../../../src/machines/x86-instructions.js";
+import { run } from "../../support/process.js";
+
+const SAMPLES = 400;
+
+test.each([
+  ["x86_64", "/lib/x86_64-linux-gnu/libc.so.6", 7],
+  ["aarch64", "/usr/aarch64-linux-gnu/lib/libc.so.6", 31],
+])("glibc for %s", (machine, path, sp) => {
+  const bytes = readFileSync(path);
+  const program = openBinary(bytes);
+  const { address, offset } = program.section(".text");
+  const codeAt = (at) => new DataView(bytes.buffer, bytes.byteOffset + offset + at - Number(address), 15);
+  const listing = run(`${machine}-linux-gnu-objdump`, ["-dz", "-j.text", "--no-show-raw-insn", path]);
+  const instructions = Array.from(listing.matchAll(/^ +([\da-f]+):\t(.*)/gm), ([, at, text]) => ({
+    at: Number.parseInt(at, 16),
+    text,
+  })).flatMap((each, index, all) => (all[index + 1] ? { ...each, next: all[index + 1].at } : []));
+  if (machine === "x86_64") {
+    expect(instructions.filter(({ at, next }) => decodeX86_64(codeAt(at))?.size !== next - at)).toEqual([]);
+  }
+
+  const [frames] = callFramesOf(program);
+  const follower = new CodeFollower(processorOf(program.arch));
+  for (const isInCall of [true, false]) {
+    const pool = instructions.filter(({ text }) => (isInCall ? /^(call|blr?)\b/.test(text) : !/nop|xchg/.test(text)));
+    const answers = pool.flatMap(({ at, next }, index) => {
+      const row = index % Math.ceil(pool.length / SAMPLES) === 0 ? frames.rowAt(at) : undefined;
+      if (row?.cfa.register !== sp) return [];
+      // glibc's assembly for large numbers pushes registers, and has one row that says that it does not.
+      if (row.start === frames.entryAt(at).start && row.end === frames.entryAt(at).end) return [];
+      const pc = isInCall ? next : at;
+      const symbol = symbolAt(program, at);
+      const start = symbol && Number(symbol.address) - pc;
+      const rules = follower.rulesAt({
+        read: (distance) => codeAt(pc + distance),
+        isInCall,
+        start,
+        end: symbol && start + symbol.size,
+      });
+      // With the stack pointer and the CFA at 0, and each word its own address, a rule comes to its offset.
+      const offsetOf = (rule) =>
+        Number(BigInt.asIntN(64, evaluateFormula(rule, { register: () => 0n, word: (slot) => slot, cfa: 0n }, 64)));
+      const slot = isInCall ? row.registers.get(frames.entryAt(at).common.returnRegister)?.offset : undefined;
+      const found = rules && [offsetOf(rules.cfa), slot && offsetOf(rules.returnAddress)];
+      return { at, found, expected: [row.cfa.offset, slot] };
+    });
+    const given = answers.filter(({ found }) => found);
+    expect(given.filter(({ found, expected }) => found.join() !== expected.join())).toEqual([]);
+    expect(given.length).toBeGreaterThan(0.75 * answers.length);
+  }
+});
