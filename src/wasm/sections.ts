@@ -56,10 +56,12 @@ export const MAX_LEB_SIZE = 5;
 
 /** The most functions, imports or exports that engines take. One can be stored in a few bytes, so lists need a bound. */
 const MAX_ITEMS = 1_000_000;
+/** Linkers join the sections of one name, so real modules have a few dozen. */
+const MAX_SECTIONS = 10_000;
 
-/** Throws if a list has grown longer than any in a module that runs. */
-export function checkCount(count: number, items: string, place: ErrorPlace): void {
-  if (count > MAX_ITEMS) throw new ObjsmithError("limit", `it has more than ${MAX_ITEMS} ${items}`, place);
+/** Throws if a list has grown longer than any in a real module. */
+export function checkCount(count: number, items: string, place: ErrorPlace, most = MAX_ITEMS): void {
+  if (count > most) throw new ObjsmithError("limit", `it has more than ${most} ${items}`, place);
 }
 
 /** Whether a file starts as WebAssembly does. Components and objects do too, and `openWasm` refuses them by name. */
@@ -155,7 +157,7 @@ export function readSections(source: Source): WasmSection[] {
   const sections: WasmSection[] = [];
   for (let offset = PREAMBLE_SIZE; offset < source.size; ) {
     const section = new Section(source, reader, sections.length, offset);
-    checkCount(sections.push(section), "sections", { file: source.name });
+    checkCount(sections.push(section), "sections", { file: source.name }, MAX_SECTIONS);
     offset = section.offset + section.size;
   }
   return sections;

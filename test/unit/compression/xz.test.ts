@@ -1,6 +1,7 @@
 import { defaultLimits } from "objsmith";
 import { expect, test } from "vitest";
 import { expandXz } from "../../../src/compression/xz.js";
+import { plainStream, xzBlocks } from "../../../src/compression/xz-container.js";
 import { fixture } from "../../support/files.js";
 
 const numbers = Array.from({ length: 30_000 }, (_, index) => `${index + 1}\n`).join("");
@@ -46,6 +47,19 @@ test("no change to one byte goes unnoticed", async () => {
     // Padding is all that nothing depends on.
     expect(whole[changed] === 0 ? ["malformed", intact] : ["malformed"]).toContain(outcome);
   }
+});
+
+test("a block that holds more or less than the index says is damage", async () => {
+  const [block] = xzBlocks(stream("sha256"), place);
+  await expect(expand(plainStream([{ ...block, size: block.size - 1 }]))).rejects.toThrow("more than its index gives");
+  await expect(expand(plainStream([{ ...block, size: block.size + 1 }]))).rejects.toMatchObject({ code: "malformed" });
+});
+
+test("too many blocks are refused from the index", async () => {
+  const input = Buffer.from(stream("sha256"));
+  const indexStart = input.length - 12 - 4 * (input.readUInt32LE(input.length - 8) + 1);
+  input.set([0x81, 0x80, 0x10], indexStart + 1);
+  await expect(expand(input)).rejects.toThrow("more than 262144 blocks");
 });
 
 test("the filters are undone, in each of several streams", async () => {

@@ -69,6 +69,14 @@ test("a list that is longer than engines allow passes a limit", () => {
   expect(() => openWasm(module).functions()).toThrow(failure("limit", /more than 1000000 functions/));
 });
 
+test("so do more sections than any tool writes", () => {
+  const module = Buffer.concat([
+    Buffer.from(PREAMBLE),
+    Buffer.alloc(3 * 10_001, Uint8Array.of(SectionId.custom, 1, 0)),
+  ]);
+  expect(() => openWasm(module)).toThrow(failure("limit", /more than 10000 sections/));
+});
+
 test("an offset that the engine prints lies in the function that it names", () => {
   const module = withSections(load("clang.wasm"), customSection("first", [1, 2, 3]));
   const file = openWasm(module);
