@@ -102,6 +102,8 @@ export function registerOf(word: string, processor: Processor): number | undefin
 export class RuleWriter {
   /** The general registers, which are all that a walker restores. */
   readonly #names = new Map<number, string>();
+  /** A table has few formulas, and has each over and over. */
+  readonly #spellings = new WeakMap<Formula, string | undefined>();
 
   constructor({ arch, registerNames, linuxRegisters, pc }: Processor) {
     const prefix = arch.startsWith("x86") ? "$" : "";
@@ -112,38 +114,44 @@ export class RuleWriter {
 
   /** The lines for a range. Where the frame's place cannot be said in postfix, the range has a gap. */
   write({ end, rows }: UnwindRange): string {
-    const spelled = rows.map(({ start, rules }) => ({ start, rules: this.#spell(rules) }));
+    const isSayable = rows.map(
+      ({ rules: { cfa, returnAddress } }) =>
+        cfa.kind !== "undefined" && Boolean(this.#spell(cfa) && this.#spell(returnAddress)),
+    );
     let text = "";
-    for (const [index, { start, rules }] of spelled.entries()) {
-      if (!rules || start >= end) continue;
-      const before = spelled[index - 1]?.rules;
+    for (const [index, { start, rules }] of rows.entries()) {
+      if (!isSayable[index] || start >= end) continue;
+      const before = isSayable[index - 1] ? rows[index - 1]?.rules : undefined;
+      const changes = this.#changes(before, rules);
       if (!before) {
-        let last = index;
-        while (spelled[last + 1]?.rules) last++;
-        const size = Math.min(spelled[last + 1]?.start ?? end, end) - start;
-        text += `STACK CFI INIT ${start.toString(16)} ${size.toString(16)}${listed(rules)}\n`;
-        continue;
-      }
-      const changes = new Map([...rules].filter(([name, rule]) => before.get(name) !== rule));
-      // A register that has lost its rule is its own value again.
-      for (const name of before.keys()) if (!rules.has(name)) changes.set(name, name);
-      if (changes.size > 0) text += `STACK CFI ${start.toString(16)}${listed(changes)}\n`;
+        const size = Math.min(rows[isSayable.indexOf(false, index)]?.start ?? end, end) - start;
+        text += `STACK CFI INIT ${start.toString(16)} ${size.toString(16)}${changes}\n`;
+      } else if (changes !== "") text += `STACK CFI ${start.toString(16)}${changes}\n`;
     }
     return text;
   }
 
-  #spell({ cfa, returnAddress, registers }: UnwindRules): Map<string, string> | undefined {
-    const [cfaText, returnText] = [this.#postfix(cfa), this.#postfix(returnAddress)];
-    if (cfaText === undefined || returnText === undefined || cfa.kind === "undefined") return undefined;
-    const rules = new Map([
-      [".cfa", cfaText],
-      [".ra", returnText],
-    ]);
+  #changes(before: UnwindRules | undefined, { cfa, returnAddress, registers }: UnwindRules): string {
+    let text = this.#change(".cfa", before?.cfa, cfa) + this.#change(".ra", before?.returnAddress, returnAddress);
     for (const [register, formula] of registers) {
-      const name = this.#names.get(register);
-      if (name !== undefined) rules.set(name, this.#postfix(formula) ?? ".undef");
+      text += this.#change(this.#names.get(register), before?.registers.get(register), formula);
     }
-    return rules;
+    // A register that has lost its rule is its own value again.
+    for (const register of before?.registers.keys() ?? []) {
+      if (!registers.has(register)) text += this.#change(this.#names.get(register), undefined, inRegister(register));
+    }
+    return text;
+  }
+
+  #change(name: string | undefined, before: Formula | undefined, formula: Formula): string {
+    if (name === undefined || before === formula) return "";
+    const spelling = this.#spell(formula) ?? ".undef";
+    return before && (this.#spell(before) ?? ".undef") === spelling ? "" : ` ${name}: ${spelling}`;
+  }
+
+  #spell(formula: Formula): string | undefined {
+    if (!this.#spellings.has(formula)) this.#spellings.set(formula, this.#postfix(formula));
+    return this.#spellings.get(formula);
   }
 
   #postfix(formula: Formula): string | undefined {
@@ -168,10 +176,4 @@ export class RuleWriter {
         return undefined;
     }
   }
-}
-
-function listed(rules: ReadonlyMap<string, string>): string {
-  let text = "";
-  for (const [name, rule] of rules) text += ` ${name}: ${rule}`;
-  return text;
 }

@@ -27,18 +27,22 @@ export interface CallFrameImage {
 
 /** The rules in a section, at distances from the image base. */
 export function callFrameSource(frames: CallFrames, { imageBase, isLive, guard }: CallFrameImage): UnwindSource {
+  const shared = new SharedFormulas();
   const offsetOf = (address: bigint) => Number(address - imageBase);
   return {
     rulesAt(offset) {
       const address = imageBase + BigInt(offset);
       const entry = frames.entryAt(address);
       const row = frames.rowAt(address);
-      return entry && row && rulesOf(frames, entry, row);
+      return entry && row && rulesOf(frames, entry, row, shared);
     },
     *ranges() {
       for (const entry of frames.entries()) {
         if (entry.end <= entry.start || !isLive(entry.start, entry.end)) continue;
-        const toRow = (row: CallFrameRow) => ({ start: offsetOf(row.start), rules: rulesOf(frames, entry, row) });
+        const toRow = (row: CallFrameRow) => ({
+          start: offsetOf(row.start),
+          rules: rulesOf(frames, entry, row, shared),
+        });
         const rows = guard(() => Array.from(frames.rowsOf(entry), toRow));
         if (rows) yield { start: offsetOf(entry.start), end: offsetOf(entry.end), rows };
       }
@@ -46,29 +50,57 @@ export function callFrameSource(frames: CallFrames, { imageBase, isLive, guard }
   };
 }
 
-function rulesOf({ endian, limits }: CallFrames, { common }: FrameEntry, row: CallFrameRow): UnwindRules {
+/** The two commonest formulas, each made once, so that a writer can tell at a glance that a rule has not changed. */
+class SharedFormulas {
+  readonly #saved = new Map<number, Formula>();
+  readonly #above = new Map<string, Formula>();
+
+  savedAt(offset: number): Formula {
+    if (!this.#saved.has(offset)) this.#saved.set(offset, savedAt(CFA, offset));
+    return this.#saved.get(offset) as Formula;
+  }
+
+  above(register: number, offset: number): Formula {
+    const key = `${register} ${offset}`;
+    if (!this.#above.has(key)) this.#above.set(key, plus(inRegister(register), offset));
+    return this.#above.get(key) as Formula;
+  }
+}
+
+function rulesOf(
+  { endian, limits }: CallFrames,
+  { common }: FrameEntry,
+  row: CallFrameRow,
+  shared: SharedFormulas,
+): UnwindRules {
   const { addressSize, returnRegister, isSignalFrame } = common;
   const context = { endian, limits, addressSize, version: 4, offsetSize: 4 } as const;
   const registers = new Map<number, Formula>();
-  for (const [register, rule] of row.registers) registers.set(register, registerFormula(register, rule, context));
+  for (const [register, rule] of row.registers)
+    registers.set(register, registerFormula(register, rule, context, shared));
   // With no rule, the return address is still where the call put it.
   const returnAddress = registers.get(returnRegister) ?? inRegister(returnRegister);
   registers.delete(returnRegister);
-  return { cfa: cfaFormula(row.cfa, context), returnAddress, registers, isSignalFrame };
+  return { cfa: cfaFormula(row.cfa, context, shared), returnAddress, registers, isSignalFrame };
 }
 
-function cfaFormula(rule: CfaRule, context: ExpressionContext): Formula {
+function cfaFormula(rule: CfaRule, context: ExpressionContext, shared: SharedFormulas): Formula {
   switch (rule.kind) {
     case "undefined":
       return UNDEFINED;
     case "register":
-      return plus(inRegister(rule.register), rule.offset);
+      return shared.above(rule.register, rule.offset);
     case "expression":
       return expressionFormula(rule.expression, context, false);
   }
 }
 
-function registerFormula(register: number, rule: RegisterRule, context: ExpressionContext): Formula {
+function registerFormula(
+  register: number,
+  rule: RegisterRule,
+  context: ExpressionContext,
+  shared: SharedFormulas,
+): Formula {
   switch (rule.kind) {
     case "undefined":
       return UNDEFINED;
@@ -77,7 +109,7 @@ function registerFormula(register: number, rule: RegisterRule, context: Expressi
     case "register":
       return inRegister(rule.register);
     case "offset":
-      return savedAt(CFA, rule.offset);
+      return shared.savedAt(rule.offset);
     case "value-offset":
       return plus(CFA, rule.offset);
     case "expression":
