@@ -7,6 +7,7 @@ export { callFramesOf } from "./binary/call-frames.js";
 export { type DebugFiles, type DebugOptions, dwarfOf, hasDwarf } from "./binary/dwarf.js";
 export { type EditArchiveOptions, editArchive } from "./binary/edit-archive.js";
 export { goBuildInfo, goTable, goVersion, isGo } from "./binary/go.js";
+export { linkedFilesAmong } from "./binary/linked-files.js";
 export { type BinaryInput, formatOf, type Member, membersOf, openBinary } from "./binary/open.js";
 export {
   type BinaryDetails,

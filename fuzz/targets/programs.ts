@@ -3,6 +3,7 @@ import {
   debugFileMismatch,
   detailsOf,
   fileMap,
+  knownSymbols,
   liveCodeOf,
   memoryMap,
   openBinary,
@@ -59,6 +60,7 @@ function ask(probe: Probe, source: Source): void {
     () => ({ ...sizeTotals(binary), sections: undefined }),
     () => total(sizesBySection(binary).map(({ fileSize, memorySize }) => fileSize + memorySize)),
     () => total(sizesBySymbol(binary).map(({ fileSize, memorySize }) => fileSize + memorySize)),
+    () => total(knownSymbols(binary, { debugFile: binary }).map(({ size = 0 }) => size)),
     () => total(memoryMap(binary).map(({ size }) => size)),
     () => {
       if (total(fileMap(binary).map(({ size }) => size)) !== binary.source.size) throw new Error("a map is not whole");

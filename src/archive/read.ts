@@ -1,4 +1,5 @@
 // Reads `ar` archives in their GNU, BSD and Windows forms, which differ in how they store names and the index.
+import { toCallback, toFields } from "../bytes/arguments.js";
 import { alignUp } from "../bytes/arrays.js";
 import { Cursor } from "../bytes/cursor.js";
 import { type ErrorPlace, malformed, ObjsmithError, unsupported } from "../bytes/errors.js";
@@ -40,6 +41,17 @@ export interface Archive {
   symbols(): readonly ArchiveSymbol[] | undefined;
 }
 
+/** Options for `openArchive`. */
+export interface ArchiveOptions {
+  /**
+   * Opens a file that a thin archive names, when its `source` is first used. Without it, a thin archive is refused. The
+   * path is absolute or counts from the archive's folder. It is text from the file, so do not trust it.
+   */
+  readonly openMember?: ((path: string) => SourceInput) | undefined;
+}
+
+type MemberOpener = NonNullable<ArchiveOptions["openMember"]>;
+
 /** No file system allows a longer path, and without a bound every member could name the same huge string. */
 const MAX_NAME_LENGTH = 4096;
 
@@ -55,19 +67,21 @@ export function isArchive(input: SourceInput): boolean {
  * @example
  * for (const { name, source } of openArchive(bytes).members()) console.log(name, source.size);
  */
-export function openArchive(input: SourceInput): Archive {
+export function openArchive(input: SourceInput, options: ArchiveOptions = {}): Archive {
   const source = toSource(input);
+  const openMember = toCallback(toFields(options).openMember, "openMember");
   const place = { file: source.name };
   if (!isArchive(source)) throw new ObjsmithError("wrong-format", "not an archive", place);
-  if (magicOf(source) === THIN_ARCHIVE_MAGIC) {
+  const isThin = magicOf(source) === THIN_ARCHIVE_MAGIC;
+  if (isThin && !openMember) {
     throw unsupported("a thin archive holds only the paths of its members; use those files, which `ar t` lists", place);
   }
-  const contents = lazy(() => readContents(source));
+  const contents = lazy(() => readContents(source, isThin ? openMember : undefined));
   const symbols = lazy(() => {
     const { members, index } = contents();
-    const byOffset = new Map(members.map((member) => [member.offset, member]));
+    const starting = byOffset(members);
     return index?.().map(({ name, offset }) => {
-      const member = byOffset.get(offset);
+      const member = starting.get(offset);
       if (!member) throw malformed(`the index places ${name} where no member starts`, { ...place, offset });
       return { name, member };
     });
@@ -79,12 +93,18 @@ function magicOf(source: Source): string {
   return decodeText(source.read(0, Math.min(source.size, ARCHIVE_MAGIC.length)));
 }
 
-function readContents(archive: Source) {
+/** `openMember` is given if the archive is thin. */
+function readContents(archive: Source, openMember: MemberOpener | undefined) {
+  const outside = openMember && new OutsideMembers(openMember);
   const members: ArchiveMember[] = [];
   let index: (() => IndexEntry[]) | undefined;
   let longNames: Uint8Array = new Uint8Array(0);
-  for (const { field, body, offset, metadata, place } of storedMembers(archive)) {
-    const { name, nameSize } = resolveName(field, body, longNames, place);
+  for (const { field, body, offset, metadata, place } of storedMembers(archive, outside !== undefined)) {
+    const { name, nameSize, nestedOffset } = resolveName(field, body, longNames, place);
+    if (outside && !isTable(field)) {
+      members.push(outside.member(name, nestedOffset, { offset, ...metadata }));
+      continue;
+    }
     const label = archive.name === undefined ? name : `${archive.name}(${name})`;
     const source = sliceSource(body, nameSize, body.size - nameSize, "a member", label);
     const layout = indexLayoutOf(name);
@@ -96,14 +116,58 @@ function readContents(archive: Source) {
   return { members, index };
 }
 
-function* storedMembers(archive: Source) {
+/** The members of a thin archive, which are files of their own or lie in other archives. */
+class OutsideMembers {
+  readonly #open: MemberOpener;
+  readonly #archives = new Map<string, ReadonlyMap<number, ArchiveMember>>();
+
+  constructor(open: MemberOpener) {
+    this.#open = open;
+  }
+
+  member(
+    path: string,
+    nestedOffset: number | undefined,
+    fields: Omit<ArchiveMember, "name" | "source">,
+  ): ArchiveMember {
+    if (nestedOffset !== undefined) return { ...this.#nested(path, nestedOffset), ...fields };
+    const source = lazy(() => toSource(this.#open(path), "a thin archive's member"));
+    return {
+      ...fields,
+      name: path,
+      get source() {
+        return source();
+      },
+    };
+  }
+
+  #nested(path: string, offset: number): ArchiveMember {
+    const members = this.#archives.get(path) ?? byOffset(openArchive(this.#open(path)).members());
+    this.#archives.set(path, members);
+    const member = members.get(offset);
+    if (member) return member;
+    throw malformed("no member starts here, so it has changed since the thin archive was made", { file: path, offset });
+  }
+}
+
+function byOffset(members: readonly ArchiveMember[]): Map<number, ArchiveMember> {
+  return new Map(members.map((member) => [member.offset, member]));
+}
+
+/** The index and the table of long names are all that a thin archive stores. */
+function isTable(field: string): boolean {
+  return field === "//" || indexLayoutOf(field) !== undefined;
+}
+
+function* storedMembers(archive: Source, isThin: boolean) {
   for (let offset = ARCHIVE_MAGIC.length; offset < archive.size; ) {
     const rest = archive.size - offset;
     // Other tools take newlines after the last member for padding.
     if (rest < MEMBER_HEADER_SIZE && /^\n+$/.test(decodeText(archive.read(offset, rest)))) return;
     const place = { file: archive.name, offset };
     const header = readRange(archive, offset, MEMBER_HEADER_SIZE, "a member's header");
-    const { name: field, size, ...metadata } = decodeMemberHeader(header, place);
+    const { name: field, size: statedSize, ...metadata } = decodeMemberHeader(header, place);
+    const size = isThin && !isTable(field) ? 0 : statedSize;
     const body = sliceSource(archive, offset + MEMBER_HEADER_SIZE, size, "a member");
     yield { field, body, offset, metadata, place };
     offset = alignUp(offset + MEMBER_HEADER_SIZE + size, 2);
@@ -117,13 +181,17 @@ function resolveName(field: string, body: Source, longNames: Uint8Array, place: 
     if (nameSize > Math.min(body.size, MAX_NAME_LENGTH)) throw malformed("a member's name is too long", place);
     return { name: decodePaddedText(body.read(0, nameSize)), nameSize };
   }
-  if (/^\/\d+$/.test(field)) {
-    const start = Number(field.slice(1));
+  // In a thin archive, a second number is where a member starts in the archive that the first names. GNU can leave the
+  // slash of a 15-letter name at the end of the field.
+  const [, nameOffset, nested] = /^\/(\d+)(?::(\d+))?(?: +\/)?$/.exec(field) ?? [];
+  if (nameOffset !== undefined) {
+    const start = Number(nameOffset);
     const rest = longNames.subarray(start, start + MAX_NAME_LENGTH);
     // GNU ends a name with a slash and a newline, Windows with a NUL.
     const end = rest.findIndex((byte) => byte === 0x0a || byte === 0);
     if (end < 0) throw malformed("a member's name is not in the table of long names", place);
-    return { name: decodeText(rest.subarray(0, end)).replace(/\/$/, ""), nameSize: 0 };
+    const name = decodeText(rest.subarray(0, end)).replace(/\/$/, "");
+    return { name, nameSize: 0, nestedOffset: nested === undefined ? undefined : Number(nested) };
   }
   return { name: field.startsWith("/") ? field : field.replace(/\/$/, ""), nameSize: 0 };
 }

@@ -1,5 +1,5 @@
 // Tells what a file is, and opens it.
-import { isArchive, openArchive } from "../archive/read.js";
+import { type ArchiveOptions, isArchive, openArchive } from "../archive/read.js";
 import { hasField, toFields, toText } from "../bytes/arguments.js";
 import { invalidArgument, ObjsmithError } from "../bytes/errors.js";
 import type { OpenOptions } from "../bytes/limits.js";
@@ -62,10 +62,13 @@ export function toBinary(input: unknown, what = "the program"): Binary {
  * The files inside an archive or a fat Mach-O file, each ready for `openBinary`, or `undefined` for a plain file.
  * `arch` keeps only one slice of a fat file.
  */
-export function membersOf(input: SourceInput, options: SliceOptions = {}): readonly Member[] | undefined {
+export function membersOf(
+  input: SourceInput,
+  options: SliceOptions & ArchiveOptions = {},
+): readonly Member[] | undefined {
   const whole = toSource(input);
   const arch = archOption(options);
-  if (isArchive(whole)) return openArchive(whole).members();
+  if (isArchive(whole)) return openArchive(whole, options).members();
   const slices = fatSlices(whole);
   const chosen = slices && arch !== undefined ? [chooseSlice(slices, arch, whole.name)] : slices;
   return chosen?.flatMap((slice) => {

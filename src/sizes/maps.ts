@@ -4,6 +4,7 @@ import type { Binary } from "../binary/binary.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
 import { type BinarySection, type BinarySegment, traitsOf } from "../binary/view.js";
 import { ifIntact } from "../bytes/errors.js";
+import { byAddress, lastWhere } from "../bytes/search.js";
 import { DirectoryIndex } from "../pe/constants.js";
 
 /** What bytes are for. `linking` is symbols, relocations and the loader's tables. */
@@ -37,8 +38,9 @@ interface Claim {
 }
 
 const debugName = /^(\.|__)(z?debug|apple_|gdb_index|gnu_debugdata|stab)|^(spsz|pcsz)$/;
+/** `.relocate` is what Atmel's linker scripts call `.data`. */
 const linkingName =
-  /^\.(symtab|strtab|shstrtab|dyn|c?rel(?!ro)|hash|gnu\.(hash|version)|idata|edata|group)|^(syms|name|__LINKEDIT)$/;
+  /^\.(symtab|strtab|shstrtab|dyn|c?rel(?!ro|ocate)|hash|gnu\.(hash|version)|idata|edata|group)|^(syms|name|__LINKEDIT)$/;
 
 /** Zeros that each thread gets a copy of. They have an address, but take no room there. */
 const threadZeros = /^\.tbss(\.|$)/;
@@ -60,10 +62,9 @@ export function fileMap(input: BinaryInput): FileSpan[] {
     const end = BigInt(offset) + BigInt(length);
     return { start: BigInt(offset), end: end < size ? end : size, owner };
   };
-  const sections = sectionsOf(binary);
   const claims = settle([
-    sections.map((section) => claim(section.offset, section.fileSize, ownerOf(section))),
-    binary.segments().map((segment) => claim(segment.offset, segment.fileSize, segmentOwner(segment, sections))),
+    sectionsOf(binary).map((section) => claim(section.offset, section.fileSize, ownerOf(section))),
+    ownedSegments(binary).map(({ offset, fileSize, owner }) => claim(offset, fileSize, owner)),
     coffSymbolRanges(binary).map(({ offset, end }) => claim(offset, end - offset, coffSymbols)),
     [{ start: 0n, end: size, owner: traitsOf(binary).hasOwnLines ? debugFormat : nobody }],
   ]);
@@ -76,8 +77,7 @@ export function fileMap(input: BinaryInput): FileSpan[] {
  */
 export function memoryMap(input: BinaryInput): MemorySpan[] {
   const binary = toBinary(input);
-  const sections = sectionsOf(binary);
-  const loaded = sections.filter((section) => section.loaded);
+  const loaded = sectionsOf(binary).filter((section) => section.loaded);
   const claim = (start: bigint, size: number, owner: SpanOwner): Claim => ({ start, end: start + BigInt(size), owner });
   let claims: Claim[] = [];
   if (binary.kind() === "object") {
@@ -88,7 +88,7 @@ export function memoryMap(input: BinaryInput): MemorySpan[] {
     const placed = loaded.filter(({ name }) => !threadZeros.test(name));
     claims = settle([
       placed.map((section) => claim(section.address, section.size, ownerOf(section))),
-      binary.segments().map((segment) => claim(segment.address, segment.memorySize, segmentOwner(segment, sections))),
+      ownedSegments(binary).map(({ address, memorySize, owner }) => claim(address, memorySize, owner)),
     ]);
   }
   return claims.map(({ start, end, owner }) => ({ ...owner, address: start, size: Number(end - start) }));
@@ -114,10 +114,18 @@ function ownerOf(section: BinarySection): SpanOwner {
 }
 
 /** What a segment has beyond its sections is headers and padding. One with no sections at all stands for itself. */
-function segmentOwner(segment: BinarySegment, sections: readonly BinarySection[]): SpanOwner {
-  const end = segment.address + BigInt(segment.memorySize);
-  const isInside = ({ loaded, address }: BinarySection) => loaded && address >= segment.address && address < end;
-  if (sections.length > 0 && sections.some(isInside)) return nobody;
+function ownedSegments(binary: Binary): (BinarySegment & { readonly owner: SpanOwner })[] {
+  const loaded = sectionsOf(binary).filter((section) => section.loaded);
+  const starts = loaded.sort(byAddress).map(({ address }) => address);
+  return binary.segments().map((segment) => {
+    const end = segment.address + BigInt(segment.memorySize);
+    const lastStart = starts[lastWhere(starts.length, (row) => (starts[row] as bigint) < end)];
+    const hasSections = lastStart !== undefined && lastStart >= segment.address;
+    return { ...segment, owner: hasSections ? nobody : bareSegmentOwner(segment) };
+  });
+}
+
+function bareSegmentOwner(segment: BinarySegment): SpanOwner {
   const permissions = `r${segment.writable ? "w" : "-"}${segment.executable ? "x" : "-"}`;
   const name = `[${segment.name} ${permissions}]`;
   return { name, purpose: purposeOf({ ...segment, loaded: true }), section: undefined };

@@ -1,7 +1,8 @@
 // Where a program's bytes go, by section and by symbol. Both lists add up to the two maps.
+import type { DebugFiles } from "../binary/dwarf.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
-import type { BinarySection, BinarySymbol } from "../binary/view.js";
-import { toFields, toList } from "../bytes/arguments.js";
+import type { BinarySection } from "../binary/view.js";
+import { type KnownSymbol, knownSymbols } from "./known-symbols.js";
 import { fileMap, memoryMap, type SpanOwner } from "./maps.js";
 
 /** What a section takes, or the bytes that are in none. */
@@ -11,21 +12,11 @@ export interface SectionShare extends SpanOwner {
 }
 
 /** What a symbol takes, or the bytes of a section that are in none. */
-export interface SymbolShare<Named extends SizedSymbol = BinarySymbol> extends SectionShare {
+export interface SymbolShare extends SectionShare {
   /** `undefined` for what is left over, whose `name` is then its section's, in brackets. */
-  readonly symbol: Named | undefined;
+  readonly symbol: KnownSymbol | undefined;
   /** Whether the file gives the symbol no size, so that it is taken to reach to the next one. */
   readonly isGuessed: boolean;
-}
-
-/** What attribution needs to know of a symbol. */
-export type SizedSymbol = Pick<BinarySymbol, "name" | "address" | "size" | "kind" | "sectionIndex"> &
-  Partial<Pick<BinarySymbol, "binding">>;
-
-/** Options for `sizesBySymbol`. */
-export interface SymbolSizeOptions<Named extends SizedSymbol = BinarySymbol> {
-  /** The symbols to go by, in place of the file's own: those of its debug file, say, or Go's functions. */
-  readonly symbols?: Iterable<Named> | undefined;
 }
 
 /** The part of a section that a map gives to it, counted from the section's start. */
@@ -56,23 +47,17 @@ export function sizesBySection(input: BinaryInput): SectionShare[] {
 }
 
 /**
- * What each function and variable takes of the file and of memory, largest first. Aliases and folded functions count
- * once. What no symbol covers goes under its section's name.
+ * What each function and variable takes of the file and of memory. Aliases and folded functions count once, and what no
+ * symbol covers goes under its section's name. What is loaded comes first, largest first, and then debug information,
+ * the linker's tables and padding. A stripped program's symbols are taken from its debug file, or from Go's table.
  *
  * @example
  * const [largest] = sizesBySymbol(bytes).filter(({ symbol }) => symbol);
  */
-export function sizesBySymbol<Named extends SizedSymbol = BinarySymbol>(
-  input: BinaryInput,
-  options: SymbolSizeOptions<Named> = {},
-): SymbolShare<Named>[] {
+export function sizesBySymbol(input: BinaryInput, files: DebugFiles = {}): SymbolShare[] {
   const binary = toBinary(input);
-  const given = toFields(options).symbols;
-  const symbols = given
-    ? toList(given, "the symbols", (symbol, what) => toFields(symbol as Named, what))
-    : (binary.symbols() as Iterable<SizedSymbol> as Iterable<Named>);
-  const bySection = new Map<number, Named[]>();
-  for (const symbol of symbols) {
+  const bySection = new Map<number, KnownSymbol[]>();
+  for (const symbol of knownSymbols(binary, files)) {
     if (symbol.kind === "other" || symbol.sectionIndex === undefined) continue;
     const group = bySection.get(symbol.sectionIndex);
     if (group) group.push(symbol);
@@ -81,7 +66,12 @@ export function sizesBySymbol<Named extends SizedSymbol = BinarySymbol>(
   return holdingsOf(binary)
     .flatMap((holding) => divide(holding, bySection.get(holding.owner.section?.index ?? -1) ?? []))
     .filter(({ fileSize, memorySize }) => fileSize > 0 || memorySize > 0)
-    .sort(largestFirst);
+    .sort((left, right) => Number(isLoaded(right)) - Number(isLoaded(left)) || largestFirst(left, right));
+}
+
+/** Padding can lie in a segment, but is no part of the program. */
+function isLoaded({ memorySize, purpose }: SectionShare): boolean {
+  return memorySize > 0 && purpose !== "other";
 }
 
 function largestFirst(left: SectionShare, right: SectionShare): number {
@@ -115,7 +105,7 @@ function holdingsOf(input: BinaryInput): Holding[] {
   return [...holdings.values()];
 }
 
-function divide<Named extends SizedSymbol>(holding: Holding, symbols: readonly Named[]): SymbolShare<Named>[] {
+function divide(holding: Holding, symbols: readonly KnownSymbol[]): SymbolShare[] {
   const { owner, file, memory } = holding;
   const overlap = (owned: Owned, start: number, end: number) =>
     Math.max(Math.min(end, owned.start + owned.size) - Math.max(start, owned.start), 0);
@@ -141,8 +131,7 @@ function divide<Named extends SizedSymbol>(holding: Holding, symbols: readonly N
 const bindingRanks = { global: 0, weak: 1, local: 2 };
 
 /** The part of a section that each symbol has to itself. Of several at one address, the longest and most public wins. */
-function placeSymbols<Named extends SizedSymbol>(section: BinarySection, symbols: readonly Named[]) {
-  const rankOf = ({ binding = "global" }: SizedSymbol) => bindingRanks[binding];
+function placeSymbols(section: BinarySection, symbols: readonly KnownSymbol[]) {
   const placed = symbols
     .map((symbol) => ({ symbol, start: Number(symbol.address - section.address) }))
     .filter(({ start }) => start >= 0 && start < section.size)
@@ -150,7 +139,7 @@ function placeSymbols<Named extends SizedSymbol>(section: BinarySection, symbols
       (left, right) =>
         left.start - right.start ||
         (right.symbol.size ?? 0) - (left.symbol.size ?? 0) ||
-        rankOf(left.symbol) - rankOf(right.symbol),
+        bindingRanks[left.symbol.binding] - bindingRanks[right.symbol.binding],
     )
     .filter(({ start }, index, all) => start !== all[index - 1]?.start);
   // Among symbols that have sizes, one without is only a label.

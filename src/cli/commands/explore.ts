@@ -3,9 +3,13 @@ import { createRequire } from "node:module";
 import { basename } from "node:path";
 import type { Command } from "commander";
 import {
+  type Binary,
   backtrace,
+  type DebugFiles,
+  dwarfOf,
   type FileFinder,
   formatOf,
+  isArchive,
   membersOf,
   ObjsmithError,
   openBinary,
@@ -65,19 +69,51 @@ export function configure(command: Command): void {
 /** The input, and then the files that go with it. They stay open until the command ends. */
 function filesToShow(source: Source, named: readonly string[], debugDirectories: string[] | undefined): Source[] {
   const limits = limitsFromEnvironment();
-  const program = formatOf(source) === undefined || membersOf(source) ? undefined : openBinary(source, { limits });
+  const program =
+    formatOf(source) === undefined || isArchive(source) || membersOf(source)
+      ? undefined
+      : openBinary(source, { limits });
   const files = [source];
   if (formatOf(source) === undefined || program?.kind() === "core") {
     files.push(...moduleFiles(source, named, debugDirectories));
   } else if (named.length > 0) {
     files.push(...named.map((path) => openInput(path)));
-  } else {
-    const debugFile = program && findDebugFiles(program, { debugDirectories }).debugFile;
-    if (debugFile) files.push(debugFile.source);
+  } else if (program) {
+    files.push(...debugFilesOf(program, debugDirectories));
   }
   if (files.reduce((sum, { size }) => sum + size, 0) <= MOST_EMBEDDED) return files;
   const reason = `a page can hold ${MOST_EMBEDDED >> 20} MiB; write one with no file, and drop this on it`;
   throw new ObjsmithError("limit", reason, { file: source.name });
+}
+
+/** A program's debug file, and the `.dwo`, `.dwp` and dwz files that its debug information links to. */
+function debugFilesOf(program: Binary, debugDirectories: string[] | undefined): Set<Source> {
+  const used = new Set<Source>();
+  const files = recorded(findDebugFiles(program, { debugDirectories, useIndex: false }), used);
+  try {
+    const dwarf = dwarfOf(program, { ...files, onDamage: ({ message }) => warn(`warning: ${message}`) });
+    dwarf?.supplementary();
+    for (const unit of dwarf?.units() ?? []) unit.split();
+  } catch (error) {
+    if (!(error instanceof ObjsmithError)) throw error;
+    warn(`warning: ${error.message}`);
+  }
+  return used;
+}
+
+/** The same files, but each is added to `used`: the debug file now, and the others when they are asked for. */
+function recorded<Files extends DebugFiles>(files: Files, used: Set<Source>): Files {
+  const add = (file: Binary | undefined) => {
+    if (file) used.add(file.source);
+    return file;
+  };
+  add(files.debugFile);
+  const { split, supplementary }: DebugFiles = files;
+  const finders: DebugFiles = {
+    split: (link) => add(split?.(link)),
+    supplementary: (link) => add(supplementary?.(link)),
+  };
+  return { ...files, ...finders };
 }
 
 /** The files of the modules that a crash's stacks pass through, which only a walk shows. */
@@ -88,10 +124,11 @@ function moduleFiles(source: Source, files: readonly string[], debugDirectories:
   const used = new Set<Source>();
   const recording: FileFinder = (module, report) => {
     const found = search(module, report);
-    for (const file of [found?.program, found?.debugFile]) if (file) used.add(file.source);
-    return found;
+    if (found?.program) used.add(found.program.source);
+    return found && recorded(found, used);
   };
-  for (const { message } of backtrace(crash, { files: recording, limits }).warnings) warn(`warning: ${message}`);
+  for (const { message } of backtrace(crash, { files: recording, variables: true, limits }).warnings)
+    warn(`warning: ${message}`);
   return used;
 }
 

@@ -11,7 +11,7 @@ import {
   sizesBySymbol,
   sizeTotals,
 } from "objsmith";
-import { loadDemangler } from "objsmith/node";
+import { findDebugFiles, loadDemangler } from "objsmith/node";
 import { addAlternatives, speak } from "../edit/flags.js";
 import { addExamples, version } from "../help.js";
 import { lookAtFiles, type Report } from "../look/files.js";
@@ -105,7 +105,7 @@ function reportOn(binary: Binary, path: string, member: string | undefined, flag
     text() {
       if (flags.by) {
         printHeading(`${member ?? path}${archive}:`);
-        printShares(flags.by === "symbol" ? sizesBySymbol(binary) : sizesBySection(binary), demangle);
+        printShares(flags.by === "symbol" ? symbolShares(binary) : sizesBySection(binary), demangle);
       } else if (flags.format === "sysv") {
         print(`${name}  ${archive}:\n`);
         const commons = common === undefined ? [] : [{ name: "*COM*", address: 0n, size: common }];
@@ -182,6 +182,16 @@ function printSections(sections: SizeTotals["sections"], flags: Flags): void {
   print(`${"Total".padEnd(nameWidth)}   ${total.padStart(sizeWidth)}\n\n\n`);
 }
 
+/** A stripped program's symbols are in its debug file. */
+function symbolShares(binary: Binary): SymbolShare[] {
+  const files = findDebugFiles(binary, { useIndex: false });
+  try {
+    return sizesBySymbol(binary, files);
+  } finally {
+    files.close();
+  }
+}
+
 function wholeOf(shares: readonly SectionShare[]): { fileSize: number; memorySize: number } {
   return {
     fileSize: shares.reduce((sum, { fileSize }) => sum + fileSize, 0),
@@ -208,7 +218,7 @@ function printShares(shares: readonly (SectionShare & Partial<SymbolShare>)[], d
 
 function sharesAsJson(binary: Binary, { by }: Flags, demangle: Demangler) {
   const sections = sizesBySection(binary);
-  const symbols = by === "symbol" ? sizesBySymbol(binary) : undefined;
+  const symbols = by === "symbol" ? symbolShares(binary) : undefined;
   return {
     ...wholeOf(sections),
     sections: sections.map(({ name, purpose, section, fileSize, memorySize }) => ({

@@ -1,4 +1,5 @@
 // What every command that looks at files shares: `FILE...`, `--json`, `--arch`, and carrying on after a bad file.
+import { dirname, resolve } from "node:path";
 import type { Command } from "commander";
 import { type Binary, membersOf, ObjsmithError, openBinary, type Source } from "objsmith";
 import { binariesUnder } from "objsmith/node";
@@ -140,23 +141,33 @@ function* subjectsOf(paths: readonly string[], arch: string | undefined): Genera
 /** Opens a file, and keeps it open until the subject after its last is asked for. */
 function* subjectsIn(path: string, arch: string | undefined): Generator<Subject> {
   const whole = { identity: { path }, title: path === "-" ? "standard input" : path };
-  let close = () => {};
+  const opened: { close(): void }[] = [];
+  const closeFrom = (first: number) => {
+    for (const file of opened.splice(first)) file.close();
+  };
+  const open = (name: string) => {
+    const file = openInput(name);
+    opened.push(file);
+    return file;
+  };
   try {
-    const file = openInput(path);
-    close = file.close;
-    const inside = membersOf(file, { arch });
+    const file = open(path);
+    const inside = membersOf(file, { arch, openMember: (member) => open(resolve(dirname(path), member)) });
     if (!inside) yield { ...whole, source: () => file };
     else if (inside.length === 0) warn(`${path}: it has no members`);
+    const shared = opened.length;
     for (const member of inside ?? []) {
       yield {
         identity: { path, member: member.name },
         title: `${whole.title}(${member.name})`,
         source: () => member.source,
       };
+      // A thin archive can name more files than a process may hold open.
+      closeFrom(shared);
     }
   } catch (error) {
     yield { ...whole, source: thrower(error) };
   } finally {
-    close();
+    closeFrom(0);
   }
 }

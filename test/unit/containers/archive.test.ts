@@ -32,6 +32,15 @@ test("what is not an archive, a thin one and a cut one each say so", () => {
   expect(() => openArchive(load("archive/gnu.a").subarray(0, -9)).members()).toThrow(failure("malformed", /truncated/));
 });
 
+test("a thin archive's members are opened by the caller, and only when they are used", () => {
+  const asked = [];
+  const openMember = (path) => asked.push(path) && Uint8Array.of(7);
+  const archive = openArchive(load("thin.a"), { openMember });
+  const [member, ...others] = archive.members();
+  expect([member.name, others, archive.symbols()[0].member === member, asked]).toEqual(["library.o", [], true, []]);
+  expect([[...contents(member)], asked]).toEqual([[7], ["library.o"]]);
+});
+
 test("writing gives the bytes that GNU ar gave", () => {
   const archive = openArchive(load("archive/gnu.a"));
   const symbolsOf = (member) => archive.symbols().flatMap((symbol) => (symbol.member === member ? symbol.name : []));

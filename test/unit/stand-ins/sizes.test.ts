@@ -35,9 +35,16 @@ test("a symbol takes its size once, a label nothing, and zeros only memory", () 
 });
 
 test("symbols without sizes reach to the next one, and are marked", () => {
-  const symbols = Array.from(openBinary(board()).symbols(), (symbol) => ({ ...symbol, size: undefined }));
-  const start = sizesBySymbol(board(), { symbols }).find(({ name }) => name === "start");
+  const program = openBinary(board());
+  const unsized = Array.from(program.symbols(), (symbol) => ({ ...symbol, size: undefined }));
+  const start = sizesBySymbol({ ...program, symbols: () => unsized }).find(({ name }) => name === "start");
   expect(start).toMatchObject({ fileSize: 28, isGuessed: true });
+});
+
+test("by symbol, what is loaded comes before padding and the linker's tables, however large those are", () => {
+  const names = sizesBySymbol(board()).map(({ name }) => name);
+  expect(names.slice(0, 3)).toEqual(["buffer", "blink", "start"]);
+  expect(names.slice(names.indexOf("[.eeprom]") + 1).slice(0, 2)).toEqual(["[headers and padding]", "[.symtab]"]);
 });
 
 test("the command's JSON, and its table, end in the same totals", () => {
