@@ -32,3 +32,9 @@ export function formatSize(size: number): string {
 export function formatShare(part: number, whole: number): string {
   return part / whole < 0.001 ? "<0.1%" : `${((part / whole) * 100).toFixed(1)}%`;
 }
+
+/** What loaded memory may be used for, as `r-x`. */
+export function permissions(memory: { readable?: boolean; writable: boolean; executable: boolean }): string {
+  const { readable = true, writable, executable } = memory;
+  return `${readable ? "r" : "-"}${writable ? "w" : "-"}${executable ? "x" : "-"}`;
+}

@@ -9,6 +9,8 @@ export interface Given {
   readonly file: File;
   /** Whether it came in a folder, where most files are expected to be of no use. */
   readonly inFolder: boolean;
+  /** Whether it was given for another crash or program than the one that is open. */
+  readonly isForAnother?: boolean;
 }
 
 /** The files being explored. */
@@ -27,6 +29,14 @@ export interface Selection {
 export interface Arrival {
   readonly files: readonly Given[];
   readonly intent: "open" | "add" | "drop";
+}
+
+/** What new files mean. */
+export interface Choice {
+  /** Which of them to open. `undefined` if they go with the file that is open. */
+  readonly index: number | undefined;
+  /** Whether that file is a crash, so that all before them was given for it. */
+  readonly wasCrash: boolean;
 }
 
 /** The tabs that there are. */
@@ -71,8 +81,8 @@ export interface Summary {
   readonly shares: Readonly<Partial<Record<Measure, readonly Share[]>>>;
   /** Why parts of it are missing. */
   readonly problems: readonly string[];
-  /** The name of the separate debug file in use. */
-  readonly debugFile?: string | undefined;
+  /** The names of the separate files that its debug information is taken from. */
+  readonly debugFiles: readonly string[];
   /** Why what was offered as its debug file is not used. */
   readonly refusal?: string | undefined;
 }
@@ -129,7 +139,7 @@ export type TableName = "sections" | "segments" | "symbols" | "libraries" | "mem
 /** A column of a table. `style` decides its width and how it is set. */
 export interface Column {
   readonly title: string;
-  readonly style: "name" | "id" | "word" | "flags" | "index" | "size" | "address";
+  readonly style: "name" | "path" | "id" | "word" | "flags" | "index" | "size" | "address";
 }
 
 /** Which rows are wanted. */
@@ -183,8 +193,8 @@ export interface Call {
   readonly position: string;
   /** Its module and offset, or its address. */
   readonly place: string;
-  /** Such as `inlined`. */
-  readonly marks: readonly string[];
+  /** That it was inlined, or that it was found in a way that can go wrong. */
+  readonly mark: "inlined" | "frame-pointer" | "scan" | undefined;
   readonly variables: readonly Variable[];
 }
 
@@ -204,7 +214,7 @@ export interface Stack {
 export interface Lack {
   readonly name: string;
   readonly path: string | undefined;
-  readonly id: { readonly kind: string; readonly digits: string } | undefined;
+  readonly ids: readonly Fact[];
   readonly wanted: string;
 }
 
@@ -226,10 +236,19 @@ export interface Trace {
   readonly hasList: boolean;
 }
 
+/** What came of a file that was given for a crash. */
+export interface FileUse {
+  /** Its place among the selection's `others`. */
+  readonly index: number;
+  readonly name: string;
+  readonly use: string;
+  readonly isUsed: boolean;
+}
+
 /** A crash's backtrace, and what came of each file that was given for it. */
 export interface CrashAnswer {
   readonly trace: Trace;
-  readonly files: readonly { readonly name: string; readonly use: string; readonly fits: boolean }[];
+  readonly files: readonly FileUse[];
 }
 
 /** Pasted text, symbolized. */
@@ -244,8 +263,7 @@ export interface LogAnswer {
 
 /** Every request, by name. */
 export interface Requests {
-  /** Which of some new files to open. `undefined` if they go with the one that is open. */
-  choose(arrival: Arrival): number | undefined;
+  choose(arrival: Arrival): Choice;
   /** The names of the files inside this one, of which a plain file has none. Only an archive can be shown whole. */
   members(): { readonly names: readonly string[]; readonly hasOverview: boolean };
   summary(): Summary;

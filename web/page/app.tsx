@@ -1,36 +1,49 @@
+import { printable } from "objsmith";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Arrival, Given, Selection } from "../protocol.js";
-import { DropArea, FileButton, Status, Tags } from "./controls.js";
+import { DropArea, FileButton, Logo, Status } from "./controls.js";
 import { Explorer } from "./explorer.js";
-import { Session } from "./session.js";
-
-const formats = ["ELF", "Mach-O", "PE", "WebAssembly", "Plan 9", "Archives"];
-const crashes = ["Cores", "Minidumps", "Crash logs", "PDB", "Breakpad"];
-
-/** What is open. `count` grows with each file that is opened, whose views start afresh. */
-interface Opened {
-  readonly count: number;
-  readonly selection: Selection;
-}
+import { pastedFiles } from "./files.js";
+import { currentPlace, usePlace } from "./place.js";
+import { admit } from "./selections.js";
+import { Welcome } from "./welcome.js";
 
 /** The whole page. It starts on the first of `initialFiles`, if there is one, with the others to go with it. */
 export function App({ initialFiles: [first, ...rest] }: { initialFiles: File[] }) {
   const others = rest.map((file) => ({ file, inFolder: false }));
-  const [opened, setOpened] = useState<Opened | undefined>(
-    first && { count: 0, selection: { file: first, others, offered: 0 } },
-  );
+  const [selections, setSelections] = useState<Selection[]>(first ? [{ file: first, others, offered: 0 }] : []);
+  const start = { opened: first && 0 };
+  const [place, step] = usePlace(start);
+  const selection = selections[place.opened ?? -1];
+
   // Each arrival waits for the one before, since what it means depends on what is open.
-  const latest = useRef(Promise.resolve(opened));
+  const latest = useRef(Promise.resolve(selections));
   const [waiting, setWaiting] = useState(0);
   const take = (intent: Arrival["intent"]) => (files: readonly Given[]) => {
+    if (files.length === 0) return;
     setWaiting((count) => count + 1);
-    latest.current = latest.current.then((before) => after(before, { files, intent }));
-    latest.current.then((next) => {
-      setOpened(next);
+    latest.current = latest.current.then(async (before) => {
+      const after = await admit(before, currentPlace(start).opened, { files, intent });
+      setSelections(after);
+      if (after.length > before.length) step({ opened: before.length });
       setWaiting((count) => count - 1);
+      return after;
     });
   };
   const open = take("open");
+
+  useLayoutEffect(() => {
+    const paste = ({ target, clipboardData }: ClipboardEvent) => {
+      const isTyping = target instanceof Element && target.matches("textarea, input:not([type=file])");
+      if (clipboardData && !isTyping) take("drop")(pastedFiles(clipboardData));
+    };
+    document.addEventListener("paste", paste);
+    return () => document.removeEventListener("paste", paste);
+  }, []);
+  useLayoutEffect(() => {
+    document.title = `${selection ? `${printable(selection.file.name)} · ` : ""}objsmith explorer`;
+  }, [selection]);
+
   return (
     <DropArea class="app" onFiles={take("drop")}>
       <header class="masthead">
@@ -40,95 +53,25 @@ export function App({ initialFiles: [first, ...rest] }: { initialFiles: File[] }
             objsmith <span class="quiet">explorer</span>
           </span>
         </span>
-        {opened && <span class="privacy quiet">Your files never leave your browser</span>}
-        {opened && (
+        {selection && <span class="privacy quiet">Your files never leave your browser</span>}
+        {selection && (
           <FileButton class="plain" onFiles={open}>
             Open a file
           </FileButton>
         )}
       </header>
       <Status of={{ busy: waiting > 0 }} />
-      {opened ? (
-        <Explorer key={opened.count} given={opened.selection} onFiles={take("add")} />
+      {selection ? (
+        <Explorer
+          key={place.opened}
+          given={selection}
+          navigation={{ place, go: (change) => step({ ...place, zoomSteps: 0, ...change }) }}
+          onFiles={take("add")}
+          onOpen={open}
+        />
       ) : (
         <Welcome onFiles={open} />
       )}
     </DropArea>
-  );
-}
-
-/** Nothing that was given is forgotten, so a crash and its files can come in any order. */
-async function after(before: Opened | undefined, { files, intent }: Arrival): Promise<Opened | undefined> {
-  const [first] = files;
-  if (!first) return before;
-  const current = before?.selection;
-  const arrival = { files, intent: current ? intent : "open" } as const;
-  const index =
-    arrival.intent === "open" && files.length === 1 ? 0 : await choose(current?.file ?? first.file, arrival);
-  const chosen = files[index ?? -1];
-  const added = files.filter((given) => given !== chosen);
-  const earlier = current ? [...(chosen ? [{ file: current.file, inFolder: false }] : []), ...current.others] : [];
-  const arrived = new Set(files.map(identityOf));
-  const others = [...added, ...earlier.filter((given) => !arrived.has(identityOf(given)))];
-  if (before && !chosen)
-    return { ...before, selection: { file: before.selection.file, others, offered: added.length } };
-  const { file, inFolder } = chosen ?? first;
-  // Of two files, the second can only be meant for the first.
-  const offered = added.length === 1 && !inFolder ? 1 : 0;
-  return { count: (before?.count ?? 0) + 1, selection: { file, others, offered } };
-}
-
-/** A page is not told a file's path. */
-function identityOf({ file }: Given): string {
-  return [file.name, file.size, file.lastModified].join("/");
-}
-
-/** If the choice fails, the first file is opened, which shows why. */
-function choose(open: File, arrival: Arrival): Promise<number | undefined> {
-  const session = new Session({ file: open, others: [], offered: 0 });
-  return session
-    .ask("choose", arrival)
-    .catch(() => 0)
-    .finally(() => session.close());
-}
-
-function Welcome({ onFiles }: { onFiles(files: readonly Given[]): void }) {
-  useLayoutEffect(() => {
-    const paste = ({ clipboardData }: ClipboardEvent) => {
-      const text = clipboardData?.getData("text/plain");
-      if (text) onFiles([{ file: new File([text], "Pasted log"), inFolder: false }]);
-    };
-    document.addEventListener("paste", paste);
-    return () => document.removeEventListener("paste", paste);
-  }, []);
-  return (
-    <main class="welcome">
-      <div class="target">
-        <Logo />
-        <h1>Drop in a program, or a crash</h1>
-        <p class="quiet">
-          See what a program needs and where its bytes go. Or drop a crash with its programs and debug files, in any
-          order, and read the backtrace. A log can also be pasted.
-        </p>
-        <FileButton class="primary" onFiles={onFiles}>
-          Choose files
-        </FileButton>
-        <div class="kinds">
-          <Tags tags={formats} />
-          <Tags tags={crashes} />
-        </div>
-      </div>
-      <p class="quiet">Your files never leave your browser. This page has no server, and cannot use the network.</p>
-    </main>
-  );
-}
-
-function Logo() {
-  return (
-    <svg class="logo" viewBox="0 0 24 24" aria-hidden="true">
-      <rect class="code" width="13" height="24" rx="2.5" />
-      <rect class="constants" x="14.5" width="9.5" height="13" rx="2.5" />
-      <rect class="data" x="14.5" y="14.5" width="9.5" height="9.5" rx="2.5" />
-    </svg>
   );
 }

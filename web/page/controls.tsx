@@ -125,3 +125,14 @@ export function DropArea({ class: style, children, onFiles }: FileProps) {
     </div>
   );
 }
+
+/** A treemap of three boxes. */
+export function Logo() {
+  return (
+    <svg class="logo" viewBox="0 0 24 24" aria-hidden="true">
+      <rect class="code" width="13" height="24" rx="2.5" />
+      <rect class="constants" x="14.5" width="9.5" height="13" rx="2.5" />
+      <rect class="data" x="14.5" y="14.5" width="9.5" height="9.5" rx="2.5" />
+    </svg>
+  );
+}

@@ -1,49 +1,68 @@
+import { printable } from "objsmith";
 import type { ComponentChildren } from "preact";
-import { useEffect, useMemo, useState } from "preact/hooks";
-import { formatSize } from "../format.js";
+import { useMemo, useRef } from "preact/hooks";
+import { formatCount, formatSize } from "../format.js";
 import type { Given, Selection, Summary, ViewName } from "../protocol.js";
 import { Failure, Status, Tags } from "./controls.js";
-import { useAnswer, useHistory, useSession } from "./hooks.js";
-import type { Session } from "./session.js";
+import { useAnswer, useSession } from "./hooks.js";
+import type { Navigation } from "./place.js";
 import { AddressesView } from "./views/addresses.js";
 import { BacktraceView } from "./views/backtrace.js";
 import { MapView } from "./views/map.js";
 import { SplitView } from "./views/split.js";
 import { SummaryView } from "./views/summary.js";
-import { TableView } from "./views/table.js";
+import { type TableSettings, TableView } from "./views/table.js";
 import { TreemapView } from "./views/treemap.js";
 
 interface Props {
   /** The files, with no member chosen. */
   readonly given: Selection;
+  readonly navigation: Navigation;
   /** Takes files that go with the one that is open. */
   onFiles(files: readonly Given[]): void;
+  /** Takes files to show in its place. */
+  onOpen(files: readonly Given[]): void;
 }
 
 /** Everything about one file, which may hold several members. */
-export function Explorer({ given, onFiles }: Props) {
+export function Explorer({ given, navigation, onFiles, onOpen }: Props) {
   const { file } = given;
-  const { value: member, push: choose } = useHistory<number | undefined>(undefined);
+  const { place, go } = navigation;
+  const { member } = place;
   const session = useSession(useMemo(() => ({ ...given, member }), [given, member]));
   const { names = [], hasOverview = false } = useAnswer(session, "members").value ?? {};
   const summary = useAnswer(session, "summary");
-  const { tags = [], size = file.size, debugFile, refusal } = summary.value ?? {};
+  const { tags = [], size = file.size, debugFiles = [], refusal } = summary.value ?? {};
   // An archive's views and its members' are not the same, so the last summary is no guide to the next.
   const isCurrent = summary.value?.views.includes("Members") === (hasOverview && member === undefined);
+  const chooseMember = (index: number | undefined) => go({ member: index, zoom: [] });
+  // Back from a member finds the list as it was left.
+  const memberList = useRef<TableSettings | undefined>(undefined);
 
-  useEffect(() => {
-    document.title = `${file.name} · objsmith explorer`;
-  }, []);
+  const panelsOf = (summary: Summary): Record<ViewName, ComponentChildren> => ({
+    Backtrace: <BacktraceView session={session} onFiles={onFiles} onOpen={onOpen} />,
+    Modules: <TableView session={session} table="modules" />,
+    Members: <TableView session={session} table="members" kept={memberList} onChoose={chooseMember} />,
+    Summary: <SummaryView session={session} summary={summary} onSplit={() => go({ view: "Split" })} />,
+    Map: <MapView session={session} />,
+    Treemap: <TreemapView session={session} measures={summary.measures} navigation={navigation} />,
+    Sections: <TableView key={member} session={session} table="sections" />,
+    Segments: <TableView key={member} session={session} table="segments" />,
+    Symbols: <TableView key={member} session={session} table="symbols" />,
+    Libraries: <TableView key={member} session={session} table="libraries" />,
+    Addresses: <AddressesView session={session} debugFiles={listed(debugFiles)} onFiles={onFiles} />,
+    Split: <SplitView key={member} selection={session.selection} size={summary.size} />,
+  });
 
   return (
     <main class="explorer">
       <div class="heading">
-        <h1>{file.name}</h1>
+        <h1>{printable(file.name)}</h1>
         {names.length > 0 && (
           <select
             aria-label="Member"
             value={member ?? (hasOverview ? "" : 0)}
-            onChange={({ currentTarget: { value } }) => choose(value === "" ? undefined : Number(value))}
+            onChange={({ currentTarget: { value } }) => chooseMember(value === "" ? undefined : Number(value))}
           >
             {hasOverview && <option value="">All members</option>}
             {names.map((name, index) => (
@@ -53,47 +72,33 @@ export function Explorer({ given, onFiles }: Props) {
             ))}
           </select>
         )}
-        <Tags tags={[...tags, formatSize(size), ...(debugFile ? [`with ${debugFile}`] : [])]} />
+        <Tags tags={[...tags, formatSize(size), ...(debugFiles.length > 0 ? [`with ${listed(debugFiles)}`] : [])]} />
       </div>
       {refusal && <Failure title="That debug file was not used" message={refusal} />}
       {summary.error ? <Failure title="This file cannot be read" message={summary.error} /> : <Status of={summary} />}
-      {summary.value && isCurrent && <Tabs panels={panelsOf(session, summary.value, onFiles, choose)} />}
+      {summary.value && isCurrent && (
+        <Tabs titles={summary.value.views} panels={panelsOf(summary.value)} navigation={navigation} />
+      )}
     </main>
   );
 }
 
-function panelsOf(
-  session: Session,
-  summary: Summary,
-  onFiles: Props["onFiles"],
-  onMember: (index: number) => void,
-): Record<string, ComponentChildren> {
-  // What a view remembers, such as where it is zoomed to, holds only for one set of symbols.
-  const { member } = session.selection;
-  const key = `${member} ${summary.debugFile}`;
-  const panels: Record<ViewName, ComponentChildren> = {
-    Backtrace: <BacktraceView session={session} onFiles={onFiles} />,
-    Modules: <TableView session={session} table="modules" />,
-    Members: <TableView session={session} table="members" onChoose={onMember} />,
-    Summary: <SummaryView session={session} summary={summary} />,
-    Map: <MapView session={session} />,
-    Treemap: <TreemapView key={key} session={session} measures={summary.measures} />,
-    Sections: <TableView key={key} session={session} table="sections" />,
-    Segments: <TableView key={key} session={session} table="segments" />,
-    Symbols: <TableView key={key} session={session} table="symbols" />,
-    Libraries: <TableView key={key} session={session} table="libraries" />,
-    Addresses: <AddressesView session={session} debugFile={summary.debugFile} onFiles={onFiles} />,
-    Split: <SplitView key={member} selection={session.selection} size={summary.size} />,
-  };
-  return Object.fromEntries(summary.views.map((view) => [view, panels[view]]));
+/** A program can have a `.dwo` file for each of its sources. */
+function listed(names: readonly string[]): string {
+  return names.length > 2 ? `${names[0]} and ${formatCount(names.length - 1)} more` : names.join(" and ");
+}
+
+interface TabsProps {
+  readonly titles: readonly ViewName[];
+  readonly panels: Record<ViewName, ComponentChildren>;
+  readonly navigation: Navigation;
 }
 
 /** A panel starts its work when it is first shown, and keeps its state from then on. */
-function Tabs({ panels }: { panels: Record<string, ComponentChildren> }) {
-  const titles = Object.keys(panels);
-  const [visited, setVisited] = useState(titles.slice(0, 1));
-  const current = visited.findLast((title) => title in panels) ?? titles[0];
-  const show = (title: string) => setVisited([...visited.filter((other) => other !== title), title]);
+function Tabs({ titles, panels, navigation: { place, go } }: TabsProps) {
+  const current = titles.find((title) => title === place.view) ?? titles[0];
+  const visited = useRef(new Set<ViewName | undefined>()).current.add(current);
+  const show = (view: ViewName) => view !== current && go({ view });
   const onKeyDown = (event: KeyboardEvent, index: number) => {
     const moves: Record<string, number> = {
       ArrowLeft: index - 1,
@@ -102,8 +107,11 @@ function Tabs({ panels }: { panels: Record<string, ComponentChildren> }) {
       End: -1,
     };
     const title = titles.at(moves[event.key] ?? titles.length);
-    if (!title) return;
+    // With Alt, the arrows are the browser's Back and Forward.
+    if (!title || event.altKey || event.metaKey) return;
     event.preventDefault();
+    // Each view is a step in the history, and browsers refuse steps that come as fast as a held key repeats.
+    if (event.repeat) return;
     show(title);
     document.getElementById(`tab-${title}`)?.focus();
   };
@@ -135,7 +143,7 @@ function Tabs({ panels }: { panels: Record<string, ComponentChildren> }) {
           aria-labelledby={`tab-${title}`}
           hidden={title !== current}
         >
-          {(title === current || visited.includes(title)) && panels[title]}
+          {visited.has(title) && panels[title]}
         </div>
       ))}
     </>

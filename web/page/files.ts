@@ -1,4 +1,4 @@
-// The two ways that files come to the page, besides the file chooser.
+// The ways that files come to the page, besides the file chooser.
 import type { Given } from "../protocol.js";
 
 /** Takes out of the page the files that `objsmith explore FILE` put in it: the one to show, and then its own. */
@@ -15,6 +15,13 @@ function fromBase64(text: string): Uint8Array<ArrayBuffer> {
   const bytes = new Uint8Array(characters.length);
   for (let index = 0; index < bytes.length; index++) bytes[index] = characters.charCodeAt(index);
   return bytes;
+}
+
+/** What is pasted is files, or else the text of a log. */
+export function pastedFiles(clipboard: DataTransfer): Given[] {
+  const text = clipboard.getData("text/plain");
+  const files = clipboard.files.length === 0 && text.trim() ? [new File([text], "Pasted log")] : clipboard.files;
+  return Array.from(files, (file) => ({ file, inFolder: false }));
 }
 
 /** The files of a drop, with all that its folders hold. It must be called while the drop is being handled. */

@@ -45,29 +45,6 @@ export function useAnswer<Name extends RequestName>(
   return state;
 }
 
-/** A value that the browser's Back and Forward step through. */
-export interface Remembered<Value> {
-  readonly value: Value;
-  push(value: Value): void;
-}
-
-/** Like `useState`, with an entry in the browser's history for each change. It starts again when `scope` changes. */
-export function useHistory<Value>(initial: Value, scope?: string): Remembered<Value> {
-  // Entries outlive the component, and even the page, and must mean nothing to a later one.
-  const key = useMemo(() => Math.random().toString(36), [scope]);
-  const [entry, setEntry] = useState<Record<string, Value> | null>(null);
-  useEffect(() => {
-    const restore = ({ state }: PopStateEvent) => setEntry(state);
-    addEventListener("popstate", restore);
-    return () => removeEventListener("popstate", restore);
-  }, []);
-  const push = (next: Value) => {
-    history.pushState({ ...history.state, [key]: next }, "");
-    setEntry(history.state);
-  };
-  return { value: entry?.[key] ?? initial, push };
-}
-
 /** Follows the size of an element's inside. */
 export function useSize(): [RefObject<HTMLDivElement | null>, { width: number; height: number }] {
   const element = useRef<HTMLDivElement>(null);

@@ -1,34 +1,48 @@
 // Which of the files that arrive together is the one to show. Contents decide: the file in a dSYM bundle has its
 // program's name, and a core can have any.
 import { type Binary, blobSource, formatOf, sizesBySection } from "objsmith";
-import type { Arrival, Given } from "../protocol.js";
-import { unlessDamaged } from "./helpers.js";
-import { isCore } from "./parts.js";
-import { hasDebugInfo, openDebugFile, openReport, type Subject, slicesOf } from "./subject.js";
+import type { Arrival, Choice, Given } from "../protocol.js";
+import { debugFileIn, hasDebugInfo, isCore, isLinkedFile, openReport, slicesOf, toCandidate } from "./given.js";
+import { unlessDamaged } from "./reading.js";
+import type { Subject } from "./subject.js";
 
 /** The most worth showing first. */
-const roles = ["dump", "log", "stripped", "program", "archive", "object", "debug", "unknown"] as const;
+const roles = ["dump", "log", "stripped", "program", "archive", "object", "debug", "linked", "unknown"] as const;
 type Role = (typeof roles)[number];
 
 /** In a folder, only files with such names are read through to see whether they tell of a crash. */
 const reportName = /\.(m?dmp|log|txt|ips|crash)$|^tombstone/i;
 
-/** The index of the file to open, or `undefined` if all of them go with the one that is open. */
-export function chooseSubject(open: Subject, { files, intent }: Arrival): number | undefined {
-  const current = intent === "open" ? undefined : roleOf({ file: open.selection.file, inFolder: false });
+/** What new files mean, given the one that is open. */
+export function chooseSubject(open: Subject, arrival: Arrival): Choice {
+  const current = roleOf({ file: open.selection.file, inFolder: false });
+  return { index: indexToOpen(open, current, arrival), wasCrash: isCrash(current) };
+}
+
+function indexToOpen(open: Subject, current: Role, { files, intent }: Arrival): number | undefined {
   // A build's folder can have an old core lying in it.
-  if (isCrash(current) && files.every(({ inFolder }) => inFolder)) return undefined;
+  if (intent !== "open" && isCrash(current) && files.every(({ inFolder }) => inFolder)) return undefined;
   const found = files.map(roleOf);
   const best = roles.find((role) => found.includes(role)) ?? "unknown";
   const index = found.indexOf(best);
+  const given = files[index] as Given;
   if (intent === "open" || isCrash(best)) return index;
-  const { file, inFolder } = files[index] as Given;
-  if (isCrash(current) || intent === "add") return undefined;
-  if (current === "debug" || current === "unknown" || open.isOverview()) return index;
-  if (inFolder || best === "debug") return undefined;
+  if (intent === "add") return undefined;
+  if (isCrash(current)) return best === "archive" && files.length === 1 ? index : undefined;
+  if (current === "archive")
+    return lacksMembers(open) && (given.inFolder || found.includes("object")) ? undefined : index;
+  if (current === "unknown") return index;
+  if (best === "linked") return current === "linked" ? index : undefined;
+  if (current === "debug" || current === "linked") return index;
+  if (given.inFolder || best === "debug") return undefined;
   // The debug file of a WebAssembly module is the whole module, and an unstripped copy serves as one anywhere.
-  const isFullerCopy = current === "stripped" && unlessDamaged(() => hasDebugInfo(openDebugFile(open.binary(), file)));
-  return isFullerCopy ? undefined : index;
+  const isFullerCopy = () => hasDebugInfo(debugFileIn(toCandidate(given), open.binary()));
+  return current === "stripped" && unlessDamaged(isFullerCopy) ? undefined : index;
+}
+
+/** Only a thin archive can. */
+function lacksMembers({ members }: Subject): boolean {
+  return unlessDamaged(() => members()?.map(({ source }) => source)) === undefined;
 }
 
 function isCrash(role: Role | undefined): boolean {
@@ -58,6 +72,7 @@ function reportRole({ file, inFolder }: Given): Role {
 
 function binaryRole(binary: Binary): Role {
   if (isCore(binary)) return "dump";
+  if (isLinkedFile(binary)) return "linked";
   const code = sizesBySection(binary).filter(({ purpose }) => purpose === "code");
   if (code.length > 0 && code.every(({ fileSize }) => fileSize === 0)) return "debug";
   if (binary.kind() === "object") return "object";

@@ -10,18 +10,17 @@ import {
   type ModuleFiles,
   type ObjsmithError,
   prepareDebugFiles,
+  printable,
 } from "objsmith";
-import type { CrashAnswer, Given } from "../protocol.js";
-import { once, shown, unlessDamaged } from "./helpers.js";
-import { isCore } from "./parts.js";
-import { hasDebugInfo, type Subject, slicesOf } from "./subject.js";
-
-interface Candidate extends Given {
-  readonly slices: readonly Binary[];
-}
+import type { FileUse } from "../protocol.js";
+import { type Candidate, hasDebugInfo, isLinkedFile } from "./given.js";
+import { once, unlessDamaged } from "./reading.js";
+import type { Subject } from "./subject.js";
 
 interface Match {
   files: ModuleFiles;
+  /** The `.dwo`, `.dwp` and dwz files that its frames have led to. */
+  readonly linked: Set<Binary | undefined>;
   readonly warnings: readonly ObjsmithError[];
 }
 
@@ -29,13 +28,9 @@ interface Match {
 export class CrashFiles {
   readonly #subject: Subject;
   readonly #matches = new WeakMap<CrashModule, Match>();
-  readonly #candidates = once(() => {
-    const { progress, selection } = this.#subject;
-    return progress.map("Looking at files", selection.others, (given): Candidate => {
-      const slices = unlessDamaged(() => slicesOf(given.file)) ?? [];
-      return { ...given, slices: slices.filter((slice) => !isCore(slice)) };
-    });
-  });
+  readonly #binaries = once(() =>
+    this.#subject.candidates().flatMap(({ slices }) => slices.filter((slice) => !isLinkedFile(slice))),
+  );
 
   constructor(subject: Subject) {
     this.#subject = subject;
@@ -60,39 +55,68 @@ export class CrashFiles {
     return this.#candidatesFor(module).map(({ file }) => file.name);
   }
 
-  /** What came of each file. Of a folder's, only those that are of use are listed. */
-  uses({ modules }: Crash, trace: Backtrace): CrashAnswer["files"] {
+  /** What came of each file. One that was not picked for this crash is listed only if it is of use. */
+  uses({ modules }: Crash, trace: Backtrace): FileUse[] {
     const owners = new Map<Candidate, string>();
     for (const [index, module] of modules.entries()) {
       const walked = trace.modules[index];
       if (walked?.symbols === undefined) continue;
       for (const candidate of this.#candidatesFor(module)) owners.set(candidate, walked.name);
     }
-    return this.#candidates().flatMap((candidate) => {
+    const uses = this.#subject.candidates().flatMap((candidate, index) => {
+      const { name } = candidate.file;
+      const listed = (use: string, isUsed: boolean) => ({ index, name: printable(name), use: printable(use), isUsed });
       const owner = owners.get(candidate);
-      if (owner === undefined && candidate.inFolder) return [];
-      const name = shown(candidate.file.name);
-      if (owner !== undefined) return { name, use: owner === name ? "Used" : `Used for ${shown(owner)}`, fits: true };
-      const spare = modules.find((module) => fits(candidate, module));
-      if (spare) return { name, use: `Fits ${shown(spare.name)}, but is not needed`, fits: true };
-      return { name, use: shown(whyUnused(candidate)), fits: false };
+      if (owner !== undefined) return listed(owner === name ? "Used" : `Used for ${owner}`, true);
+      if (!isPicked(candidate)) return [];
+      // Nearly any program fits a module of which nothing is known.
+      const spare = modules.find((module) => !module.isUnnamed && fits(candidate, module));
+      return spare ? listed(`Fits ${spare.name}, but is not needed`, true) : listed(whyUnused(candidate), false);
     });
+    return uses.sort((left, right) => Number(left.isUsed) - Number(right.isUsed));
   }
 
   #candidatesFor(module: CrashModule): Candidate[] {
-    const { program, debugFile } = this.#match(module).files;
-    return this.#candidates().filter(({ slices }) => slices.some((slice) => slice === program || slice === debugFile));
+    const { files, linked } = this.#match(module);
+    const isOwn = (slice: Binary) => slice === files.program || slice === files.debugFile || linked.has(slice);
+    return this.#subject.candidates().filter(({ slices }) => slices.some(isOwn));
   }
 
   #match(module: CrashModule): Match {
     const known = this.#matches.get(module);
     if (known) return known;
-    const warnings: ObjsmithError[] = [];
-    const binaries = this.#candidates().flatMap(({ slices }) => slices);
-    const match = { files: chooseFiles(module, binaries, (warning) => warnings.push(warning)), warnings };
+    const refusals: ObjsmithError[] = [];
+    const chosen = chooseFiles(module, this.#binaries(), (refusal) => refusals.push(refusal));
+    // Once the right build has come, one of the same name is no longer news.
+    const usedNames = [chosen.program, chosen.debugFile].map((file) => file?.source.name);
+    const warnings = refusals.filter(({ file = "" }) => !usedNames.includes(file) && this.#isMeantFor(module, file));
+    const linked = new Set<Binary | undefined>();
+    const noted = (file: Binary | undefined) => {
+      linked.add(file);
+      return file;
+    };
+    const { split, supplementary } = this.#subject.linkedFiles();
+    const files: ModuleFiles = {
+      ...chosen,
+      split: (link) => noted(split?.(link)),
+      supplementary: (link) => noted(supplementary?.(link)),
+    };
+    const match = { files, linked, warnings };
     this.#matches.set(module, match);
     return match;
   }
+
+  /** Whether a file that does not fit a module is worth a warning. The slice of a fat file is named `FILE(ARCH)`. */
+  #isMeantFor({ name, debugName }: CrashModule, fileName: string): boolean {
+    const picked = this.#subject.candidates().filter(isPicked);
+    const starts = [name, debugName, ...picked.map(({ file }) => file.name)];
+    return starts.some((start) => start !== undefined && fileName.toLowerCase().startsWith(start.toLowerCase()));
+  }
+}
+
+/** Whether it was given by itself and for this crash, so that its owner expects it to be used. */
+function isPicked({ inFolder, isForAnother }: Candidate): boolean {
+  return !inFolder && !isForAnother;
 }
 
 /** Tells whether the module has gained by it. */
@@ -104,12 +128,14 @@ async function unpackSymbols(match: Match): Promise<boolean> {
 }
 
 function fits({ slices }: Candidate, module: CrashModule): boolean {
-  const { program, debugFile } = chooseFiles(module, slices, () => {});
+  const { program, debugFile } = chooseFiles(module, slices);
   return (program ?? debugFile) !== undefined;
 }
 
-function whyUnused({ slices: [first] }: Candidate): string {
-  if (!first) return "Not a program or a debug file";
+function whyUnused({ slices: [first], error }: Candidate): string {
+  if (error && error.code !== "wrong-format") return `Not used: ${error.reason}`;
+  if (!first) return "Not used: it is no program or debug file";
+  if (isLinkedFile(first)) return "Not used: no frame has led to it";
   const id = unlessDamaged(first.buildId);
-  return id === undefined ? "Not used" : `Not used. Its id is ${id}`;
+  return `Not used: it matches no module${id === undefined ? "" : `. Its id is ${id}`}`;
 }

@@ -1,7 +1,6 @@
-import type { Binary } from "objsmith";
-import { hex } from "../format.js";
+import { type Binary, printable } from "objsmith";
+import { hex, permissions } from "../format.js";
 import type { FileMap, Region } from "../protocol.js";
-import { permissions, shown } from "./helpers.js";
 import { namedSegments, partsOfFile } from "./parts.js";
 
 /** An object can have a section for each of its functions, and a core file a segment for each mapping. */
@@ -32,7 +31,7 @@ export function fileMap(binary: Binary): FileMap {
 function stretchesOf(binary: Binary): Stretch[] {
   const fileSize = binary.source.size;
   const segments = namedSegments(binary).map((segment) => ({
-    name: shown(segment.name),
+    name: printable(segment.name),
     offset: segment.offset,
     size: Math.min(segment.fileSize, fileSize - segment.offset),
     mapping: `${permissions(segment)} at ${hex(segment.address)}`,

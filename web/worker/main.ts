@@ -1,11 +1,11 @@
 // The worker: it answers the page's requests about one file, so that the page never waits on a read.
-import { isArchive, ObjsmithError } from "objsmith";
+import { ObjsmithError, printable } from "objsmith";
 import type { Question, Reply, Requests, Selection } from "../protocol.js";
 import { chooseSubject } from "./arrival.js";
 import { CrashFiles } from "./crash-files.js";
 import { fileMap } from "./file-map.js";
-import { once, shown } from "./helpers.js";
 import { ProgressReporter } from "./progress.js";
+import { once } from "./reading.js";
 import { boxAt, sizeTree } from "./sizes.js";
 import { split } from "./split.js";
 import { Subject } from "./subject.js";
@@ -22,18 +22,17 @@ function serve(selection: Selection): Requests {
   const subject = new Subject(selection, new ProgressReporter((progress) => reply({ id: currentId, progress })));
   const crashFiles = new CrashFiles(subject);
   const trees = { file: once(() => sizeTree(subject, "file")), memory: once(() => sizeTree(subject, "memory")) };
-  const pager = tablePager(subject, crashFiles);
   return {
     choose: (arrival) => chooseSubject(subject, arrival),
     members: () => ({
-      names: subject.members()?.map(({ name }) => shown(name)) ?? [],
-      hasOverview: isArchive(subject.source()),
+      names: subject.members()?.map(({ name }) => printable(name)) ?? [],
+      hasOverview: subject.isArchive(),
     }),
     summary: () => summarize(subject),
     go: () => goSummary(subject.binary()),
     map: () => fileMap(subject.binary()),
-    sizes: ({ measure, path }) => subject.unpackSymbols().then(() => boxAt(trees[measure](), path)),
-    table: (query) => subject.unpackSymbols().then(() => pager(query)),
+    sizes: async ({ measure, path }) => boxAt(await trees[measure](), path),
+    table: tablePager(subject, crashFiles),
     backtrace: (hints) => traceCrash(subject, crashFiles, hints),
     symbolize: (query) => traceText(subject, query),
     split: () => split(subject),
@@ -52,7 +51,7 @@ addEventListener("message", async ({ data }: MessageEvent<Question>) => {
   } catch (error) {
     reply({
       id,
-      error: shown(error instanceof ObjsmithError ? error.message : `internal error, please report it: ${error}`),
+      error: printable(error instanceof ObjsmithError ? error.message : `internal error, please report it: ${error}`),
     });
   }
 });

@@ -5,12 +5,14 @@ import {
   type BinarySegment,
   fileMap,
   memoryMap,
+  printable,
   type SpanOwner,
   sizesBySection,
 } from "objsmith";
 import { openCore } from "objsmith/elf";
 import type { Measure, Purpose } from "../protocol.js";
-import { groupBy, shown, totalSize, unlessDamaged } from "./helpers.js";
+import { baseName, isCore } from "./given.js";
+import { unlessDamaged } from "./reading.js";
 
 /** Bytes that belong together. */
 export interface Part {
@@ -24,7 +26,7 @@ export interface Part {
 
 /** A section's name. In Mach-O it is unique only together with its segment's. */
 export function sectionLabel(binary: Binary, { index, name }: BinarySection): string {
-  return shown(binary.format === "macho" ? `${binary.file.section(index)?.segment},${name}` : name);
+  return printable(binary.format === "macho" ? `${binary.file.section(index)?.segment},${name}` : name);
 }
 
 /** What each section that takes any room is for, by its index. */
@@ -35,7 +37,7 @@ export function purposesOf(binary: Binary): Map<number | undefined, Purpose> {
 /** Every run of the file's bytes, in order. */
 export function partsOfFile(binary: Binary): (Part & { readonly offset: number })[] {
   const dumped = isCore(binary) ? namedSegments(binary).filter(({ fileSize }) => fileSize > 0) : [];
-  const mappings = new Map(dumped.map(({ offset, name }) => [offset, shown(name)]));
+  const mappings = new Map(dumped.map(({ offset, name }) => [offset, printable(name)]));
   return fileMap(binary).map((span) => {
     const { offset } = span;
     const part = { ...partOf(binary, span), offset };
@@ -44,11 +46,23 @@ export function partsOfFile(binary: Binary): (Part & { readonly offset: number }
   });
 }
 
-/** What takes room in the file or in memory, with all the padding as one. */
+/** What takes room in the file, with all the padding as one, or in memory. */
 export function partsOf(binary: Binary, measure: Measure): Part[] {
-  const runs: Part[] = measure === "file" ? partsOfFile(binary) : memoryMap(binary).map((span) => partOf(binary, span));
-  const groups = groupBy(runs, (run) => run.sectionIndex ?? (run.isRest ? run.name : run));
+  const runs: Part[] = measure === "file" ? partsOfFile(binary) : partsOfMemory(binary);
+  const groups = Map.groupBy(runs, (run) => run.sectionIndex ?? (run.isRest ? run.name : run));
   return Array.from(groups.values(), (group) => ({ ...(group[0] as Part), size: totalSize(group) }));
+}
+
+/** GNU's linker starts a segment at a page's start, which for firmware takes in padding that no chip will hold. */
+function partsOfMemory(binary: Binary): Part[] {
+  return memoryMap(binary)
+    .map((span) => partOf(binary, span))
+    .filter(({ isRest }) => !isRest);
+}
+
+/** The sum of the sizes. */
+export function totalSize(parts: readonly { size: number }[]): number {
+  return parts.reduce((total, { size }) => total + size, 0);
 }
 
 /** The loaded segments. In a core, each has the name of the file that it maps. */
@@ -56,14 +70,7 @@ export function namedSegments(binary: Binary): readonly BinarySegment[] {
   if (!isCore(binary)) return binary.segments();
   const files = unlessDamaged(() => openCore(binary.source).mappedFiles()) ?? [];
   const paths = new Map(files.map(({ address, path }) => [address, path]));
-  return binary
-    .segments()
-    .map((segment) => ({ ...segment, name: paths.get(segment.address)?.replace(/^.*\//, "") ?? "Memory" }));
-}
-
-/** Whether a file is an ELF core. */
-export function isCore(binary: Binary): boolean {
-  return binary.format === "elf" && unlessDamaged(binary.kind) === "core";
+  return binary.segments().map((segment) => ({ ...segment, name: baseName(paths.get(segment.address) ?? "Memory") }));
 }
 
 function partOf(binary: Binary, { name, purpose, section, size }: SpanOwner & { size: number }): Part {
@@ -71,6 +78,6 @@ function partOf(binary: Binary, { name, purpose, section, size }: SpanOwner & { 
     return { name: sectionLabel(binary, section), size, purpose, sectionIndex: section.index, isRest: false };
   // The library puts its own words in brackets, where the page has stripes and colours to tell them from sections.
   const words = name.slice(1, -1);
-  const title = shown(words.charAt(0).toUpperCase() + words.slice(1));
+  const title = printable(words.charAt(0).toUpperCase() + words.slice(1));
   return { name: title, size, purpose, sectionIndex: undefined, isRest: purpose === "other" };
 }

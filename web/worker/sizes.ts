@@ -1,12 +1,19 @@
 // Where the bytes go: the file, its sections, packages or namespaces, and symbols. Each byte is counted once.
-import { type Binary, goTable, openBinary, sizesBySymbol } from "objsmith";
+import {
+  type Binary,
+  type DebugFiles,
+  demangle,
+  type KnownSymbol,
+  openBinary,
+  printable,
+  sizesBySymbol,
+} from "objsmith";
 import { formatCount, formatSize } from "../format.js";
 import type { Measure, Purpose, SizeBox } from "../protocol.js";
-import { groupBy, once, shown, totalSize, unlessDamaged } from "./helpers.js";
-import { partsOf } from "./parts.js";
+import { partsOf, totalSize } from "./parts.js";
+import { once, unlessDamaged } from "./reading.js";
 import { scopesOf } from "./scopes.js";
 import type { Subject } from "./subject.js";
-import { type ListedSymbol, listSymbols } from "./symbols.js";
 
 /** A part of the file. Names are made on demand, because demangling all of them takes seconds. */
 export interface SizeNode {
@@ -38,29 +45,29 @@ const MIN_SHARE = 1 / 400;
 const LOADED: readonly Purpose[] = ["code", "constants", "data"];
 
 /** The tree of the whole file, or of the memory that it takes. */
-export function sizeTree(subject: Subject, measure: Measure): SizeNode {
-  if (!subject.isOverview()) return programNode(subject.name(), subject.binary(), subject.symbols, measure);
+export async function sizeTree(subject: Subject, measure: Measure): Promise<SizeNode> {
   const { progress } = subject;
+  progress.begin("Reading symbols");
+  if (!subject.isOverview()) return programNode(subject.name(), subject.binary(), await subject.symbolFiles(), measure);
   const members = progress.map("Reading members", subject.members() ?? [], (member) => {
     const binary = unlessDamaged(() => openBinary(member.source));
-    const symbols = (file: Binary) => listSymbols(file, { progress, goTable: unlessDamaged(() => goTable(file)) });
-    const object = binary && unlessDamaged(() => programNode(member.name, binary, () => symbols(binary), measure));
+    const object = binary && unlessDamaged(() => programNode(member.name, binary, {}, measure));
     const size = measure === "file" ? unlessDamaged(() => member.source.size) : undefined;
-    return object ?? node(shown(member.name), size ?? 0, "other");
+    return object ?? node(printable(member.name), size ?? 0, "other");
   });
   const index = rest("Index and headers", measure === "file" ? subject.source().size - totalSize(members) : 0, "other");
   return parent(subject.name(), [...members, index]);
 }
 
-function programNode(name: string, binary: Binary, symbols: () => readonly ListedSymbol[], measure: Measure): SizeNode {
+function programNode(name: string, binary: Binary, files: DebugFiles, measure: Measure): SizeNode {
   // A symbol file tells the sizes of functions, and nothing of what is around them.
   if (binary.format === "breakpad") {
-    const leaves = symbols().map((symbol) => leafOf(symbol, symbol.size ?? 0, "code"));
+    const leaves = Array.from(binary.symbols(), (symbol) => leafOf(symbol, symbol.size ?? 0, "code"));
     return parent(name, byScope(leaves, totalSize(leaves)));
   }
   const bySection = once(() => {
-    const shares = unlessDamaged(() => sizesBySymbol(binary, { symbols: symbols() })) ?? [];
-    return groupBy(shares, ({ section }) => section?.index);
+    const shares = unlessDamaged(() => sizesBySymbol(binary, files)) ?? [];
+    return Map.groupBy(shares, ({ section }) => section?.index);
   });
   const parts = partsOf(binary, measure).map(({ name, size, purpose, sectionIndex, isRest }) => {
     const inside = () => {
@@ -79,7 +86,7 @@ function programNode(name: string, binary: Binary, symbols: () => readonly Liste
 function parent(name: string, parts: readonly SizeNode[]): SizeNode {
   const children = drawable(parts);
   const purpose = children.find((child) => LOADED.includes(child.purpose))?.purpose ?? "other";
-  return { name: () => shown(name), size: totalSize(children), purpose, children: () => children };
+  return { name: () => printable(name), size: totalSize(children), purpose, children: () => children };
 }
 
 /** Follows a path of child indices, and describes the two levels below its end. */
@@ -87,7 +94,10 @@ export function boxAt(root: SizeNode, path: readonly number[]): { trail: string[
   let current = root;
   const trail = [root.name()];
   for (const index of path) {
-    current = current.children()[index] ?? current;
+    const next = current.children()[index];
+    // The path can be from before a debug file changed the tree.
+    if (!next?.children().length) break;
+    current = next;
     trail.push(current.name());
   }
   const describe = (
@@ -109,12 +119,12 @@ export function boxAt(root: SizeNode, path: readonly number[]): { trail: string[
   return { trail, box: describe(current, 2) };
 }
 
-function leafOf(symbol: ListedSymbol, size: number, purpose: Purpose): Leaf {
+function leafOf(symbol: KnownSymbol, size: number, purpose: Purpose): Leaf {
   return {
-    package: symbol.package,
+    package: symbol.goPackage,
     scopes: once(() => scopesOf(symbol.name)),
-    name: () => shown(symbol.demangled()),
-    within: symbol.package && `${symbol.package}.`,
+    name: once(() => printable(demangle(symbol.name))),
+    within: symbol.goPackage && `${symbol.goPackage}.`,
     size,
     purpose,
     children: none,
@@ -124,11 +134,11 @@ function leafOf(symbol: ListedSymbol, size: number, purpose: Purpose): Leaf {
 function contentsOf(leaves: readonly Leaf[], size: number, purpose: Purpose): SizeNode[] {
   const covered = totalSize(leaves);
   if (covered === 0) return [];
-  const parts = [...groupBy(leaves, (leaf) => leaf.package)].flatMap(([path, members]): SizeNode[] => {
+  const parts = [...Map.groupBy(leaves, (leaf) => leaf.package)].flatMap(([path, members]): SizeNode[] => {
     if (path === undefined) return byScope(members, covered);
     // A path that starts with a host is long, and its end says the most. Go escapes the dots in that end.
     const within = /^[^/]*\..*\//.exec(path)?.[0];
-    return [{ ...node(shown(path.replaceAll("%2e", ".")), totalSize(members), purpose, () => members), within }];
+    return [{ ...node(printable(path.replaceAll("%2e", ".")), totalSize(members), purpose, () => members), within }];
   });
   return [...parts, rest("No symbol", size - covered, purpose)];
 }
@@ -137,7 +147,7 @@ function contentsOf(leaves: readonly Leaf[], size: number, purpose: Purpose): Si
 function byScope(leaves: readonly Leaf[], whole: number, outer: readonly string[] = []): SizeNode[] {
   const shortened = (leaf: Leaf) => ({ ...leaf, within: leaf.within ?? outer.join("") });
   if (leaves.length <= MAX_BOXES) return leaves.map(shortened);
-  const groups = groupBy(leaves, (leaf) =>
+  const groups = Map.groupBy(leaves, (leaf) =>
     leaf.size >= whole * OWN_BOX_SHARE ? undefined : leaf.scopes()[outer.length],
   );
   return [...groups].flatMap(([scope, members]): SizeNode[] => {
@@ -145,7 +155,7 @@ function byScope(leaves: readonly Leaf[], whole: number, outer: readonly string[
     if (scope === undefined || members.length === 1) return members.map(shortened);
     const path = [...outer, scope];
     const size = totalSize(members);
-    const group = node(shown(`${path.join("")}*`), size, first.purpose, () => byScope(members, size, path));
+    const group = node(printable(`${path.join("")}*`), size, first.purpose, () => byScope(members, size, path));
     return [{ ...group, within: outer.join("") }];
   });
 }
@@ -160,6 +170,14 @@ function rest(...fields: Parameters<typeof node>): SizeNode {
   return { ...node(...fields), isRest: true };
 }
 
+function mainPurpose(parts: readonly SizeNode[]): Purpose {
+  const totals = Array.from(
+    Map.groupBy(parts, ({ purpose }) => purpose),
+    ([purpose, all]) => ({ purpose, size: totalSize(all) }),
+  );
+  return totals.sort((left, right) => right.size - left.size)[0]?.purpose ?? "other";
+}
+
 /** Sorts parts, and gathers those past the largest few into groups by rank, so that a few zooms reach any of them. */
 function drawable(parts: readonly SizeNode[]): SizeNode[] {
   const present = parts.filter(({ size }) => size > 0);
@@ -169,7 +187,7 @@ function drawable(parts: readonly SizeNode[]): SizeNode[] {
     const group = sorted.slice(start, start * GROUP_GROWTH);
     const first = group[0] as SizeNode;
     const name = `${formatCount(group.length)} more, up to ${formatSize(first.size)} each`;
-    boxes.push(group.length === 1 ? first : rest(name, totalSize(group), first.purpose, () => group));
+    boxes.push(group.length === 1 ? first : rest(name, totalSize(group), mainPurpose(group), () => group));
   }
   return [...boxes, ...present.filter(({ isRest }) => isRest)];
 }

@@ -1,12 +1,11 @@
 import {
   type Binary,
   blobSource,
-  type Crash,
-  debugFileMismatch,
-  detailsOf,
-  formatOf,
-  goTable,
+  type DebugFiles,
+  dwarfOf,
   isArchive,
+  linkedFilesAmong,
+  type Member,
   membersOf,
   ObjsmithError,
   openBinary,
@@ -15,16 +14,23 @@ import {
   type Source,
 } from "objsmith";
 import type { Selection } from "../protocol.js";
-import { once, unlessDamaged } from "./helpers.js";
-import { isCore } from "./parts.js";
+import { baseName, debugFileIn, hasDebugInfo, isCore, isLinkedFile, openReport, toCandidate } from "./given.js";
 import type { ProgressReporter } from "./progress.js";
-import { listSymbols } from "./symbols.js";
+import { once, unlessDamaged } from "./reading.js";
+
+/** The files that hold a program's debug information, of those that the page has. */
+interface DebugChoice {
+  readonly debugFile?: Binary | undefined;
+  /** The `.dwo`, `.dwp` and dwz files that it links to. */
+  readonly linked: readonly Binary[];
+  /** Why what was just offered is none of those. */
+  readonly refusal?: string | undefined;
+}
 
 /** The file being explored, and the parts of it that several views share. Each is read on first use. */
 export class Subject {
   readonly selection: Selection;
   readonly progress: ProgressReporter;
-  #packed: Binary | undefined;
 
   constructor(selection: Selection, progress: ProgressReporter) {
     this.selection = selection;
@@ -32,90 +38,88 @@ export class Subject {
   }
 
   readonly source = once(() => blobSource(this.selection.file));
-  readonly members = once(() => membersOf(this.source()));
-  /** Whether it is an archive, with no member chosen. */
-  readonly isOverview = once(() => this.selection.member === undefined && isArchive(this.source()));
-  readonly binary = once((): Binary => {
-    const inside = this.members();
-    if (inside?.length === 0) throw new ObjsmithError("wrong-format", "an empty archive", { file: this.source().name });
-    return openBinary(inside?.[this.selection.member ?? 0]?.source ?? this.source());
+  readonly members = once((): readonly Member[] | undefined => {
+    const paths = once(() => Map.groupBy(new Set(members?.map(({ name }) => name)), baseName));
+    let members: readonly Member[] | undefined;
+    const openMember = (path: string) => this.#thinMember(path, members && paths().get(baseName(path)));
+    members = membersOf(this.source(), { openMember });
+    return members;
   });
+  /** In a fat archive, each member is named after its slice, as `arm64:main.o`. */
+  readonly isArchive = once(() => isArchive(this.source()) || this.members()?.[0]?.name.includes(":") === true);
+  /** Whether it is an archive, with no member chosen. */
+  readonly isOverview = once(() => this.selection.member === undefined && this.isArchive());
+  readonly binary = once(() => openBinary(this.members()?.[this.selection.member ?? 0]?.source ?? this.source()));
   /** The file's base name, or that of the chosen member of an archive. */
   readonly name = once(() => {
-    const member = isArchive(this.source()) ? this.members()?.[this.selection.member ?? -1] : undefined;
-    return (member ?? this.selection.file).name.replace(/^.*\//, "");
+    const member = this.isArchive() ? this.members()?.[this.selection.member ?? -1] : undefined;
+    return baseName((member ?? this.selection.file).name);
   });
   readonly crash = once(() => this.report() ?? openCrash(this.source()));
   /** The crash, if the file is a minidump or a log. A core is also a binary. */
   readonly report = once(() => openReport(this.source()));
-  readonly symbols = once(() =>
-    listSymbols(this.binary(), {
-      progress: this.progress,
-      goTable: unlessDamaged(() => goTable(this.binary())),
-      debugFile: this.debugChoice().file,
-      packed: this.#packed,
-    }),
-  );
 
-  /** Its separate debug file, if the page has been given that, and why any that was just offered is not it. */
-  readonly debugChoice = once((): { file: Binary | undefined; refusal: string | undefined } => {
-    const { others, offered } = this.selection;
+  /** The rest of what the page was given, newest first. */
+  readonly candidates = once(() => this.progress.map("Looking at files", this.selection.others, toCandidate));
+  readonly linkedFiles = once(() => linkedFilesAmong(this.candidates().flatMap(({ slices }) => slices)));
+
+  readonly debugChoice = once((): DebugChoice => {
     const program = this.binary();
-    // What comes with a core is for its modules.
-    if (isCore(program)) return { file: undefined, refusal: undefined };
-    let refusal = offered > 0 ? "No file in that folder is this program's debug file." : undefined;
-    for (const [index, given] of (hasDebugInfo(program) ? others.slice(0, offered) : others).entries()) {
-      const isOffered = index < offered;
-      const refuse = (reason: string) => {
-        if (isOffered && !given.inFolder) refusal = reason;
+    // What comes with a core is for its modules, and what comes with an archive is its members.
+    if (isCore(program)) return { linked: [] };
+    const offered = this.candidates().slice(0, this.isArchive() ? 0 : this.selection.offered);
+    const named = offered.filter(({ inFolder }) => !inFolder);
+    let refusal = offered.length > named.length ? "No file in that folder is this program's debug file." : undefined;
+    let debugFile: Binary | undefined;
+    for (const candidate of hasDebugInfo(program) ? offered : this.candidates()) {
+      if (candidate.slices.some(isLinkedFile)) continue;
+      const refuse = ({ message }: Error) => {
+        if (named.includes(candidate)) refusal = message;
       };
-      const file = unlessDamaged(() => openDebugFile(program, given.file), refuse);
-      if (file) return { file, refusal: isOffered ? undefined : refusal };
+      debugFile = unlessDamaged(() => debugFileIn(candidate, program), refuse);
+      if (debugFile) break;
     }
-    return { file: undefined, refusal };
+    const linked = this.#linkedBy(program, debugFile);
+    const used = new Set([debugFile, ...linked]);
+    if (offered.some(({ slices }) => slices.some((slice) => used.has(slice)))) return { debugFile, linked };
+    // Until its debug file has come, there is no telling what a stripped program links to.
+    const stray = (debugFile || hasDebugInfo(program)) && named.find(({ slices }) => slices.some(isLinkedFile));
+    if (stray) refusal = `${stray.file.name}: it is from another build, since this one does not link to it`;
+    return { debugFile, linked, refusal };
   });
 
-  /** What addresses are looked up in. */
-  readonly debugFiles = once(() => {
-    return prepareDebugFiles(this.binary(), { debugFile: this.debugChoice().file, onDamage: () => {} });
+  /** What names and lines are taken from. A stripped program may keep names packed in itself. */
+  readonly debugFiles = once(async (): Promise<DebugFiles> => {
+    if (this.isOverview() || this.report()) return {};
+    const { debugFile } = this.debugChoice();
+    return prepareDebugFiles(this.binary(), { ...this.linkedFiles(), debugFile, onDamage: () => {} });
   });
 
-  /** Unpacks the names that a stripped program may keep in itself. `symbols` has them if this is awaited first. */
-  readonly unpackSymbols = once(async () => {
-    if (this.isOverview() || this.report() || hasDebugInfo(this.binary()) || this.debugChoice().file) return;
-    this.#packed = (await this.debugFiles()).debugFile;
+  /** As `debugFiles`, for views that need no lines and should not wait for those to be expanded. */
+  readonly symbolFiles = once(async (): Promise<DebugFiles> => {
+    if (this.isOverview() || this.report()) return {};
+    const { debugFile } = this.debugChoice();
+    return debugFile || hasDebugInfo(this.binary()) ? { debugFile } : this.debugFiles();
   });
-}
 
-/** Opens a minidump or a log. A file that is neither is left for `openBinary`, which says what it is. */
-export function openReport(source: Source): Crash | undefined {
-  if (formatOf(source) !== undefined) return undefined;
-  try {
-    return openCrash(source);
-  } catch (error) {
-    if (error instanceof ObjsmithError && error.code === "wrong-format") return undefined;
-    throw error;
+  #linkedBy(program: Binary, debugFile: Binary | undefined): Binary[] {
+    if (!this.candidates().some(({ slices }) => slices.some(isLinkedFile))) return [];
+    const { split, supplementary } = this.linkedFiles();
+    const find = () => {
+      const dwarf = dwarfOf(program, { debugFile, onDamage: () => {} });
+      const shared = dwarf?.supplementaryLink();
+      const links = dwarf?.units().flatMap((unit) => unit.splitLink() ?? []) ?? [];
+      return [shared && supplementary?.(shared), ...links.map((link) => split?.(link))];
+    };
+    return [...new Set(unlessDamaged(find))].filter((file) => file !== undefined);
   }
-}
 
-/** The programs in a file: one for each slice if it is fat, as the dSYM file of a fat program is too. */
-export function slicesOf(file: File): Binary[] {
-  const source = blobSource(file);
-  const slices = formatOf(source) === "macho" ? membersOf(source) : undefined;
-  return (slices ?? [{ source }]).map((slice) => openBinary(slice.source));
-}
-
-/** Whether a file has lines of its own. */
-export function hasDebugInfo(binary: Binary): boolean {
-  return unlessDamaged(() => detailsOf(binary).hasDebugInfo) === true;
-}
-
-/** Opens a debug file, and refuses one that was made from another program, whose answers would look as good. */
-export function openDebugFile(program: Binary, file: File): Binary {
-  const slices = slicesOf(file);
-  const debug = slices.find((slice) => slice.buildId() === program.buildId()) ?? (slices[0] as Binary);
-  const isUseful = hasDebugInfo(debug) || debug.section(".symtab") !== undefined;
-  const reason = debugFileMismatch(program, debug) ?? (isUseful ? undefined : "it holds no debug information");
-  if (reason) throw new ObjsmithError("invalid-argument", reason, { file: file.name });
-  return debug;
+  /** A page is not told a file's folder, so a thin archive's members can be known only by their base names. */
+  #thinMember(path: string, namesakes: readonly string[] = []): Source {
+    const lack = (reason: string) => new ObjsmithError("io", reason, { file: path });
+    if (namesakes.length > 1) throw lack("a page cannot tell it from a member of that name in another folder");
+    const given = this.selection.others.find(({ file }) => file.name === baseName(path));
+    if (!given) throw lack("not in this thin archive: drop it here");
+    return blobSource(given.file);
+  }
 }

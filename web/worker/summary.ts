@@ -1,19 +1,18 @@
-import { type Binary, detailsOf, formatOf, goBuildInfo, isGo, ObjsmithError } from "objsmith";
+import { type Binary, detailsOf, formatOf, goBuildInfo, isGo, ObjsmithError, printable } from "objsmith";
 import { openCore } from "objsmith/elf";
 import type { GoModule } from "objsmith/go";
 import { formatCount, hex, purposeTitles } from "../format.js";
 import type { Fact, GoSummary, Measure, Purpose, Share, Summary, ViewName } from "../protocol.js";
-import { shown, totalSize, unlessDamaged } from "./helpers.js";
-import { type Part, partsOf } from "./parts.js";
+import { type Part, partsOf, totalSize } from "./parts.js";
+import { unlessDamaged } from "./reading.js";
 import type { Subject } from "./subject.js";
 
 /** A cut file loses all its later sections, and a few messages make that plain. */
 const MAX_PROBLEMS = 3;
-const MOSTLY = 3 / 4;
 
 /** What a file is, and which views it has. */
 export function summarize(subject: Subject): Summary {
-  const plain = { size: subject.source().size, facts: [], measures: [], shares: {}, problems: [] };
+  const plain = { size: subject.source().size, facts: [], measures: [], shares: {}, problems: [], debugFiles: [] };
   if (subject.isOverview()) {
     const count = subject.members()?.length ?? 0;
     const tags = ["Archive", `${formatCount(count)} ${count === 1 ? "member" : "members"}`];
@@ -21,28 +20,27 @@ export function summarize(subject: Subject): Summary {
   }
   const crash = subject.report();
   if (crash) {
-    const tags = [crash.kind === "log" ? "Log" : "Minidump", ...(crash.arch ? [shown(crash.arch)] : [])];
+    const tags = [crash.kind === "log" ? "Log" : "Minidump", ...(crash.arch ? [printable(crash.arch)] : [])];
     return { ...plain, views: ["Backtrace", "Modules"], tags };
   }
   if (formatOf(subject.source()) === undefined) throw neitherKind(subject);
-  const { file, refusal } = subject.debugChoice();
-  const debugFile = file?.source.name && shown(file.source.name);
-  return { ...summarizeBinary(subject.binary()), debugFile, refusal: refusal && shown(refusal) };
+  const { debugFile, linked, refusal } = subject.debugChoice();
+  const debugFiles = [debugFile, ...linked].flatMap((file) => (file?.source.name ? printable(file.source.name) : []));
+  return { ...summarizeBinary(subject.binary()), debugFiles, refusal: refusal && printable(refusal) };
 }
 
 /** Whoever drops a file may have meant a program or a crash, and each reader knows best what is wrong for its own. */
 function neitherKind({ binary, crash, source }: Subject): ObjsmithError {
   const file = source().name;
   const reasons = new Set<string>();
-  for (const open of [binary, crash])
-    unlessDamaged<unknown>(open, (message) => reasons.add(message.slice(`${file}: `.length)));
+  for (const open of [binary, crash]) unlessDamaged<unknown>(open, ({ reason }) => reasons.add(reason));
   return new ObjsmithError("wrong-format", [...reasons].join(". As a crash: "), { file });
 }
 
 /** What `objsmith info` prints, and what the bytes are for. A damaged part costs only its own facts. */
-function summarizeBinary(binary: Binary): Summary {
+function summarizeBinary(binary: Binary): Omit<Summary, "debugFiles"> {
   const problems = new Set<string>();
-  const read = <Part>(part: () => Part) => unlessDamaged(part, (message) => problems.add(shown(message)));
+  const read = <Part>(part: () => Part) => unlessDamaged(part, ({ message }) => problems.add(printable(message)));
   const yesOrNo = (answer: boolean | undefined) => (answer === undefined ? undefined : answer ? "yes" : "no");
   const { bits, endian, arch, source } = binary;
   const kind = read(binary.kind);
@@ -76,7 +74,7 @@ function summarizeBinary(binary: Binary): Summary {
   const isDebugFormat = binary.format === "pdb" || binary.format === "breakpad";
   return {
     views: viewsOf(binary, kind),
-    tags: [isDebugFormat ? binary.formatName : format, shown(arch)],
+    tags: [isDebugFormat ? binary.formatName : format, printable(arch)],
     size: source.size,
     facts,
     measures: isDebugFormat ? ["memory"] : measuresOf(inFile, inMemory),
@@ -98,7 +96,7 @@ function viewsOf({ format }: Binary, kind: string | undefined): ViewName[] {
 function measuresOf(inFile: readonly Part[], inMemory: readonly Part[]): Measure[] {
   if (inMemory.length === 0) return ["file"];
   const padding = totalSize(inFile.filter(({ isRest }) => isRest));
-  const isMostlyPadding = padding > totalSize(inFile) * MOSTLY;
+  const isMostlyPadding = padding > totalSize(inFile) / 2;
   return isMostlyPadding ? ["memory", "file"] : ["file", "memory"];
 }
 
@@ -136,13 +134,13 @@ export function goSummary(binary: Binary): GoSummary | undefined {
       Module: info.main && `${info.main.path} ${info.main.version}`,
       Settings: info.settings.map(({ key, value }) => `${key}=${value}`),
     }),
-    modules: info.deps.map((module) => ({ path: shown(module.path), version: shown(version(module)) })),
+    modules: info.deps.map((module) => ({ path: printable(module.path), version: printable(version(module)) })),
   };
 }
 
 /** The fields that have a value. */
 export function factsOf(fields: Record<string, string | readonly string[] | undefined>): Fact[] {
   return Object.entries(fields).flatMap(([label, value]) =>
-    value?.length ? { label: shown(label), values: [value].flat().map(shown) } : [],
+    value?.length ? { label: printable(label), values: [value].flat().map(printable) } : [],
   );
 }

@@ -1,12 +1,12 @@
 // The tables stay here, where they are searched and sorted. The page gets only the rows that it can show.
-import { type Binary, openBinary, sizeTotals } from "objsmith";
+import { type Binary, demangle, knownSymbols, ObjsmithError, openBinary, printable, sizeTotals } from "objsmith";
 import { elfNames, SegmentFlag } from "objsmith/elf";
-import { formatCount, hex, purposeTitles } from "../format.js";
+import { formatCount, hex, permissions, purposeTitles } from "../format.js";
 import type { Column, TablePage, TableQuery } from "../protocol.js";
 import type { CrashFiles } from "./crash-files.js";
-import { groupBy, once, permissions, shown, unlessDamaged } from "./helpers.js";
 import { purposesOf, sectionLabel } from "./parts.js";
 import type { ProgressReporter } from "./progress.js";
+import { once, partOrError, unlessDamaged } from "./reading.js";
 import type { Subject } from "./subject.js";
 
 type Cell = string | number | bigint | undefined;
@@ -14,7 +14,7 @@ type Pager = (query: TableQuery) => TablePage;
 type Definition<Row> = readonly [title: string, style: Column["style"], cell: (row: Row) => Cell];
 
 /** Answers queries on any of the tables, building each on first use. */
-export function tablePager(subject: Subject, crashFiles: CrashFiles): Pager {
+export function tablePager(subject: Subject, crashFiles: CrashFiles): (query: TableQuery) => Promise<TablePage> {
   const pagers = {
     sections: once(() => sections(subject)),
     segments: once(() => segments(subject)),
@@ -23,7 +23,7 @@ export function tablePager(subject: Subject, crashFiles: CrashFiles): Pager {
     members: once(() => members(subject)),
     modules: once(() => modules(subject, crashFiles)),
   };
-  return (query) => pagers[query.table]()(query);
+  return async (query) => (await pagers[query.table]())(query);
 }
 
 function sections({ binary, progress }: Subject): Pager {
@@ -64,21 +64,29 @@ function allSegments(binary: Binary): ReturnType<Binary["segments"]> {
   }));
 }
 
-function symbols(subject: Subject): Pager {
-  const named = subject.symbols().filter(({ name }) => name !== "");
+async function symbols({ binary, symbolFiles, progress }: Subject): Promise<Pager> {
+  progress.begin("Reading symbols");
+  const sectionNames = new Map(
+    binary()
+      .sections()
+      .map(({ index, name }) => [index, name]),
+  );
+  const named = knownSymbols(binary(), await symbolFiles()).filter(({ name }) => name !== "");
+  const plainNames = new Map<string, string>();
+  const demangled = (name: string) => plainNames.get(name) ?? plainNames.set(name, demangle(name)).get(name);
   const columns: Definition<(typeof named)[number]>[] = [
-    ["Name", "name", (row) => row.demangled()],
+    ["Name", "name", (row) => demangled(row.name)],
     ["Size", "size", (row) => row.size],
     ["Address", "address", (row) => (row.defined ? row.address : undefined)],
     ["Kind", "word", (row) => row.kind],
     ["Binding", "word", (row) => row.binding],
-    ["Section", "word", (row) => (row.defined ? row.sectionName : "imported")],
+    ["Section", "word", (row) => (row.defined ? sectionNames.get(row.sectionIndex ?? -1) : "imported")],
   ];
-  return pager(subject.progress, named, columns, (row) => row.name);
+  return pager(progress, named, columns, (row) => row.name);
 }
 
 function libraries({ binary, progress }: Subject): Pager {
-  const needs = groupBy(needsOf(binary()), ({ library }) => library);
+  const needs = Map.groupBy(needsOf(binary()), ({ library }) => library);
   const libraries = binary().libraries();
   const columns: Definition<string>[] = [
     ["Name", "name", (name) => name],
@@ -114,15 +122,15 @@ function needsOf(binary: Binary): readonly { library: string | undefined; name: 
   }
 }
 
-/** An archive can hold any file, and one that is no object has only a name and a size. */
+/** An archive can hold any file, and of one that is no object it tells why. */
 function members({ members, progress }: Subject): Pager {
   const rows = progress.map("Reading members", members() ?? [], (member) => {
-    const binary = unlessDamaged(() => openBinary(member.source));
+    const opened = partOrError(() => openBinary(member.source));
     return {
       name: member.name,
       size: unlessDamaged(() => member.source.size),
-      kind: binary ? `${binary.formatName} ${binary.arch}` : "not an object",
-      totals: binary && unlessDamaged(() => sizeTotals(binary)),
+      kind: opened instanceof ObjsmithError ? opened.reason : `${opened.formatName} ${opened.arch}`,
+      totals: opened instanceof ObjsmithError ? undefined : unlessDamaged(() => sizeTotals(opened)),
     };
   });
   return pager(progress, rows, [
@@ -131,17 +139,18 @@ function members({ members, progress }: Subject): Pager {
     ["Text", "size", (row) => row.totals?.text],
     ["Data", "size", (row) => row.totals?.data],
     ["Bss", "size", (row) => row.totals?.bss],
-    ["Kind", "word", (row) => row.kind],
+    ["Kind", "id", (row) => row.kind],
   ]);
 }
 
 function modules({ crash, progress }: Subject, crashFiles: CrashFiles): Pager {
   return pager(progress, crash().modules, [
-    ["Name", "name", (row) => row.path ?? row.name],
+    ["Name", "name", (row) => row.name],
     ["Size", "size", (row) => row.size],
     ["Address", "address", (row) => row.base],
-    ["Id", "id", (row) => row.buildId ?? row.debugId],
+    ["Id", "id", (row) => row.buildId ?? row.debugId ?? row.codeId],
     ["Files given", "name", (row) => crashFiles.namesFor(row).join(", ")],
+    ["Path", "path", (row) => row.path],
   ]);
 }
 
@@ -196,6 +205,6 @@ function compare(left: Cell, right: Cell, direction: number): number {
 
 function cellText(cell: Cell, style: Column["style"]): string {
   if (cell === undefined) return "";
-  if (typeof cell === "string") return shown(cell);
+  if (typeof cell === "string") return printable(cell);
   return style === "address" ? hex(cell) : formatCount(cell);
 }

@@ -6,6 +6,7 @@ import {
   type BacktraceStack,
   backtrace,
   type Crash,
+  type CrashModule,
   chooseFiles,
   type FileFinder,
   type FrameVariable,
@@ -14,13 +15,15 @@ import {
   type LoggedFrame,
   ObjsmithError,
   openLog,
+  printable,
   type Source,
 } from "objsmith";
 import { formatCount, hex } from "../format.js";
 import type { Call, CrashAnswer, Lack, LogAnswer, LogHints, LogQuery, Stack, Trace, Variable } from "../protocol.js";
 import type { CrashFiles } from "./crash-files.js";
-import { shown, unlessDamaged } from "./helpers.js";
-import { hasDebugInfo, type Subject } from "./subject.js";
+import { hasDebugInfo } from "./given.js";
+import { unlessDamaged, unlessOtherKind } from "./reading.js";
+import type { Subject } from "./subject.js";
 import { factsOf } from "./summary.js";
 
 /** More than anyone scrolls through. The command line is the tool for bulk. */
@@ -42,38 +45,29 @@ export async function traceCrash(subject: Subject, files: CrashFiles, hints: Log
 export async function traceText(subject: Subject, query: LogQuery): Promise<LogAnswer> {
   subject.progress.begin("Reading debug information");
   const program = subject.binary();
-  const separate = subject.debugChoice().file;
+  const separate = subject.debugChoice().debugFile;
   const own = separate ? [program, separate] : [program];
   const hasLines = own.some(hasDebugInfo) || unlessDamaged(() => isGo(program)) === true;
-  const opened = logIn(query.text);
+  const opened = unlessOtherKind(() => openLog(query.text));
   if (!opened) return { trace: undefined, modules: [], module: undefined, hasLines };
 
   // A list says nothing of its module, and one wrong number in it must not cost the others their answers.
   const isList = listsIn(opened).every(Boolean);
   const log = withHints(opened, query.text, query);
-  const { debugFile } = await subject.debugFiles();
-  const modules = [...new Set(log.modules.flatMap(({ name, isUnnamed }) => (isUnnamed ? [] : shown(name))))];
+  const debugFiles = await subject.debugFiles();
+  const modules = [...new Set(log.modules.flatMap(({ name, isUnnamed }) => (isUnnamed ? [] : printable(name))))];
   const chosen = modules.find((name) => name === query.module);
   let taken: string | undefined;
   const files: FileFinder = (module, warn) => {
-    const name = shown(module.name);
+    const name = printable(module.name);
     const isMeant = name === chosen || (isList && module.isUnnamed);
     const matched = isMeant || chosen !== undefined ? {} : chooseFiles(module, own, warn);
     if (!isMeant && !matched.program && !matched.debugFile) return undefined;
     if (!module.isUnnamed) taken = name;
-    return { program, debugFile };
+    return { ...debugFiles, program };
   };
   const trace = describe(opened, backtrace(log, { files }));
   return { trace, modules, module: taken, hasLines };
-}
-
-function logIn(text: string): Crash | undefined {
-  try {
-    return openLog(text);
-  } catch (error) {
-    if (error instanceof ObjsmithError && error.code === "wrong-format") return undefined;
-    throw error;
-  }
 }
 
 /** Reads a log again with what its reader has said of it. Only a list takes the word on return addresses. */
@@ -102,17 +96,17 @@ function describe(crash: Crash, trace: Backtrace): Trace {
   const culprit = stacks.find(({ crashed }) => crashed);
   const opensFew = !culprit || (crash.kind === "log" && stacks.length <= OPEN_STACKS);
   return {
-    reason: cause && shown(cause.reason) + at,
-    description: cause ? cause.description && shown(cause.description) : noCause,
-    process: shown(process.filter(Boolean).join(" · ")),
+    reason: cause && printable(cause.reason) + at,
+    description: cause ? cause.description && printable(cause.description) : noCause,
+    process: printable(process.filter(Boolean).join(" · ")),
     annotations: factsOf(trace.annotations),
     stacks: stacks.slice(0, MAX_STACKS).map((stack, index) => ({
       ...describeStack(stack, lists[index] === true),
       startsOpen: opensFew ? index < OPEN_STACKS : stack === culprit,
     })),
     omitted: Math.max(stacks.length - MAX_STACKS, 0),
-    lacks: lacksOf(trace),
-    warnings: trace.warnings.slice(0, MAX_WARNINGS).map(({ message }) => shown(message)),
+    lacks: lacksOf(crash, trace),
+    warnings: trace.warnings.slice(0, MAX_WARNINGS).map(({ message }) => printable(message)),
     hasBareAddresses: crash.kind === "log" && crash.stacks.some(({ frames }) => frames.some(isBare)),
     hasList: lists.includes(true),
   };
@@ -132,11 +126,11 @@ function describeStack(stack: BacktraceStack, isList: boolean): Omit<Stack, "sta
   const { title, thread, crashed, frames, stopped } = stack;
   const name = thread === undefined || title?.includes(String(thread)) ? undefined : `Thread ${thread}`;
   return {
-    title: shown([name, title].filter(Boolean).join(" · ") || (isList ? "Addresses" : "Stack")),
+    title: printable([name, title].filter(Boolean).join(" · ") || (isList ? "Addresses" : "Stack")),
     crashed: crashed && !isList,
     depth: frames.length,
     rows: isList ? listRows(frames) : foldedRows(frames),
-    stopped: stopped && shown(stopped),
+    stopped: stopped && printable(stopped),
   };
 }
 
@@ -161,51 +155,63 @@ function foldedRows(frames: readonly BacktraceFrame[]): Stack["rows"] {
   });
 }
 
-const methodMarks: Partial<Record<BacktraceFrame["method"], string>> = {
-  scan: "a guess",
-  "frame-pointer": "by frame pointer",
-};
-
 function describeCall(frame: BacktraceFrame, number: number): Call {
   const { file, line, inlined, signal, method } = frame;
   const name = signal ? "<signal handler called>" : frame.function;
-  const mark = inlined ? "inlined" : methodMarks[method];
+  const doubt = method === "scan" || method === "frame-pointer" ? method : undefined;
   return {
     number,
-    function: name && shown(name),
-    position: file === undefined || signal ? "" : shown(line ? `${file}:${line}` : file),
+    function: name && printable(name),
+    position: file === undefined || signal ? "" : printable(line ? `${file}:${line}` : file),
     place: inlined ? "" : placeOf(frame),
-    marks: mark === undefined ? [] : [mark],
+    mark: inlined ? "inlined" : doubt,
     variables: frame.variables.map(describeVariable),
   };
 }
 
 function placeOf({ module, offset, address }: BacktraceFrame): string {
-  if (module !== undefined && offset !== undefined) return `${shown(module)}+${hex(offset)}`;
-  return [module && shown(module), address !== undefined && hex(address)].filter(Boolean).join(" ");
+  if (module !== undefined && offset !== undefined) return `${printable(module)}+${hex(offset)}`;
+  return [module && printable(module), address !== undefined && hex(address)].filter(Boolean).join(" ");
 }
 
 function describeVariable({ name, type = "", value, optimizedOut }: FrameVariable): Variable {
   const lack = optimizedOut ? "optimized out" : "unavailable";
-  return { name: shown(name), type: shown(type), value: shown(value ?? lack), isKnown: value !== undefined };
+  return {
+    name: printable(name),
+    type: printable(type),
+    value: printable(value ?? lack),
+    isKnown: value !== undefined,
+  };
 }
 
-const wantedFiles: Record<NonNullable<BacktraceModule["missing"]>, string> = {
-  files: "Needs its program or debug file",
-  program: "Needs the program itself, for its unwind rules",
-  lines: "Needs its debug file, for lines",
-};
-
-/** What a log has named in full lacks nothing. */
-function lacksOf({ kind, modules, stacks }: Backtrace): Lack[] {
-  const wanting = new Set<string | undefined>();
-  for (const { frames } of stacks) {
-    for (const { module, line } of frames) if (kind !== "log" || line === undefined) wanting.add(module);
+/** In the order of the frames, so that what the crashed thread lacks comes first. */
+function lacksOf(crash: Crash, { kind, modules, stacks }: Backtrace): Lack[] {
+  const ranks = new Map<string | undefined, number>();
+  for (const { module, line } of stacks.flatMap(({ frames }) => frames)) {
+    // What a log has named in full lacks nothing.
+    if ((kind !== "log" || line === undefined) && !ranks.has(module)) ranks.set(module, ranks.size);
   }
-  return modules.flatMap(({ name, path, buildId, debugId, missing }) => {
-    if (!missing || !(wanting.has(name) || (path === undefined && wanting.has(undefined)))) return [];
-    const digits = buildId ?? debugId;
-    const id = digits === undefined ? undefined : { kind: buildId ? "Build id" : "Debug id", digits: shown(digits) };
-    return { name: shown(name), path: path && shown(path), id, wanted: wantedFiles[missing] };
+  const lacking = modules.flatMap((module, index) => {
+    const rank = ranks.get(module.name) ?? (module.path === undefined ? ranks.get(undefined) : undefined);
+    return module.missing && rank !== undefined ? { rank, lack: describeLack(module, crash.modules[index]) } : [];
   });
+  return lacking.sort((left, right) => left.rank - right.rank).map(({ lack }) => lack);
+}
+
+function describeLack({ name, path, buildId, debugId, missing }: BacktraceModule, stated?: CrashModule): Lack {
+  const { debugName = name, codeId } = stated ?? {};
+  const debugFile = debugName === name ? "its debug file" : debugName;
+  const wanted = {
+    files: `Needs this file, or ${debugFile}`,
+    program: "Needs this file itself, to find its callers",
+    lines: `Needs ${debugFile}, for lines`,
+  };
+  // Windows' symbol stores file a PDB under its debug id, and a program under its code id.
+  const ids = buildId && !codeId ? { "Build id": buildId } : { "Debug id": debugId, "Code id": codeId };
+  return {
+    name: printable(name),
+    path: path === undefined || path === name ? undefined : printable(path),
+    ids: factsOf(ids),
+    wanted: printable(wanted[missing ?? "files"]),
+  };
 }

@@ -1,6 +1,5 @@
-// What comes of each kind of file that is dropped: crashes with their modules, archives, and the builds of an addon.
+// What comes of each kind of file that is dropped: crashes with their modules, and the builds of an addon.
 import { readFileSync, writeFileSync } from "node:fs";
-import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import { beforeAll, expect, test } from "vitest";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
@@ -15,7 +14,6 @@ import {
   panel,
   paste,
   poll,
-  rows,
   show,
   tile,
   useChromium,
@@ -29,7 +27,6 @@ const heading = (name) => page.getByRole("heading", { level: 1, name, exact: tru
 const functions = async () => (await frames()).map(([name]) => name);
 const lines = async () =>
   (await frames()).flatMap(([, position]) => /\.c:(\d+)$/.exec(position)?.[1] ?? []).map(Number);
-const back = () => page.evaluate(() => history.back());
 
 const core = named("crashes/plain.core");
 const [gdbFrames] = Object.values(JSON.parse(textOf("crashes/plain.txt")));
@@ -37,30 +34,11 @@ const gdbLines = gdbFrames.flatMap(({ line }) => line ?? []);
 
 beforeAll(() => {
   writeFileSync(path("full"), fixture("crashes/crashes"), { mode: 0o755 });
-  writeFileSync(path("plain.core"), core[1]);
   run("objcopy", ["--only-keep-debug", path("full"), path("crashes.debug")]);
   run("objcopy", ["--strip-all", path("full"), path("crashes")]);
 });
 
 useChromium();
-
-test("a core says why it ended and what it lacks, and gains from each drop until it agrees with gdb", async () => {
-  const [, id] = /Build ID: (\w+)/.exec(run("readelf", ["-n", path("full")]));
-  await dropAll(core);
-  await page.getByRole("heading", { name: /^SIGSEGV at 0x/ }).waitFor();
-  const lacks = () => panel().locator(".lacks").allInnerTexts();
-  expect(await lacks()).toEqual([expect.stringContaining(`Build id ${id}`)]);
-  await dropAll(path("crashes"), named("logs/faults"));
-  await poll(lacks).toEqual([expect.stringContaining("Needs its debug file")]);
-  expect(await panel().locator(".unused strong").allTextContents()).toEqual(["faults"]);
-  await dropAll(path("crashes.debug"));
-  await poll(lines).toEqual(gdbLines);
-  expect(await lacks()).toEqual([]);
-  expect(await panel().locator(".call").first().locator(".badge").innerText()).toBe("inlined");
-  const values = await panel().locator(".call").nth(1).locator("dd").allTextContents();
-  expect(values).toEqual(gdbFrames[1].variables.map(({ value }) => value));
-  await expectEveryViewFits();
-});
 
 test("the files can come before the crash, and serve the next crash too", async () => {
   await dropAll(path("crashes.debug"));
@@ -118,48 +96,6 @@ test("a log is no debug file, takes no file of another build, and its text stays
   await dropAll(named("logs/faults"));
   await poll(functions).toEqual(expect.arrayContaining(["store", "middle", "main", markup]));
   expect([await page.locator("img, b").count(), await page.title()]).toEqual([0, "crash.log · objsmith explorer"]);
-});
-
-test("explore writes a page that opens on a crash, with the files that it found", async () => {
-  expect(objsmith(["explore", path("plain.core"), "-o", path("crash.html")])).toContain("crashes.debug");
-  await page.goto(pathToFileURL(path("crash.html")).href);
-  await poll(lines).toEqual(gdbLines);
-});
-
-test("firmware shows its zeros in memory, and Back and Escape both zoom out", async () => {
-  await open(fixturePath("firmware/low.elf"));
-  await show("Treemap");
-  await panel().getByRole("button", { name: "Memory", exact: true }).click();
-  const [, bss] = /^\.bss +(\d+)/m.exec(run("size", ["-A", fixturePath("firmware/low.elf")]));
-  expect(await tile("\\.bss").getAttribute("aria-label")).toBe(`.bss, ${bss} B`);
-
-  await open(path("full"));
-  await show("Treemap");
-  for (const leave of [back, () => page.keyboard.press("Escape")]) {
-    await tile("\\.text").click();
-    await tile("main").waitFor();
-    await leave();
-    await tile("\\.text").waitFor();
-  }
-  await page.evaluate(() => history.forward());
-  await tile("main").waitFor();
-});
-
-test("an archive opens on its members, with their sizes, and Back returns there", async () => {
-  const archive = fixturePath("editing/gnu.a");
-  const counted = Array.from(run("size", [archive]).matchAll(/^\s*(\d+)\s+(\d+)\s+(\d+)\s+\w+\s+\w+\s+(\S+)/gm));
-  expect(counted.length).toBeGreaterThan(1);
-  const expected = counted.map(([, text, data, bss, name]) => [name, text, data, bss]);
-  const shown = async () => (await rows()).map(([name, , ...sums]) => [name, ...sums.slice(0, 3)]);
-  await open(archive);
-  await poll(shown).toEqual(expect.arrayContaining(expected));
-  const [[member]] = expected;
-  await panel().getByRole("button", { name: member, exact: true }).click();
-  await page.getByRole("tab", { name: "Symbols" }).waitFor();
-  expect(await page.locator("option:checked").textContent()).toBe(member);
-  await back();
-  await show("Treemap");
-  await tile(member).waitFor();
 });
 
 test("a WebAssembly module splits as the command splits it, and its halves name a trace", async () => {

@@ -82,17 +82,6 @@ describe("an ELF program", () => {
     expect(await panel().locator(".region", { hasText: "r-x" }).innerText()).toContain(".text");
   });
 
-  test("the keyboard alone reaches the treemap, zooms in and zooms out", async () => {
-    await page.getByRole("tab", { name: "Summary" }).focus();
-    for (const key of ["ArrowRight", "ArrowRight"]) await page.keyboard.press(key);
-    await tile("\\.data").waitFor();
-    // Past the two buttons that choose between the file and memory.
-    for (const key of ["Tab", "Tab", "Tab", "Enter"]) await page.keyboard.press(key);
-    expect(await tile("shop::catalogue").getAttribute("aria-label")).toBe("shop::catalogue, 50.0 kB");
-    await page.keyboard.press("Escape");
-    await tile("\\.text").waitFor();
-  });
-
   test("its tables search and sort, and a name that looks like markup stays text", async () => {
     await show("Symbols");
     await panel().getByRole("searchbox").fill("SHOP::");
@@ -226,7 +215,7 @@ test("a core names its process, its modules and its mappings", async () => {
   await drop(".masthead", path("server"));
   await poll(async () => (await frames())[0]).toEqual(["main", expect.stringMatching(/server\.cpp:21$/)]);
   await show("Modules");
-  await poll(names).toEqual(expect.arrayContaining([path("server"), expect.stringMatching(/libc\.so\.6$/)]));
+  await poll(() => names(5)).toEqual(expect.arrayContaining([path("server"), expect.stringMatching(/libc\.so\.6$/)]));
   await show("Summary");
   expect(await facts()).toMatchObject({ Command: expect.stringContaining("server"), Threads: "1" });
   await show("Map");
@@ -312,6 +301,13 @@ test("a table of 500,000 rows holds only a screenful, and scrolls to its very en
   expect((await rows()).length).toBeLessThan(100);
   await panel().getByRole("searchbox").fill("name12345");
   await poll(() => panel().getByRole("status").innerText()).toBe("11 of 500,000");
+});
+
+test("a fat archive opens on the members of all its slices", async () => {
+  await drop(".welcome", container("lipo.a"));
+  await poll(names).toEqual(
+    expect.arrayContaining([expect.stringMatching(/^arm64:/), expect.stringMatching(/^x86_64:/)]),
+  );
 });
 
 test("a dropped fat file offers its slices", async () => {

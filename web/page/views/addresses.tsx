@@ -7,15 +7,15 @@ import { HintFields, Stacks } from "./stacks.js";
 
 interface Props {
   readonly session: Session;
-  /** The name of the one in use. */
-  readonly debugFile: string | undefined;
+  /** The names of those in use. */
+  readonly debugFiles: string;
   onFiles(files: readonly Given[]): void;
 }
 
 const example = "0x401136 0x4011f0\n./server(+0x1136) [0x55d0c0de1136]\n#1 0x401136 in ?? ()";
 
 /** Turns a pasted crash log or list of addresses into functions, files and lines, as it is typed. */
-export function AddressesView({ session, debugFile, onFiles }: Props) {
+export function AddressesView({ session, debugFiles, onFiles }: Props) {
   const [query, setQuery] = useState<LogQuery>({
     text: "",
     loadAddress: "",
@@ -54,8 +54,8 @@ export function AddressesView({ session, debugFile, onFiles }: Props) {
         <HintFields hints={query} hasList={trace?.hasList === true} onChange={change} />
         <div class="debug-file">
           <span class="quiet">
-            {debugFile
-              ? `Using ${debugFile}`
+            {debugFiles
+              ? `Using ${debugFiles}`
               : hasLines
                 ? "A separate debug file can be dropped here."
                 : "This file has no lines. Drop its debug file here."}
@@ -69,7 +69,7 @@ export function AddressesView({ session, debugFile, onFiles }: Props) {
         <Status of={answer} />
         <Problems messages={trace?.warnings ?? []} />
         {answer.value && !trace && <p class="card empty">{blank}</p>}
-        {trace && <Stacks trace={trace} />}
+        {trace && <Stacks stacks={trace.stacks} omitted={trace.omitted} />}
         {trace?.hasBareAddresses && !trace.stacks.some(({ rows }) => rows.some(isNamed)) && (
           <p class="quiet">None of these addresses is in this file's code. Do they need a load address?</p>
         )}

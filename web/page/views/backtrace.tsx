@@ -1,5 +1,5 @@
 import { useState } from "preact/hooks";
-import type { CrashAnswer, Given, LogHints, Trace } from "../../protocol.js";
+import type { FileUse, Given, LogHints, Trace } from "../../protocol.js";
 import { FactCard, FileButton, Problems, Status } from "../controls.js";
 import { useAnswer } from "../hooks.js";
 import type { Session } from "../session.js";
@@ -8,21 +8,32 @@ import { HintFields, Stacks } from "./stacks.js";
 interface Props {
   readonly session: Session;
   onFiles(files: readonly Given[]): void;
+  onOpen(files: readonly Given[]): void;
 }
 
 /** Why a process ended, where each thread was, and which files would tell more. */
-export function BacktraceView({ session, onFiles }: Props) {
+export function BacktraceView({ session, onFiles, onOpen }: Props) {
   const [hints, setHints] = useState<LogHints>({ loadAddress: "", returnAddresses: false });
   const answer = useAnswer(session, "backtrace", hints);
   const { trace, files = [] } = answer.value ?? {};
+  const { stacks = [], omitted = 0 } = trace ?? {};
+  // In one column, what is missing goes before the threads that start closed, of which there can be hundreds.
+  const leading = stacks.findLastIndex(({ startsOpen }) => startsOpen) + 1;
+  const open = (index: number) => {
+    const file = session.selection.others[index]?.file;
+    if (file && !answer.busy) onOpen([{ file, inFolder: false }]);
+  };
   return (
     <>
       <Status of={answer} />
       {trace && <Reason trace={trace} />}
       <Problems messages={trace?.warnings ?? []} />
       <div class="cards backtrace">
-        <div class="column">{trace && <Stacks trace={trace} />}</div>
         <div class="column">
+          <Stacks stacks={stacks.slice(0, leading)} />
+        </div>
+        <div class="column side">
+          {trace && <FileTarget onFiles={onFiles} />}
           {trace && <Lacks lacks={trace.lacks} />}
           {/* A load address that is half typed is an error, and its field must outlast that. */}
           {(trace?.hasBareAddresses || hints.loadAddress !== "") && (
@@ -34,8 +45,11 @@ export function BacktraceView({ session, onFiles }: Props) {
               />
             </section>
           )}
-          {trace && <Files files={files} onFiles={onFiles} />}
+          <Files files={files} onOpen={open} />
           {trace && trace.annotations.length > 0 && <FactCard title="Annotations" facts={trace.annotations} />}
+        </div>
+        <div class="column">
+          <Stacks stacks={stacks.slice(leading)} omitted={omitted} />
         </div>
       </div>
     </>
@@ -53,29 +67,37 @@ function Reason({ trace: { reason, description, process } }: { trace: Trace }) {
   );
 }
 
-function Files({ files, onFiles }: Pick<CrashAnswer, "files"> & Pick<Props, "onFiles">) {
+function FileTarget({ onFiles }: Pick<Props, "onFiles">) {
+  return (
+    <div class="debug-file">
+      <span class="quiet">Drop its programs, libraries and debug files anywhere on the page.</span>
+      <div class="buttons">
+        <FileButton class="plain" onFiles={onFiles}>
+          Add files
+        </FileButton>
+        <FileButton class="plain" folder onFiles={onFiles}>
+          Add a folder
+        </FileButton>
+      </div>
+    </div>
+  );
+}
+
+function Files({ files, onOpen }: { files: readonly FileUse[]; onOpen(index: number): void }) {
+  if (files.length === 0) return null;
   return (
     <section class="card given">
       <h2>Files</h2>
       <ul class="listing">
-        {files.map(({ name, use, fits }, index) => (
-          <li key={index} class={fits ? undefined : "unused"}>
-            <strong>{name}</strong>
+        {files.map(({ index, name, use, isUsed }) => (
+          <li key={index} class={isUsed ? undefined : "unused"}>
+            <button type="button" title={`Open ${name}`} onClick={() => onOpen(index)}>
+              {name}
+            </button>
             <span class="quiet">{use}</span>
           </li>
         ))}
       </ul>
-      <div class="debug-file">
-        <span class="quiet">Drop programs, debug files, PDBs, .sym files or their folders anywhere on the page.</span>
-        <div class="buttons">
-          <FileButton class="plain" onFiles={onFiles}>
-            Add files
-          </FileButton>
-          <FileButton class="plain" folder onFiles={onFiles}>
-            Add a folder
-          </FileButton>
-        </div>
-      </div>
     </section>
   );
 }
@@ -87,15 +109,16 @@ function Lacks({ lacks }: Pick<Trace, "lacks">) {
     <section class="card lacks">
       <h2>Missing symbols</h2>
       <ul class="listing">
-        {lacks.map(({ name, path, id, wanted }, index) => (
+        {lacks.map(({ name, path, ids, wanted }, index) => (
           <li key={index}>
-            <strong title={path}>{name}</strong>
-            <span class="quiet">{wanted}</span>
-            {id && (
-              <p>
-                <span class="quiet">{id.kind}</span> <code>{id.digits}</code>
+            <strong>{name}</strong>
+            <span>{wanted}</span>
+            {path && <code class="quiet">{path}</code>}
+            {ids.map(({ label, values }) => (
+              <p key={label}>
+                <span class="quiet">{label}</span> <code>{values}</code>
               </p>
-            )}
+            ))}
           </li>
         ))}
       </ul>

@@ -4,7 +4,7 @@ import { formatCount } from "../../format.js";
 import type { Call, LogHints, Stack, Trace, Variable } from "../../protocol.js";
 
 /** Each stack in a card. */
-export function Stacks({ trace: { stacks, omitted } }: { trace: Trace }) {
+export function Stacks({ stacks, omitted = 0 }: Pick<Trace, "stacks"> & { omitted?: number }) {
   return (
     <>
       {stacks.map((stack, index) => (
@@ -22,13 +22,14 @@ function StackCard({ stack }: { stack: Stack }) {
   const [chosen, choose] = useState<boolean>();
   const isOpen = chosen ?? startsOpen;
   const calls = rows.filter((row) => typeof row !== "string");
-  const firstWithVariables = crashed ? calls.find(({ variables }) => variables.length > 0) : undefined;
+  const firstWithValues = crashed ? calls.find(({ variables }) => variables.some(({ isKnown }) => isKnown)) : undefined;
+  const innermost = calls.find((call) => call.function)?.function ?? calls[0]?.place;
   return (
     <details class="card thread" open={isOpen} onToggle={({ currentTarget }) => choose(currentTarget.open)}>
       <summary>
         <h2>{title}</h2>
         {crashed && <span class="badge crashed">crashed</span>}
-        <code class="quiet">{!isOpen && calls.find((call) => call.function)?.function}</code>
+        <code class="quiet">{!isOpen && innermost}</code>
         <span class="quiet">
           {formatCount(depth)} {depth === 1 ? "frame" : "frames"}
         </span>
@@ -41,7 +42,7 @@ function StackCard({ stack }: { stack: Stack }) {
                 {row}
               </li>
             ) : (
-              <CallRow key={index} call={row} showsVariables={row === firstWithVariables} />
+              <CallRow key={index} call={row} showsVariables={row === firstWithValues} />
             ),
           )}
           {stopped && <li class="aside">Stopped: {stopped}</li>}
@@ -51,8 +52,17 @@ function StackCard({ stack }: { stack: Stack }) {
   );
 }
 
+const marks = {
+  inlined: { label: "inlined", meaning: "The compiler copied this function into the one below." },
+  "frame-pointer": {
+    label: "by frame pointer",
+    meaning: "Found without unwind rules, so a call above may be missing.",
+  },
+  scan: { label: "a guess", meaning: "Found by searching the stack. It may be left over from an earlier call." },
+};
+
 function CallRow({ call, showsVariables }: { call: Call; showsVariables: boolean }) {
-  const { number, function: name, position, place, marks, variables } = call;
+  const { number, function: name, position, place, mark, variables } = call;
   const cut = Math.max(position.lastIndexOf("/"), position.lastIndexOf("\\")) + 1;
   return (
     <li class="call">
@@ -60,11 +70,11 @@ function CallRow({ call, showsVariables }: { call: Call; showsVariables: boolean
       <div>
         <p class="callee">
           {name ? <FunctionName name={name} /> : <span class="quiet">Unknown function</span>}
-          {marks.map((mark) => (
-            <span key={mark} class="badge">
-              {mark}
+          {mark && (
+            <span class="badge" title={marks[mark].meaning}>
+              {marks[mark].label}
             </span>
-          ))}
+          )}
           <code class="place quiet">{place}</code>
         </p>
         {position && (

@@ -4,8 +4,16 @@ import { FactCard, Problems, Status } from "../controls.js";
 import { useAnswer } from "../hooks.js";
 import type { Session } from "../session.js";
 
+interface Props {
+  readonly session: Session;
+  readonly summary: Summary;
+  onSplit(): void;
+}
+
+const measureTitles = { file: "In the file", memory: "In memory" };
+
 /** What the file is, what its bytes are for, and how it was built if it is Go. */
-export function SummaryView({ session, summary }: { session: Session; summary: Summary }) {
+export function SummaryView({ session, summary, onSplit }: Props) {
   const go = useAnswer(session, "go");
   return (
     <>
@@ -13,16 +21,34 @@ export function SummaryView({ session, summary }: { session: Session; summary: S
       <div class="cards">
         <div class="column">
           <FactCard title="File" facts={summary.facts} />
+          <SplitOffer summary={summary} onSplit={onSplit} />
           {go.value && <Modules modules={go.value.modules} />}
         </div>
         <div class="column">
-          <Shares title="In the file" shares={summary.shares.file} />
-          <Shares title="In memory" shares={summary.shares.memory} />
+          {summary.measures.map((measure) => (
+            <Shares key={measure} title={measureTitles[measure]} shares={summary.shares[measure]} />
+          ))}
           {go.value && <FactCard title="Go" facts={go.value.facts} />}
         </div>
       </div>
       {summary.problems.length === 0 && <Status of={go} />}
     </>
+  );
+}
+
+/** Only a file that has both code and debug information has anything to gain. */
+function SplitOffer({ summary: { views, shares, size }, onSplit }: Omit<Props, "session">) {
+  const [code, debug] = ["code", "debug"].map((wanted) => shares.file?.find(({ purpose }) => purpose === wanted));
+  if (!views.includes("Split") || !code || !debug) return null;
+  return (
+    <section class="card offer">
+      <p>
+        Debug information is {formatSize(debug.size)}, or {formatShare(debug.size, size)} of this file.
+      </p>
+      <button type="button" class="button plain" onClick={onSplit}>
+        Split it off
+      </button>
+    </section>
   );
 }
 
@@ -41,7 +67,7 @@ function Shares({ title, shares = [] }: { title: string; shares: readonly Share[
       <ul class="listing shares">
         {shares.map(({ purpose, size }) => (
           <li key={purpose}>
-            <span class={`keyed ${purpose}`}>{purposeTitles[purpose]}</span>
+            <span class={`keyed ${purpose}`}>{purpose === "other" ? "Padding and other" : purposeTitles[purpose]}</span>
             <span>{formatSize(size)}</span>
             <span class="quiet">{formatShare(size, total)}</span>
           </li>

@@ -1,4 +1,4 @@
-import { useState } from "preact/hooks";
+import { useLayoutEffect, useState } from "preact/hooks";
 import { formatCount } from "../../format.js";
 import type { Column, TableName, TablePage, TableQuery } from "../../protocol.js";
 import { Status } from "../controls.js";
@@ -19,18 +19,31 @@ const MAX_HEIGHT = 12_000_000;
 /** The stored order of symbols and of members says little. */
 const largestFirst = { column: 1, descending: true };
 
+/** How a reader has left a table. */
+export interface TableSettings {
+  readonly search: string;
+  readonly sort: Sort;
+  readonly scroll: { readonly top: number; readonly rowsTop: number };
+}
+
 interface Props {
   readonly session: Session;
   readonly table: TableName;
+  /** Where its settings are kept, for a table that is taken off the page and comes back. */
+  readonly kept?: { current: TableSettings | undefined };
   /** Makes the first cell of each row a button, and is told the index of the row that is chosen. */
   readonly onChoose?: ((index: number) => void) | undefined;
 }
 
 /** A table of any length. Only the rows in sight exist on the page. */
-export function TableView({ session, table, onChoose }: Props) {
-  const [search, setSearch] = useState("");
-  const [sort, setSort] = useState<Sort>(table === "symbols" || table === "members" ? largestFirst : undefined);
-  const [scroll, setScroll] = useState({ top: 0, rowsTop: 0 });
+export function TableView({ session, table, kept, onChoose }: Props) {
+  const left = kept?.current;
+  const [search, setSearch] = useState(left?.search ?? "");
+  const [sort, setSort] = useState(
+    left?.sort ?? (table === "symbols" || table === "members" ? largestFirst : undefined),
+  );
+  const [scroll, setScroll] = useState(left?.scroll ?? { top: 0, rowsTop: 0 });
+  if (kept) kept.current = { search, sort, scroll };
   const [scroller, { height }] = useSize();
   const start = Math.max(Math.floor(scroll.rowsTop / ROW_HEIGHT / STEP) - 1, 0) * STEP;
   const answer = useAnswer(session, "table", {
@@ -41,6 +54,10 @@ export function TableView({ session, table, onChoose }: Props) {
     count: Math.ceil(height / ROW_HEIGHT) + 3 * STEP,
   });
   const page = answer.value;
+  // There is nothing to scroll until the first rows have come.
+  useLayoutEffect(() => {
+    if (page) scroller.current?.scrollTo({ top: scroll.top });
+  }, [page === undefined]);
 
   const fullHeight = ((page?.matches ?? 0) + 1) * ROW_HEIGHT;
   const stretch = fullHeight > MAX_HEIGHT ? (fullHeight - height) / (MAX_HEIGHT - height) : 1;
@@ -66,6 +83,7 @@ export function TableView({ session, table, onChoose }: Props) {
           aria-label={`Search ${table}`}
           placeholder={`Search ${table}`}
           spellcheck={false}
+          value={search}
           onInput={({ currentTarget }) => onSearch(currentTarget.value)}
         />
         <output class="quiet">{page && countOf(page, table)}</output>

@@ -3,7 +3,8 @@ import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { formatShare, formatSize } from "../../format.js";
 import type { Measure, SizeBox } from "../../protocol.js";
 import { Legend, Status } from "../controls.js";
-import { useAnswer, useHistory, useSize } from "../hooks.js";
+import { useAnswer, useSize } from "../hooks.js";
+import type { Navigation } from "../place.js";
 import type { Session } from "../session.js";
 
 type Tile = HierarchyRectangularNode<SizeBox>;
@@ -14,15 +15,21 @@ const MIN_SIDE = 3;
 
 const measureTitles: Readonly<Record<Measure, string>> = { file: "File", memory: "Memory" };
 
+interface Props {
+  readonly session: Session;
+  readonly measures: readonly Measure[];
+  readonly navigation: Navigation;
+}
+
 /** Boxes whose areas are their sizes. Choosing one zooms into it, and Escape or the browser's Back zooms out. */
-export function TreemapView({ session, measures }: { session: Session; measures: readonly Measure[] }) {
-  const [chosen, choose] = useState<Measure>();
-  const measure = measures.find((other) => other === chosen) ?? measures[0] ?? "file";
-  const { value: path, push } = useHistory<readonly number[]>([], measure);
+export function TreemapView({ session, measures, navigation: { place, go } }: Props) {
+  const measure = measures.find((other) => other === place.measure) ?? measures[0] ?? "file";
+  const { zoom: wanted = [], zoomSteps = 0 } = place;
   const [pointed, setPointed] = useState<SizeBox>();
-  const sizes = useAnswer(session, "sizes", { measure, path });
+  const sizes = useAnswer(session, "sizes", { measure, path: wanted });
   const [area, { width, height }] = useSize();
   const { trail = [], box } = sizes.value ?? {};
+  const path = wanted.slice(0, trail.length - 1);
   const tiles = useMemo(() => (box ? layOut(box, width, height) : []), [box, width, height]);
 
   // Zooming removes the button that had the focus, which would send a keyboard back to the top of the page.
@@ -35,10 +42,12 @@ export function TreemapView({ session, measures }: { session: Session; measures:
   const zoom = (next: readonly number[]) => {
     if (sizes.busy || next.length === path.length) return;
     zoomed.current = true;
-    // Each level has one entry in the history, so that Back after Escape does not zoom in again.
-    if (next.length > path.length) push(next);
-    else history.go(next.length - path.length);
+    const levelsOut = path.length - next.length;
+    // Undoing the steps in, where they were the last, keeps Back after Escape from zooming in again.
+    if (levelsOut > 0 && levelsOut <= zoomSteps) history.go(-levelsOut);
+    else go({ zoom: next, zoomSteps: levelsOut > 0 ? 0 : zoomSteps + 1 });
   };
+  const choose = (next: Measure) => next !== measure && go({ measure: next, zoom: [] });
 
   const described = pointed ?? box;
   return (
@@ -84,11 +93,16 @@ export function TreemapView({ session, measures }: { session: Session; measures:
         <p class="caption">
           <code>{described.name}</code>
           <span>{formatSize(described.size)}</span>
-          <span class="quiet">{pointed ? formatShare(pointed.size, box.size) : "Choose a box to zoom in"}</span>
+          <span class="quiet">{pointed ? formatShare(pointed.size, box.size) : hintFor(box, path.length > 0)}</span>
         </p>
       )}
     </>
   );
+}
+
+function hintFor({ children }: SizeBox, isZoomed: boolean): string {
+  if (isZoomed) return "Back or Escape zooms out";
+  return children.some(({ zoomable }) => zoomable) ? "Choose a box to zoom in" : "";
 }
 
 function MeasureSwitch({ current, onChoose }: { current: Measure; onChoose(measure: Measure): void }) {
@@ -133,7 +147,11 @@ function Label({ tile: { data, children, x0, x1, y0, y1 }, onPoint }: { tile: Ti
   const fits = x1 - x0 >= 44 && y1 - y0 >= 20;
   return (
     <span class="label" onPointerEnter={() => onPoint(data)}>
-      {fits && <span style={{ WebkitLineClamp: lines }}>{data.label}</span>}
+      {fits && (
+        <span class={lines > 1 ? "wrapped" : undefined} style={{ WebkitLineClamp: lines }}>
+          {data.label}
+        </span>
+      )}
       {x1 - x0 >= 58 && y1 - y0 >= 38 && <small>{formatSize(data.size)}</small>}
     </span>
   );
