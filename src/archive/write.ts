@@ -57,10 +57,16 @@ function toMember(value: unknown, what: string): ArchiveMemberInit {
   return { ...member, name: toText(member.name, "a member's name"), symbols };
 }
 
-/** An archive as a run of headers, tables and members. None of the members is read. */
-export function archiveExtents(members: readonly ArchiveMemberInit[]): (Extent & { readonly source: Source })[] {
+/**
+ * An archive as a run of headers, tables and members. None of the members is read. With `hasBareNames`, every name must
+ * fit its field, and gets no slash after it.
+ */
+export function archiveExtents(
+  members: readonly ArchiveMemberInit[],
+  hasBareNames = false,
+): (Extent & { readonly source: Source })[] {
   const longNames = new ByteWriter();
-  const parts = members.map((member) => memberPart(member, longNames));
+  const parts = members.map((member) => memberPart(member, hasBareNames ? undefined : longNames));
   if (longNames.size > 0) parts.unshift(longNamesPart(longNames));
   if (parts.some(({ symbols }) => symbols)) parts.unshift(indexPart(parts, 4));
 
@@ -78,17 +84,22 @@ export function archiveExtents(members: readonly ArchiveMemberInit[]): (Extent &
   });
 }
 
-function memberPart(member: ArchiveMemberInit, longNames: ByteWriter): Part {
+function memberPart(member: ArchiveMemberInit, longNames: ByteWriter | undefined): Part {
   const { name, symbols, modified = 0, userId = 0, groupId = 0, mode = 0o644 } = member;
   if (name === "" || name.includes("\n") || name.includes("\0") || indexLayoutOf(name)) {
     throw invalidArgument(`${JSON.stringify(name)} cannot be the name of an archive member`);
   }
-  const short = encodeText(name).length < NAME_WIDTH && !name.includes("/");
-  const field = short ? `${name}/` : `/${longNames.size}`;
-  if (!short) longNames.bytes(encodeText(`${name}/\n`));
+  const field = longNames ? nameField(name, longNames) : name;
   const body = toSource(member.source);
   const header = encodeMemberHeader({ name: field, modified, userId, groupId, mode, size: body.size }, name);
   return { header, body, symbols };
+}
+
+function nameField(name: string, longNames: ByteWriter): string {
+  if (encodeText(name).length < NAME_WIDTH && !name.includes("/")) return `${name}/`;
+  const field = `/${longNames.size}`;
+  longNames.bytes(encodeText(`${name}/\n`));
+  return field;
 }
 
 function longNamesPart(longNames: ByteWriter): Part {

@@ -1,4 +1,5 @@
 // Edits each ELF object in a static library, and keeps the library's index true.
+import { NAME_WIDTH } from "../archive/member-header.js";
 import { type Archive, type ArchiveMember, openArchive } from "../archive/read.js";
 import { type ArchiveMemberInit, archiveExtents } from "../archive/write.js";
 import { toFields, toFunction } from "../bytes/arguments.js";
@@ -6,6 +7,7 @@ import { unsupported } from "../bytes/errors.js";
 import type { OpenOptions } from "../bytes/limits.js";
 import { type Output, outputOf } from "../bytes/output.js";
 import type { SourceInput } from "../bytes/source.js";
+import { decodeText } from "../bytes/text.js";
 import { ReservedIndex, SymbolBinding } from "../elf/constants.js";
 import type { ElfFile } from "../elf/read/file.js";
 import { openElf } from "../elf/read/open.js";
@@ -54,7 +56,13 @@ export async function editArchive(
     warnings.push(...output.warnings.map((warning) => `${name}: ${warning}`));
     members.push({ ...copy, source: output, symbols: copy.symbols && reindex(copy.symbols, file, openElf(output)) });
   }
-  return outputOf(archiveExtents(members), archive.source.name, warnings);
+  return outputOf(archiveExtents(members, !index && hasBareNames(archive)), archive.source.name, warnings);
+}
+
+/** Go's packages are archives whose names end in no slash, and Go cannot read them in any other form. */
+function hasBareNames(archive: Archive): boolean {
+  const fieldAt = (offset: number) => decodeText(archive.source.read(offset, NAME_WIDTH)).trimEnd();
+  return archive.members().every(({ name, offset }) => fieldAt(offset) === name);
 }
 
 function checkEditable(archive: Archive): void {

@@ -23,18 +23,10 @@ import {
   shrinkRpath,
 } from "objsmith/elf";
 import { fileProbe } from "objsmith/node";
-import {
-  addNegativeFlag,
-  addTrailingBytesFlag,
-  integer,
-  repeatable,
-  rowsOfFile,
-  speak,
-  textOfFile,
-  toRenaming,
-} from "../edit/flags.js";
+import { addNegativeFlag, addTrailingBytesFlag, integer, repeatable, speak } from "../edit/flags.js";
 import { openForEditing, withInput } from "../edit/input.js";
 import { type Conversion, editingFile, type RewriteFlags, rewrite } from "../edit/rewrite.js";
+import { rowsOfFile, textOfFile, toRenaming } from "../edit/text-files.js";
 import { addExamples, version } from "../help.js";
 import { forEachFile } from "../terminal/batch.js";
 import { isObjsmithError, reportFailure, warn } from "../terminal/messages.js";

@@ -1,7 +1,6 @@
 // The stand-ins read their arguments as the originals do, which is not quite as our parser does.
-import { readFileSync } from "node:fs";
 import { type Command, InvalidArgumentError } from "commander";
-import { ObjsmithError } from "objsmith";
+import { expandResponseFiles } from "./text-files.js";
 
 /** How an original tool's arguments differ from what the parser takes. */
 export interface Dialect {
@@ -14,9 +13,6 @@ export interface Dialect {
   /** Flags that take two values. The parser is given each with a flag of its own. */
   readonly pairs?: readonly string[];
 }
-
-/** Files that name each other would otherwise expand for ever. */
-const MAX_RESPONSE_FILES = 2000;
 
 /** Has `command` read its arguments in a dialect. Nothing after `--` is a flag. */
 export function speak(command: Command, dialect: Dialect): void {
@@ -89,93 +85,11 @@ function refuseByName(command: Command, { refusals = {} }: Dialect, flag: string
   }
 }
 
-/** As in GNU's tools, a word that names no file that can be read stays as it is: it may be a path itself. */
-function expandResponseFiles(command: Command, given: readonly string[]): string[] {
-  let words = [...given];
-  for (let index = 0, expanded = 0; index < words.length && words[index] !== "--"; ) {
-    const word = words[index] as string;
-    const text = word.startsWith("@") ? textIfReadable(word.slice(1)) : undefined;
-    if (text === undefined) {
-      index++;
-      continue;
-    }
-    if (++expanded > MAX_RESPONSE_FILES) command.error(`error: ${word} names itself, or too many other files`);
-    words = [...words.slice(0, index), ...wordsOf(checkDecoded(text, word)), ...words.slice(index + 1)];
-  }
-  return words;
-}
-
-function textIfReadable(path: string): string | undefined {
-  try {
-    return decodeFile(readFileSync(path));
-  } catch {
-    return undefined;
-  }
-}
-
-/** Windows' editors and PowerShell start a file with a byte-order mark, and may save it as UTF-16. */
-function decodeFile(bytes: Buffer): string {
-  const mark = bytes.toString("hex", 0, 2);
-  const littleEndian = mark === "feff" && bytes.length % 2 === 0 ? bytes.swap16() : bytes;
-  return littleEndian.toString(mark === "fffe" || mark === "feff" ? "utf16le" : "utf8").replace(/^\uFEFF/, "");
-}
-
-/** A name in another encoding would match nothing, or be written wrongly, and nobody would notice. */
-function checkDecoded(text: string, path: string): string {
-  if (!text.includes("\0") && !text.includes("\uFFFD")) return text;
-  throw new ObjsmithError("unsupported", "it is not text in UTF-8; save it in that encoding", { file: path });
-}
-
-/** Blanks part words, except in quotes of either kind. A backslash protects the next character, in quotes too. */
-function wordsOf(text: string): string[] {
-  const words: string[] = [];
-  let word: string | undefined;
-  let quote: string | undefined;
-  for (const [token, escaped] of text.matchAll(/\\(.)|./gs)) {
-    if (escaped === undefined && quote === undefined && /[ \t\n\v\f\r]/.test(token)) {
-      if (word !== undefined) words.push(word);
-      word = undefined;
-      continue;
-    }
-    word ??= "";
-    if (token === quote) quote = undefined;
-    else if (quote === undefined && (token === '"' || token === "'")) quote = token;
-    else word += escaped ?? token;
-  }
-  return word === undefined ? words : [...words, word];
-}
-
-/** The text of a file that a flag names. It may be a pipe, as `<(...)` gives. */
-export function textOfFile(path: string): string {
-  return checkDecoded(readText(path), path);
-}
-
-function readText(path: string): string {
-  try {
-    return decodeFile(readFileSync(path));
-  } catch (cause) {
-    const { code } = cause as NodeJS.ErrnoException;
-    const reason = { ENOENT: "no such file or folder", EISDIR: "it is a folder, not a file" }[code ?? ""] ?? code;
-    throw new ObjsmithError("io", `cannot read: ${reason}`, { file: path }, { cause });
-  }
-}
-
-/** The words on each line of a file that has any. `#` starts a comment. */
-export function rowsOfFile(path: string): string[][] {
-  const lines = checkDecoded(readText(path).replace(/#[^\r\n]*/g, ""), path).split(/[\r\n]+/);
-  return lines.map((line) => line.match(/\S+/g) ?? []).filter((row) => row.length > 0);
-}
-
-/** Takes a line of a file of old and new names. */
-export function toRenaming(row: readonly string[]): [string, string] {
-  const [from, to, extra] = row;
-  if (from !== undefined && to !== undefined && extra === undefined) return [from, to];
-  throw new InvalidArgumentError(`Each line has an old name and a new one, unlike "${row.join(" ")}".`);
-}
-
 /** The parser of a flag that may be given many times. */
 export function repeatable(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
+  // A copy for each would be too slow for the lists that build systems generate.
+  earlier.push(value);
+  return earlier;
 }
 
 /** The parser of a flag that takes `NAME=VALUE`, and may be given many times. */
@@ -183,7 +97,8 @@ export function namedValues<Value>(parse: (text: string) => Value) {
   return (text: string, earlier: [string, Value][] = []): [string, Value][] => {
     const [, name, value] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
     if (name === undefined || value === undefined) throw new InvalidArgumentError("It takes NAME=VALUE.");
-    return [...earlier, [name, parse(value)]];
+    earlier.push([name, parse(value)]);
+    return earlier;
   };
 }
 

@@ -60,6 +60,8 @@ interface Move {
 const DUMP_CHUNK_SIZE = 1 << 20;
 /** The size of the owner's name, the size of the data, and the type. */
 const NOTE_HEADER_SIZE = 12;
+/** A note can carry a payload of any size, and one this large is taken on trust. */
+const MAX_INSPECTED_NOTES = 1 << 24;
 
 /** Adds them. */
 export function addSectionFlags(command: Command): void {
@@ -205,12 +207,14 @@ export function editSections(model: ElfModel, file: ElfFile, flags: SectionFlags
 /** As in binutils, the name makes it a note. Readers stop at one that is not well formed, so that is left plain. */
 function kindOfAdded(file: ElfFile, name: string, content: Source) {
   if (!name.startsWith(".note") || name === ".note.GNU-stack") return {};
+  const note = { type: SectionType.SHT_NOTE, align: 4 };
+  if (content.size > MAX_INSPECTED_NOTES) return note;
   const bytes = content.read(0, content.size);
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const paddedSizeAt = (at: number) => Math.ceil(view.getUint32(at, file.header.endian === "little") / 4) * 4;
   let end = 0;
   while (end + NOTE_HEADER_SIZE <= bytes.length) end += NOTE_HEADER_SIZE + paddedSizeAt(end) + paddedSizeAt(end + 4);
-  if (end >= bytes.length && end - bytes.length < 4) return { type: SectionType.SHT_NOTE, align: 4 };
+  if (end >= bytes.length && end - bytes.length < 4) return note;
   warnOf(file.source.name, `${content.name} does not hold notes, so ${name} is added as plain bytes`);
   return {};
 }

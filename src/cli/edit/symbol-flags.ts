@@ -15,8 +15,9 @@ import {
   SymbolType,
   SymbolVisibility,
 } from "objsmith/elf";
-import { integer, namedValues, repeatable, rowsOfFile, toRenaming } from "./flags.js";
+import { integer, namedValues, repeatable } from "./flags.js";
 import { matchesSymbols, type StrippingFlags } from "./stripping.js";
+import { rowsOfFile, toRenaming } from "./text-files.js";
 
 /** Those flags, as the parser gives them. */
 export interface SymbolFlags extends StrippingFlags {

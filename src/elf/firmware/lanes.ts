@@ -12,8 +12,8 @@ export interface Lane {
   readonly width: number;
 }
 
-/** A read is widened by this factor at most, so it has to be bounded. No bus comes near it. */
-const MAX_BREADTH = 256;
+/** The widest bus or word, in bytes. A read takes in whole ones, so its size grows with theirs. */
+const MAX_BREADTH = 64;
 
 /** Checks a caller's `Lane`. */
 export function toLane(lane: Lane): Lane {
@@ -41,6 +41,7 @@ export function laneOf({ name, address, content }: FirmwarePart, { breadth, star
 /** A part with the bytes of each word in the opposite order. */
 export function withReversedWords(part: FirmwarePart, wordSize: number): FirmwarePart {
   const { name, content } = part;
+  if (wordSize > MAX_BREADTH) throw invalidArgument(`a word may be ${MAX_BREADTH} bytes wide, not ${wordSize}`);
   if (content.size % wordSize !== 0) {
     const reason = `cannot reverse words of ${wordSize} bytes in ${name}, which has ${content.size}`;
     throw refused(reason, { file: content.name });

@@ -18,10 +18,12 @@ interface Line {
  * What a file's lines say. One that was not cut short closes with `end`, or with a `count` of its S-records if it has
  * no entry point.
  */
-type Statement = { address: number; data: Uint8Array } | { entry: number } | "new base" | "count" | "end";
+type Statement = { address: number; data: Uint8Array } | { entry: number } | { base: number } | "count" | "end";
 
 /** A count of one byte allows no longer line. */
 const MAX_LINE_LENGTH = 600;
+/** Each part costs far more memory than its line does. Firmware has tens of them. */
+const MAX_PARTS = 50_000;
 const DOS_END_OF_FILE = "\x1a";
 const SNIFFED_LENGTH = 32;
 /** The count, the address and the type. */
@@ -46,18 +48,25 @@ export function readFirmware(input: SourceInput): Firmware {
   if (!format) throw new ObjsmithError("wrong-format", "it is neither Intel HEX nor S-records", place);
   const runs: { address: number; data: ByteWriter }[] = [];
   let entry = 0;
+  let base = 0;
   let current: (typeof runs)[number] | undefined;
   let last: Statement | undefined;
   for (const statement of (format === "ihex" ? hexStatements : sRecordStatements)(linesOf(source, format))) {
     // Other tools stop reading here, and so lose all but the first of several files that were joined.
     if (last === "end") throw malformed("records follow its closing one; it may be several files joined", place);
     last = statement;
-    if (statement === "new base") current = undefined;
     if (typeof statement === "string") continue;
-    if ("entry" in statement) {
+    if ("base" in statement) {
+      // Some writers state the same base before every line.
+      if (statement.base !== base) current = undefined;
+      base = statement.base;
+    } else if ("entry" in statement) {
       entry = statement.entry;
     } else if (statement.data.length > 0) {
       if (!current || current.address + current.data.size !== statement.address) {
+        if (runs.length === MAX_PARTS) {
+          throw new ObjsmithError("limit", `its records are scattered over more than ${MAX_PARTS} ranges`, place);
+        }
         current = { address: statement.address, data: new ByteWriter() };
         runs.push(current);
       }
@@ -90,14 +99,14 @@ function* hexStatements(lines: Iterable<Line>): Generator<Statement> {
         break;
       case HexRecord.segmentBase:
         segmentBase = operand(2) * 16;
-        yield "new base";
+        yield { base: linearBase + segmentBase };
         break;
       case HexRecord.segmentEntry:
         yield { entry: (operand(4) >>> 16) * 16 + (operand(4) & 0xffff) };
         break;
       case HexRecord.linearBase:
         linearBase = operand(2) * 0x10000;
-        yield "new base";
+        yield { base: linearBase + segmentBase };
         break;
       case HexRecord.linearEntry:
         yield { entry: operand(4) };

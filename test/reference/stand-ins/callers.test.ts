@@ -4,7 +4,7 @@ import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from
 import { dirname, join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { scratch } from "../../support/files.js";
-import { attempt, cliPath, run } from "../../support/process.js";
+import { attempt, cliPath, objsmith, run } from "../../support/process.js";
 
 const at = scratch();
 const sources = {
@@ -162,4 +162,13 @@ test.each(["-gdwarf-5", "-gdwarf-4 -fdebug-types-section"])("gcc -gsplit-dwarf %
   expect(shell("./main; gdb -batch -ex 'info line answer' -ex 'print pair' main")).toMatch(
     /^42\nLine 2 of "answer\.c".*\n\$1 = \{left = 1, right = 2\}/,
   );
+});
+
+test("a Go package that a packager's strip has been over still links", () => {
+  writeFileSync(at("hello.go"), 'package main\nfunc main() { println("hello") }\n');
+  const go = (...args) => run("/usr/bin/go", args, { cwd: at(), env: { GOROOT: "" } });
+  go("tool", "compile", "-p", "main", "-pack", "-o", "hello.a", "hello.go");
+  objsmith(["strip", "-g", at("hello.a")]);
+  go("tool", "link", "-o", "hello", "hello.a");
+  expect(attempt(at("hello")).stderr).toBe("hello\n");
 });

@@ -67,3 +67,8 @@ test("split says that it cannot open a name in another encoding", async () => {
   const { split, leftAlone } = await splitFiles(cwd);
   expect([split.length, leftAlone]).toMatchObject([1, [{ reason: expect.stringContaining("not in UTF-8") }]]);
 });
+
+test.each(["@/dev/zero", "--keep-symbols=/dev/zero"])("%s, which never ends, is given up on", (flag) => {
+  const result = attemptObjsmith(["objcopy", flag, workspace().at("app")]);
+  expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining("may hold 67108864 bytes") });
+});

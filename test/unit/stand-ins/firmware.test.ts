@@ -106,3 +106,47 @@ test("bytes become an object with objcopy's three symbols", async () => {
   );
   expect(object.section(".data").bytes()).toEqual(Uint8Array.of(1, 2, 3));
 });
+
+test("words are reversed and then parted into lanes, as in the examples of GNU's manual, in any pieces", () => {
+  const firmware = { parts: [part("rom", 0, Buffer.from("12345678"))] };
+  const image = (options) => {
+    const output = renderFirmware(firmware, { format: "binary", ...options });
+    return String.fromCharCode(...Array.from({ length: output.size }, (_, offset) => output.read(offset, 1)[0]));
+  };
+  const lane = (start) => ({ breadth: 4, start, width: 2 });
+  expect([2, 4].map((reverseBytes) => image({ reverseBytes }))).toEqual(["21436587", "43218765"]);
+  expect([0, 2].map((start) => image({ lane: lane(start) }))).toEqual(["1256", "3478"]);
+  expect(image({ reverseBytes: 4, lane: lane(0) })).toBe("4387");
+});
+
+test("the lanes of parts that start anywhere are the lanes of their image", () => {
+  const parts = [part("a", 8, [1, 2, 3, 4, 5]), part("b", 19, [6, 7, 8, 9, 10])];
+  const lane = (start) => [
+    ...renderFirmware({ parts }, { format: "binary", lane: { breadth: 2, start, width: 1 } }).toBytes(),
+  ];
+  expect([lane(0), lane(1)]).toEqual([
+    [1, 3, 5, 0, 0, 0, 7, 9],
+    [2, 4, 0, 0, 0, 6, 8, 10],
+  ]);
+});
+
+test("Verilog's addresses count words, which must be whole", () => {
+  const textAt = (address) =>
+    Buffer.from(
+      renderFirmware(
+        { parts: [part("a", address, [1, 2, 3, 4, 5])] },
+        { format: "verilog", wordSize: 4, endian: "little" },
+      ).toBytes(),
+    ).toString();
+  expect(textAt(0x40)).toBe("@00000010\r\n04030201 05\r\n");
+  expect(() => textAt(0x42)).toThrow(/does not start on a word/);
+});
+
+test("gaps and ranges without end are a limit, and a base that is stated anew parts nothing", () => {
+  const limit = expect.objectContaining({ code: "limit" });
+  const far = [part("a", 0, [1]), part("b", 2 ** 31, [2])];
+  expect(() => renderFirmware({ parts: far }, { format: "ihex", gapFill: 0 })).toThrow(limit);
+  expect(() => readFirmware(Buffer.from(":0100000001FE\n".repeat(50_001)))).toThrow(limit);
+  const base = ":020000040800F2\n";
+  expect(readFirmware(Buffer.from(`${base}:0100000001FE\n${base}:0100010001FD\n:00000001FF\n`)).parts).toHaveLength(1);
+});
