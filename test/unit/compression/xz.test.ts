@@ -50,9 +50,9 @@ test("no change to one byte goes unnoticed", async () => {
 });
 
 test("a block that holds more or less than the index says is damage", async () => {
-  const [block] = xzBlocks(stream("sha256"), place);
-  await expect(expand(plainStream([{ ...block, size: block.size - 1 }]))).rejects.toThrow("more than its index gives");
-  await expect(expand(plainStream([{ ...block, size: block.size + 1 }]))).rejects.toMatchObject({ code: "malformed" });
+  const claiming = (name, size) => expand(plainStream([{ ...xzBlocks(stream(name), place)[0], size }]));
+  await expect(claiming("zeros", 1000)).rejects.toThrow("more than its index gives");
+  for (const size of [20, 22]) await expect(claiming("sha256", size)).rejects.toMatchObject({ code: "malformed" });
 });
 
 test("too many blocks are refused from the index", async () => {
