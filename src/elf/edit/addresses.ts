@@ -3,7 +3,15 @@
 import { type AddressInput, toAddress, toFields, toFunction } from "../../bytes/arguments.js";
 import { hex } from "../../bytes/errors.js";
 import { FileType, SymbolType } from "../constants.js";
-import { isFirmware, loadAddressIn, loadFor, loadOf, refit, replaceSegment } from "../write/model/images.js";
+import {
+  isFirmware,
+  loadAddressIn,
+  loadFor,
+  loadOf,
+  refit,
+  replaceSegment,
+  withHeadersOf,
+} from "../write/model/images.js";
 import { stateOf } from "../write/model/model.js";
 import { isLoad, statesProperty } from "../write/model/segments.js";
 import { type ModelState, refusal, type Section, type Segment } from "../write/model/state.js";
@@ -131,9 +139,10 @@ function moveLoad(state: ModelState, load: Segment, groups: readonly Group[]): v
     load.physicalAddress += groups[0]?.loads ?? 0n;
     return;
   }
-  const replacements = groups.map(({ sections, runs, loads }) => {
+  const replacements = groups.map(({ sections, runs, loads }, index) => {
     const loadAddress = BigInt.asUintN(state.header.bits, loadAddressIn(load, sections[0]) + loads);
-    return { ...loadFor(load, { sections, loadAddress }), address: sections[0].address + runs };
+    const segment = { ...loadFor(load, { sections, loadAddress }), address: sections[0].address + runs };
+    return index === 0 && runs === 0n && loads === 0n ? withHeadersOf(load, segment) : segment;
   });
   replaceSegment(state, load, replacements);
 }

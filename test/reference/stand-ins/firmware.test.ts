@@ -112,3 +112,21 @@ test("a 64-bit kernel in 32-bit headers is described as GNU's is, and starts as 
   expect(described(at("ours"))).toBe(described(at("theirs")));
   expect(attempt("qemu-i386", [at("ours")]).status).toBe(42);
 });
+
+test("a static program that looks like firmware, with its code far from its headers, runs after -R", () => {
+  writeFileSync(at("far.c"), '__attribute__((section(".spare"))) const int spare = 1; int main(void) { return 42; }');
+  run(
+    "musl-gcc",
+    [
+      "-static",
+      "-no-pie",
+      "-Wl,-z,norelro,-z,noseparate-code,--section-start=.init=0x400800,--build-id=none",
+      "far.c",
+      "-o",
+      "far",
+    ],
+    { cwd },
+  );
+  objsmith(["objcopy", "-R", ".spare", "far"], { cwd });
+  expect(attempt(at("far")).status).toBe(42);
+});

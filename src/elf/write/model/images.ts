@@ -61,6 +61,12 @@ export function loadFor({ flags, align }: Pick<Segment, "flags" | "align">, stre
   };
 }
 
+/** A segment that starts as `old` did, if that loaded the headers: a static program after all would look for them. */
+export function withHeadersOf(old: Segment, load: Segment): Segment {
+  const { coversHeaders, address, physicalAddress } = old;
+  return coversHeaders ? { ...load, coversHeaders, address, physicalAddress } : load;
+}
+
 /** Puts other segments, or none, in the place of one. */
 export function replaceSegment(state: ModelState, old: Segment, replacements: readonly Segment[]): void {
   state.pinned = false;
@@ -74,7 +80,7 @@ export function refit(state: ModelState, segment: Segment): void {
     replaceSegment(state, segment, []);
   } else if (isLoad(segment)) {
     const stretch: Stretch = { sections: [first, ...others], loadAddress: loadAddressIn(segment, first) };
-    replaceSegment(state, segment, [loadFor(segment, stretch)]);
+    replaceSegment(state, segment, [withHeadersOf(segment, loadFor(segment, stretch))]);
   } else if (segment.origin) {
     keepOnlySections(segment);
     fitToSections(segment);
