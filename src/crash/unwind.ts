@@ -148,8 +148,9 @@ export class Unwinder {
     if (!rules.isEstimate) return step;
     const isSound = ({ caller }: Step) => caller && this.#mayBeScanned(caller.pc, caller.stackFloor, false);
     // A function may keep room for its callees' arguments among its locals, and then pushes none.
-    const sound = [step, this.#byRules({ ...frame, pushedSize: 0 }, rules)].find(isSound);
-    return sound ?? (step.caller ? { stopped: "the unwind rules lead to no return address" } : step);
+    const [sound, rival] = [step, this.#byRules({ ...frame, pushedSize: 0 }, rules)].filter(isSound);
+    if (!sound?.caller) return step.caller ? { stopped: "the unwind rules lead to no return address" } : step;
+    return rival && rival.cfa !== sound.cfa ? { cfa: sound.cfa, caller: { ...sound.caller, method: "scan" } } : sound;
   }
 
   /** By what the function's own instructions do to the stack. */

@@ -20,6 +20,7 @@ import { demangle } from "../demangle/index.js";
 import { processorOf } from "../machines/processors.js";
 import { type SymbolizerOptions, symbolizer } from "../symbolize/symbolizer.js";
 import { baseName } from "./crash.js";
+import { hasCode } from "./files.js";
 import { type UnwindSubject, unwindSourcesOf } from "./unwind-sources.js";
 
 /** Options for `writeBreakpad`. */
@@ -75,7 +76,7 @@ export async function writeBreakpad(input: BinaryInput, options: WriteBreakpadOp
     file !== undefined && file === program.source.name ? message.slice(file.length + ": ".length) : message;
   const warnings = [
     ...(hasLines ? [] : ["it has no debug information, so there are only the names of its symbols"]),
-    ...(rules.size > 0 ? [] : ["there are no unwind rules; they are in the program, and not in its debug file"]),
+    ...(rules.size > 0 ? [] : [whyNoRules(program)]),
     ...(onDamage ? [] : damage.warnings.map(withoutName)),
   ];
   let size = 0;
@@ -84,6 +85,14 @@ export async function writeBreakpad(input: BinaryInput, options: WriteBreakpadOp
     return part.size > 0 ? extentOf(size - part.size, part) : [];
   });
   return outputOf(extents, undefined, warnings);
+}
+
+function whyNoRules(program: Binary): string {
+  if (systems[program.format] === "windows" && program.arch === "x86") {
+    return "there are no unwind rules, as STACK WIN records are not written";
+  }
+  if (!hasCode(program)) return "there are no unwind rules; they are in the program, and not in its debug file";
+  return "there are no unwind rules that objsmith can write";
 }
 
 function headerOf(program: Binary, given: string | undefined): string {

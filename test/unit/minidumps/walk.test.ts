@@ -159,6 +159,10 @@ test.each([
   expect(stacks[0].frames[0].function).toBe("ElectronMain");
 });
 
+test("another system's file gets no warning for not being a PE file with no id", () => {
+  expect(backtrace(file("wine.dmp"), { files: [file("addon.node")] }).warnings).toEqual([]);
+});
+
 test("a PE file with no id is told from another build by its time stamp and size", () => {
   const modules = [{ path: "C:\\app\\crash.exe", base: BASE, size: 0x9000, timeStamp: 1 }];
   const dump = writeMinidump({
@@ -214,6 +218,7 @@ describe("32-bit Windows' STACK WIN records", () => {
   test("allow for a caller that has the arguments among its locals", () => {
     const records = [`4 1000 100 0 0 8 0 0 0 ${bySearch}`, `4 2000 100 0 0 0 0 8 0 ${bySearch}`];
     expect(walk32([in2, 1, 2, in3, 0, 0x123456], 0, ...records)).toEqual(["f1 context", "f2 cfi", "f3 cfi"]);
+    expect(walk32([in2, 1, 2, in3, 0, in4], 0, ...records)).toEqual(["f1 context", "f2 cfi", "f4 scan"]);
   });
 
   test("are those of the innermost range, and of frame data before FPO", () => {
