@@ -4,6 +4,7 @@ import { hasField, toFields, toText } from "../bytes/arguments.js";
 import { invalidArgument, ObjsmithError } from "../bytes/errors.js";
 import type { OpenOptions } from "../bytes/limits.js";
 import { type Source, type SourceInput, toSource } from "../bytes/source.js";
+import { firmwareFormatOf } from "../elf/firmware/read-records.js";
 import { chooseSlice, fatSlices, isFat } from "../macho/fat.js";
 import type { SliceOptions } from "../macho/open.js";
 import { type Binary, identifiers, views } from "./binary.js";
@@ -114,8 +115,7 @@ function explain(source: Source): string {
   if (isArchive(source)) return "an archive, not a single program or object; open one of its members";
   const start = String.fromCharCode(...source.read(0, Math.min(source.size, 256)));
   if (start.startsWith(MINIDUMP_START)) return "a minidump, which records a crash and is no program; use backtrace";
-  if (/^(?::|S[0-3])[\dA-F]{8}/i.test(start))
-    return "firmware as Intel HEX or S-records; objcopy can make it an ELF file";
+  if (firmwareFormatOf(source)) return "firmware as Intel HEX or S-records; objcopy can make it an ELF file";
   const isText = /^[\t-\r -~\x80-\xff]*$/.test(start);
   const description = signatures.find(([signature]) => start.startsWith(signature))?.[1] ?? (isText && "text");
   return `${description ? `${description}, ` : ""}not an ELF, Mach-O, PE, COFF, Plan 9, WebAssembly or PDB file`;
