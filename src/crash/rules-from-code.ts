@@ -45,6 +45,8 @@ interface Layout {
 const decoders: Readonly<Record<string, InstructionDecoder>> = { x86_64: decodeX86_64, arm64: decodeArm64 };
 /** How many instructions are followed in each direction. */
 const MAX_STEPS = 4000;
+/** And in all, since a crash can have any number of places. */
+const MAX_STEPS_IN_ALL = 500_000;
 /** The offset of a value that is nowhere, such as a link register's after a call. */
 const LOST = Number.NaN;
 const WORD = 8;
@@ -58,6 +60,7 @@ export class CodeFollower {
   readonly #kept: ReadonlySet<number>;
   /** How far below the CFA a function starts and ends: by the return address, where a call pushes that. */
   readonly #entryDepth: number;
+  #stepsLeft = MAX_STEPS_IN_ALL;
 
   constructor(processor: Processor) {
     const { arch, sp, framePointer, link, calleeSaved } = processor;
@@ -161,7 +164,7 @@ export class CodeFollower {
     for (const path of pending) {
       const key = `${path.at} ${path.top} ${this.#linkIn(path.saved)}`;
       if (seen.has(key)) continue;
-      if (seen.add(key).size > MAX_STEPS) return false;
+      if (seen.add(key).size > MAX_STEPS || --this.#stepsLeft < 0) return false;
       const bytes = code.read(path.at);
       const instruction = bytes && this.#decode?.(bytes);
       const after = instruction && step(path, instruction);

@@ -28,7 +28,6 @@ test.each([
   }
 
   const [frames] = callFramesOf(program);
-  const follower = new CodeFollower(processorOf(program.arch));
   for (const isInCall of [true, false]) {
     const pool = instructions.filter(({ text }) => (isInCall ? /^(call|blr?)\b/.test(text) : !/nop|xchg/.test(text)));
     const answers = pool.flatMap(({ at, next }, index) => {
@@ -39,7 +38,7 @@ test.each([
       const pc = isInCall ? next : at;
       const symbol = symbolAt(program, at);
       const start = symbol && Number(symbol.address) - pc;
-      const rules = follower.rulesAt({
+      const rules = new CodeFollower(processorOf(program.arch)).rulesAt({
         read: (distance) => codeAt(pc + distance),
         isInCall,
         start,

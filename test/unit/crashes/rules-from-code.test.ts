@@ -1,0 +1,39 @@
+// Frames that are worked out from instructions. The reference tests hold them against a compiler's own rules.
+import { expect, test } from "vitest";
+import { CodeFollower } from "../../../src/crash/rules-from-code.js";
+import { processorOf } from "../../../src/machines/processors.js";
+import { CFA, inRegister, plus, savedAt } from "../../../src/machines/unwind-rules.js";
+
+const [RBX, RSP] = [3, 7];
+const [PUSH, POP, GROW, SHRINK, CALL, RETURN] = ["53", "5b", "4883ec10", "4883c410", "e800000000", "c3"];
+
+/** The rules between two runs of x86-64 code, of which the first ends in a call. */
+function rulesBetween(before, after, { hasSymbol }) {
+  const bytes = Uint8Array.from(Buffer.from([...before, ...after].join(""), "hex"));
+  const place = before.join("").length / 2;
+  return new CodeFollower(processorOf("x86_64")).rulesAt({
+    read: (distance) => (place + distance < bytes.length ? new DataView(bytes.buffer, place + distance) : undefined),
+    isInCall: true,
+    start: hasSymbol ? -place : undefined,
+  });
+}
+
+const expected = {
+  cfa: plus(inRegister(RSP), 32),
+  returnAddress: savedAt(CFA, -8),
+  registers: new Map([[RBX, savedAt(CFA, -16)]]),
+};
+
+test("a frame is found from the function's start, or from its return", () => {
+  expect(rulesBetween([PUSH, GROW, CALL], [], { hasSymbol: true })).toEqual(expected);
+  expect(rulesBetween([CALL], [SHRINK, POP, RETURN], { hasSymbol: false })).toEqual(expected);
+});
+
+test.each([
+  ["the next function, after a call that never returns", [CALL], [PUSH, POP, RETURN], false],
+  ["a start and a return that disagree", [PUSH, GROW, CALL], [POP, RETURN], true],
+  ["a frame whose size is worked out as it runs", [PUSH, "4829c4", CALL], [], true],
+  ["a loop that grows the stack for ever", [CALL], [PUSH, "ebfd"], false],
+])("nothing is made of %s", (_, before, after, hasSymbol) => {
+  expect(rulesBetween(before, after, { hasSymbol })).toBeUndefined();
+});
