@@ -185,7 +185,7 @@ function openElfFile(source: Source): ElfFile {
 }
 
 function conversionOf(path: string, flags: Flags): Conversion {
-  const convert = editingFile((model) => applyEdits(model, path, flags), flags);
+  const convert = editingFile((model, file) => applyEdits(model, file, path, flags), flags);
   return (source, spool) => convert(openElfFile(source).source, spool);
 }
 
@@ -198,11 +198,16 @@ function printValues(file: ElfFile, flags: Flags): void {
     flags.printInterpreter ? (file.interpreter() ?? absent("interpreter, so it is a library or a static program")) : [],
     flags.printOsAbi ? osAbiName(file.header.osAbi) : [],
     flags.printSoname ? (dynamic().soname ?? []) : [],
-    flags.printRpath ? (dynamic().runpath ?? dynamic().rpath ?? []).join(":") : [],
+    flags.printRpath && !isDebugFile(file) ? (dynamic().runpath ?? dynamic().rpath ?? []).join(":") : [],
     flags.printExecstack ? `execstack: ${stackMark(file)}` : [],
     flags.printNeeded ? dynamic().needed : [],
   ];
   for (const line of lines.flat()) print(`${printable(line)}\n`);
+}
+
+/** Packagers go over every ELF file, and patchelf takes a debug file for one that has no rpath to print or shrink. */
+function isDebugFile(file: ElfFile): boolean {
+  return !file.dynamic() && file.segments().some(({ type }) => type === SegmentType.PT_DYNAMIC);
 }
 
 function osAbiName(osAbi: number): string {
@@ -215,7 +220,7 @@ function stackMark(file: ElfFile): string {
   return stack.flags & SegmentFlag.PF_X ? "X" : "-";
 }
 
-function applyEdits(model: ElfModel, path: string, flags: Flags): void {
+function applyEdits(model: ElfModel, file: ElfFile, path: string, flags: Flags): void {
   if (flags.pageSize !== undefined) assumePageSize(model, Number(flags.pageSize));
   if (flags.setOsAbi !== undefined) model.header.osAbi = flags.setOsAbi;
   if (flags.setInterpreter !== undefined) setInterpreter(model, flags.setInterpreter);
@@ -228,7 +233,7 @@ function applyEdits(model: ElfModel, path: string, flags: Flags): void {
   if (flags.renameDynamicSymbols) renameDynamicSymbols(model, flags.renameDynamicSymbols);
   if (flags.noDefaultLib) ignoreDefaultLibraries(model);
   if (flags.addDebugTag) addDebugTag(model);
-  editRpath(model, path, flags);
+  if (!isDebugFile(file) || (flags.setRpath ?? flags.addRpath) !== undefined) editRpath(model, path, flags);
 }
 
 function inPairs(names: readonly string[]): [string, string][] {

@@ -89,3 +89,10 @@ test("a linked file takes an allocated section with a warning, and its firmware 
   const image = readFileSync(at("out"));
   expect([image.length, image.subarray(-4).toString()]).toEqual([0x30004 - 0xfff8, "SUM!"]);
 });
+
+test("as in patchelf, a debug file has no rpath to print or shrink, which is no failure", () => {
+  objsmith(["objcopy", "--only-keep-debug", samplePath, "debug"], { cwd });
+  const before = readFileSync(at("debug"));
+  expect(objsmith(["patchelf", "--print-rpath", "--shrink-rpath", "debug"], { cwd })).toBe("");
+  expect(readFileSync(at("debug")).equals(before)).toBe(true);
+});
