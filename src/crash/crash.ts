@@ -33,7 +33,10 @@ export interface CrashModule {
   /** Where its image base was in memory. */
   readonly base?: bigint | undefined;
   readonly size?: number | undefined;
-  /** The address that it was linked to start at. `patchelf` can move that, and leaves the debug file as it was. */
+  /**
+   * The address that it was linked to start at. `patchelf` can move that, and leaves the debug file as it was.
+   * @internal
+   */
   readonly imageBase?: bigint | undefined;
   /** As `Binary.buildId` spells it. */
   readonly buildId?: string | undefined;
@@ -45,15 +48,24 @@ export interface CrashModule {
   readonly codeId?: string | undefined;
   /** Whether it is the program that the process ran. */
   readonly isMain?: boolean | undefined;
-  /** Its parts, where they may not be just `size` bytes at `base`: others can lie between, or one be mapped twice. */
+  /**
+   * Its parts, where they may not be just `size` bytes at `base`: others can lie between, or one be mapped twice.
+   * @internal
+   */
   readonly ranges?: readonly ModuleRange[] | undefined;
-  /** As much of its file as the input holds, where that is of use, as a core holds the vDSO. A real file comes first. */
+  /**
+   * As much of its file as the input holds, where that is of use, as a core holds the vDSO. A real file comes first.
+   * @internal
+   */
   readonly image?: Source | undefined;
-  /** For a module that the input alone cannot place for sure: its base, given its file. */
+  /** @internal For a module that the input alone cannot place for sure: its base, given its file. */
   readonly baseOf?: ((file: Binary) => bigint) | undefined;
-  /** For a module with no id: why a file of its name cannot be it, by whatever else the input knows. */
+  /** @internal For a module with no id: why a file of its name cannot be it, by whatever else the input knows. */
   readonly mismatch?: ((file: Binary) => string | undefined) | undefined;
-  /** For a module with no id: whether what the input knows shows a file to be it, whatever the file is called. */
+  /**
+   * For a module with no id: whether what the input knows shows a file to be it, whatever the file is called.
+   * @internal
+   */
   readonly recognizes?: ((file: Binary) => boolean) | undefined;
   /** Whether the input does not say what file it is. `name` then only stands in for that of the file. */
   readonly isUnnamed?: boolean | undefined;
@@ -90,20 +102,20 @@ export interface LoggedFrame {
   readonly linkedAddress?: bigint | undefined;
   /** The offset in the module's file. */
   readonly fileOffset?: bigint | undefined;
-  /** The part of the module that was mapped around the address. */
+  /** @internal The part of the module that was mapped around the address. */
   readonly mapping?: { readonly address: bigint; readonly size: number } | undefined;
   /** A symbol and the distance from it, as in `main+0x1c`. Linux adds the distance to the next symbol as its `size`. */
   readonly symbol?: { readonly name: string; readonly offset: bigint; readonly size?: number | undefined } | undefined;
   /** In WebAssembly, the index of its function. */
   readonly functionIndex?: number | undefined;
-  /** The code that leads up to the address, with the byte there, in hexadecimal. */
+  /** @internal The code that leads up to the address, with the byte there, in hexadecimal. */
   readonly codeUpTo?: string | undefined;
   /**
    * Whether the place is just after a call, so that the line wanted is that of the byte before. `undefined` in a bare
    * list, which does not say.
    */
   readonly isReturnAddress: boolean | undefined;
-  /** Whether it was a return address, which the writer has moved back into the call. */
+  /** @internal Whether it was a return address, which the writer has moved back into the call. */
   readonly isInCall?: boolean | undefined;
   /** Whether the writer only found the address on the stack, and doubts that it is a frame. */
   readonly isGuess?: boolean | undefined;

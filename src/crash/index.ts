@@ -11,7 +11,6 @@ export type {
   LoggedCrash,
   LoggedFrame,
   LoggedStack,
-  ModuleRange,
 } from "./crash.js";
 export { chooseFiles, type FileFinder, type ModuleFiles } from "./files.js";
 export { type FoldedRow, foldFrames } from "./fold.js";

@@ -2,7 +2,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { sep } from "node:path";
 import { formatOf, openBinary } from "../binary/open.js";
-import { toCallback } from "../bytes/arguments.js";
+import { toCallback, toFields } from "../bytes/arguments.js";
 import { damageLog } from "../bytes/damage.js";
 import { ObjsmithError } from "../bytes/errors.js";
 import type { Source } from "../bytes/source.js";
@@ -20,10 +20,10 @@ import { attempt, ignoringSystemErrors, type PathInput, toPath } from "./system-
  */
 export function binariesUnder(
   root: PathInput,
-  onError?: (error: ObjsmithError, path: string) => void,
+  options: { readonly onError?: ((error: ObjsmithError, path: string) => void) | undefined } = {},
 ): Iterable<string> {
   const path = toPath(root);
-  const report = toCallback(onError, "onError");
+  const report = toCallback(toFields(options).onError, "onError");
   const isFolder = ignoringSystemErrors(() => statSync(path).isDirectory());
   return isFolder && dsymContents(path) === undefined ? walk(path, report) : [path];
 }

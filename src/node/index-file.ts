@@ -13,12 +13,15 @@ export interface IndexFileOptions extends SliceOptions, Pick<DebugSearchOptions,
 
 /**
  * Indexes a debug file, or the one that a program leads to, and saves that beside it as `DEBUGFILE.index`, where
- * `findDebugFiles` finds it. Returns the index's path.
+ * `findDebugFiles` finds it.
  *
  * @example
- * await indexFile("server.debug");
+ * const { indexPath } = await indexFile("server.debug");
  */
-export async function indexFile(path: PathInput, options: IndexFileOptions = {}): Promise<string> {
+export async function indexFile(
+  path: PathInput,
+  options: IndexFileOptions = {},
+): Promise<{ readonly indexPath: string }> {
   const { arch, limits, debugDirectories } = toFields(options);
   const program = openFile(path, { arch, limits });
   try {
@@ -27,7 +30,7 @@ export async function indexFile(path: PathInput, options: IndexFileOptions = {})
       const indexPath = indexPathOf(holderOf({ program, debugFile: found.debugFile })) as string;
       const index = writeIndex(program, await prepareDebugFiles(program, found));
       await replaceFile(indexPath, (sink) => index.writeTo(sink));
-      return indexPath;
+      return { indexPath };
     } finally {
       found.close();
     }

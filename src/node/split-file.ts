@@ -13,7 +13,8 @@ import type { Spool } from "../bytes/spool.js";
 import { ELF_MAGIC, FileType } from "../elf/constants.js";
 import { type SplitOptions, splitDebugInfo } from "../elf/edit/debug-file.js";
 import { openElf } from "../elf/read/open.js";
-import { isWasm, openWasm, type SplitWasmOptions, splitWasm } from "../wasm/index.js";
+import { openWasm, type SplitWasmOptions, splitWasm } from "../wasm/index.js";
+import { isWasm } from "../wasm/sections.js";
 import { makeFolderFor, nearestFolder, placeAt, placeInStore } from "./debug-place.js";
 import { destinationOf } from "./destination.js";
 import { fileSource, withFile } from "./file-source.js";
@@ -204,11 +205,12 @@ export async function splitGuarded(
 
 async function indexIfAsked(debugPath: string, { index, limits }: SplitSettings): Promise<string | undefined> {
   if (!index || !withFile(debugPath, (source) => hasDebugInfo(openBinary(source, { limits })))) return undefined;
-  return indexFile(debugPath, { limits }).catch((cause) => {
+  const { indexPath } = await indexFile(debugPath, { limits }).catch((cause) => {
     if (!(cause instanceof ObjsmithError)) throw cause;
     const reason = `the split is done, but there is no index: ${cause.message}`;
     throw new ObjsmithError(cause.code, reason, { file: debugPath }, { cause });
   });
+  return indexPath;
 }
 
 /** If the error says that a file has no debug data to take, gives why it has none. */

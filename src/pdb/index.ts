@@ -3,4 +3,3 @@ export type { PdbModule, PdbSection } from "./dbi.js";
 export type { PdbFrame } from "./lookup.js";
 export { openPdb, type PdbFile, type PdbFunction, type PdbHeader } from "./open.js";
 export type { PdbPublicSymbol } from "./publics.js";
-export { isPdb } from "./streams.js";

@@ -57,7 +57,7 @@ export interface PdbFile {
    * is known. It reads only the module that the address is in.
    */
   frames(rva: AddressInput): PdbFrame[];
-  /** Every address at which `frames` can change, in order. It reads everything. */
+  /** @internal Every address at which `frames` can change, in order. It reads everything. */
   edges(): number[];
   /** A stream by its number, for what objsmith does not decode. `undefined` if it is missing or empty. */
   stream(index: number): Source | undefined;

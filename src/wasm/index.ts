@@ -3,4 +3,4 @@ export { type SplitWasmOptions, type StripWasmOptions, splitWasm, stripWasm } fr
 export type { WasmExport, WasmExternalKind, WasmImport } from "./externals.js";
 export type { WasmFunction } from "./functions.js";
 export { openWasm, type WasmFile, type WasmProducer } from "./open.js";
-export { isWasm, SectionId, type WasmSection } from "./sections.js";
+export { SectionId, type WasmSection } from "./sections.js";

@@ -32,7 +32,7 @@ const samples = {
   BinaryInput: () => main.openBinary(program()),
   Symbolizer: () => main.symbolizer(program()),
   ElfFile: () => elf.openElf(program()),
-  Editable: () => elf.openElf(program()),
+  ElfInput: () => elf.openElf(program()),
   ElfModel: () => elf.editElf(program()),
   ElfSection: () => elf.openElf(program()).section(".text"),
   ElfNote: () => elf.openElf(program()).notes()[0],
@@ -185,7 +185,7 @@ test("no method of what they return throws a TypeError for a wrong argument", as
   const { checker, fileExports } = state.declarations;
   const symbols = new Map(entryPoints.flatMap(({ folder }) => [...fileExports(declarationsOf(folder))]));
   const faults = [];
-  for (const name of Object.keys(samples).filter((name) => symbols.has(name) && !/Input$|Editable/.test(name))) {
+  for (const name of Object.keys(samples).filter((name) => symbols.has(name) && !/Input$|ElfInput/.test(name))) {
     const methods = checker.getDeclaredTypeOfSymbol(symbols.get(name)).getProperties();
     for (const method of methods.filter((property) => !isOptional(property) && isFunction(typeOf(property)))) {
       const call = (args) => samples[name]()[method.name](...args);

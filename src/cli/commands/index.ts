@@ -26,7 +26,11 @@ export function configure(command: Command): void {
 async function run(paths: string[], { arch, debugDir }: Flags): Promise<void> {
   for (const path of paths) {
     try {
-      const indexPath = await indexFile(path, { arch, debugDirectories: debugDir, limits: limitsFromEnvironment() });
+      const { indexPath } = await indexFile(path, {
+        arch,
+        debugDirectories: debugDir,
+        limits: limitsFromEnvironment(),
+      });
       print(`${printable(indexPath)}\n`);
     } catch (error) {
       reportFailure(error);

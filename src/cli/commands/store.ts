@@ -31,7 +31,7 @@ async function run(folder: string, paths: string[], { json }: { json?: true }): 
   exitOnSignals();
   // They are listed first, since the store may lie in one of the folders.
   const inputs = paths.flatMap((path) =>
-    [...binariesUnder(path, reportFailure)].map((found) => ({ path: found, isNamed: found === path })),
+    [...binariesUnder(path, { onError: reportFailure })].map((found) => ({ path: found, isNamed: found === path })),
   );
   for (const { path, isNamed } of inputs) {
     if (!isNamed && resolve(path).startsWith(resolve(folder) + sep)) continue;

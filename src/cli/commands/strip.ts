@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { ObjsmithError, type Source } from "objsmith";
+import { formatOf, ObjsmithError, type Source } from "objsmith";
 import { stripSectionHeaders } from "objsmith/elf";
-import { isWasm, stripWasm } from "objsmith/wasm";
+import { stripWasm } from "objsmith/wasm";
 import { addAlternatives, matchesGlobs, speak } from "../edit/flags.js";
 import { type Conversion, editingFileOrArchive, rewrite } from "../edit/rewrite.js";
 import {
@@ -55,7 +55,7 @@ function conversionOf(flags: StrippingFlags): Conversion {
     stripping(model);
     if (flags.stripSections) stripSectionHeaders(model);
   }, flags);
-  return (source, spool) => (isWasm(source) ? stripModule(source, flags) : editElfFiles(source, spool));
+  return (source, spool) => (formatOf(source) === "wasm" ? stripModule(source, flags) : editElfFiles(source, spool));
 }
 
 function stripModule(source: Source, flags: StrippingFlags) {

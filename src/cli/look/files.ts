@@ -126,7 +126,7 @@ function* subjectsOf(paths: readonly string[], arch: string | undefined): Genera
   for (const given of paths) {
     const folder: FolderTally = { reported: 0, skipped: 0, strangers: new Map() };
     let isFolder = true;
-    for (const path of given === "-" ? [given] : binariesUnder(given, reportFailure)) {
+    for (const path of given === "-" ? [given] : binariesUnder(given, { onError: reportFailure })) {
       isFolder = path !== given;
       for (const subject of subjectsIn(path, arch)) yield isFolder ? { ...subject, folder } : subject;
     }

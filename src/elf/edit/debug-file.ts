@@ -9,7 +9,7 @@ import { FileType, SectionFlag, SectionType } from "../constants.js";
 import { DEBUG_LINK } from "../read/debug-link.js";
 import type { CompressionFormat, ElfFile } from "../read/file.js";
 import { relocationKind } from "../read/relocations.js";
-import { type Editable, editElf, elfFileOf, isModel, stateOf } from "../write/model/model.js";
+import { type ElfInput, editElf, elfFileOf, isModel, stateOf } from "../write/model/model.js";
 import type { ElfModel, ModelSection } from "../write/model/types.js";
 import { type ElfOutput, type RenderOptions, renderElf } from "../write/render.js";
 import { compressDebugSections, isDispensableAmong } from "./debug-sections.js";
@@ -74,7 +74,7 @@ export interface SplitOptions extends RenderOptions {
  * const { program, debug } = await splitDebugInfo(bytes, { debugName: "server.debug" });
  */
 export async function splitDebugInfo(
-  input: Editable,
+  input: ElfInput,
   splitOptions: SplitOptions,
 ): Promise<{ program: ElfOutput; debug: ElfOutput }> {
   const { debugName, compression = "zlib", trailingBytes, ...options } = toFields(splitOptions);

@@ -6,7 +6,7 @@ import { allocate, checkRange, type Source } from "../../bytes/source.js";
 import type { FirmwarePart } from "./firmware.js";
 
 /** One chip's share of a bus: `width` bytes out of every `breadth`, from the byte `start` on. */
-export interface Lane {
+export interface FirmwareLane {
   readonly breadth: number;
   readonly start: number;
   readonly width: number;
@@ -15,8 +15,8 @@ export interface Lane {
 /** The widest bus or word, in bytes. A read takes in whole ones, so its size grows with theirs. */
 const MAX_BREADTH = 64;
 
-/** Checks a caller's `Lane`. */
-export function toLane(lane: Lane): Lane {
+/** Checks a caller's `FirmwareLane`. */
+export function toLane(lane: FirmwareLane): FirmwareLane {
   const breadth = toCount(toFields(lane, "the lane").breadth, "the lane's breadth");
   const start = toCount(lane.start, "the lane's start");
   const width = toCount(lane.width, "the lane's width");
@@ -26,7 +26,10 @@ export function toLane(lane: Lane): Lane {
 }
 
 /** What one chip holds of a part. Zeros complete the last word. */
-export function laneOf({ name, address, content }: FirmwarePart, { breadth, start, width }: Lane): FirmwarePart {
+export function laneOf(
+  { name, address, content }: FirmwarePart,
+  { breadth, start, width }: FirmwareLane,
+): FirmwarePart {
   const skew = Number(address % BigInt(breadth));
   const missesFirstWord = start < skew;
   const first = start - skew + (missesFirstWord ? breadth : 0);

@@ -8,7 +8,7 @@ import type { Source, SourceInput } from "../../bytes/source.js";
 import { openElf } from "../read/open.js";
 import { endOf, type Firmware, type FirmwarePart, firmwareOf, narrowAddressOf, toFirmware } from "./firmware.js";
 import { byAddress, describeGap, fillerOf, type Gap, gapsOf, toGapFill, warningsOfGaps } from "./gaps.js";
-import { type Lane, laneOf, toLane, withReversedWords } from "./lanes.js";
+import { type FirmwareLane, laneOf, toLane, withReversedWords } from "./lanes.js";
 import { intelHexPieces, type Run, sRecordPieces, verilogPieces } from "./write-records.js";
 
 /** A memory image, Intel HEX, Motorola S-records, or words for Verilog's `$readmemh`. */
@@ -34,7 +34,7 @@ export interface RenderFirmwareOptions {
   /** Reverses the bytes in every word of this size, before anything else. */
   readonly reverseBytes?: number | undefined;
   /** Takes only one chip's share of a wider bus: `width` bytes of every `breadth`, from `start` on. */
-  readonly lane?: Lane | undefined;
+  readonly lane?: FirmwareLane | undefined;
 }
 
 /** Gaps are spelled out in small pieces, each of which costs memory. This much makes 1.5 GB of text. */

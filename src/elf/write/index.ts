@@ -2,7 +2,7 @@
 export { type CoreInit, type CoreMappingInit, writeCore } from "./core/write-core.js";
 export { type ElfSectionHeader, ElfWriter } from "./elf-writer.js";
 export type { ElfHeaderInit, NoteAlignment } from "./headers.js";
-export { createElf, type Editable, editElf } from "./model/model.js";
+export { createElf, type ElfInput, editElf } from "./model/model.js";
 export type {
   Content,
   CopyOptions,

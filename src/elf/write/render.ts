@@ -7,7 +7,7 @@ import type { Scope } from "../check/inspection.js";
 import type { ElfProblem } from "../check/problem.js";
 import { openElf } from "../read/open.js";
 import { layout } from "./layout/layout.js";
-import { type Editable, editElf, stateOf } from "./model/model.js";
+import { type ElfInput, editElf, stateOf } from "./model/model.js";
 import { isLoad } from "./model/segments.js";
 import { type ModelState, refusal, type Section } from "./model/state.js";
 import { prepare } from "./prepare.js";
@@ -29,7 +29,7 @@ export interface RenderOptions {
  * const output = await renderElf(model);
  * const blob = new Blob([...output.chunks()]);
  */
-export async function renderElf(model: Editable, options: RenderOptions = {}): Promise<ElfOutput> {
+export async function renderElf(model: ElfInput, options: RenderOptions = {}): Promise<ElfOutput> {
   const state = stateOf(editElf(model));
   const spool = toCallback(toFields(options).spool, "the spool") ?? memorySpool;
   const { extents, warnings, keepsImage } = layout(state, await prepare(state, spool));

@@ -1,10 +1,10 @@
 // Compiled against the built package under each of TypeScript's settings, with the DOM's types and without Node's.
 import { ObjsmithError, openBinary, symbolizer } from "objsmith";
 import type { ArrayType, EnumType, FunctionOptions, LocalOptions } from "objsmith/dwarf";
-import { type Editable, type ElfEncoding, editElf, openElf, renderElf } from "objsmith/elf";
+import { type ElfEncoding, type ElfInput, editElf, openElf, renderElf } from "objsmith/elf";
 import { openFile } from "objsmith/node";
 
-export type Named = [ArrayType, EnumType, FunctionOptions, LocalOptions, Editable, ElfEncoding];
+export type Named = [ArrayType, EnumType, FunctionOptions, LocalOptions, ElfInput, ElfEncoding];
 
 export async function upload(response: Response): Promise<unknown> {
   const bytes = await response.arrayBuffer();

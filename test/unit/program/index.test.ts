@@ -104,7 +104,7 @@ describe("an index is passed over, and the debug file answers,", () => {
   test("if a large file is newer than it and differs, though its id and size are the same", async () => {
     const bytes = Buffer.concat([built("gcc-v5"), Buffer.alloc(5 << 20)]);
     const path = save(at("large"), bytes);
-    utimesSync(await indexFile(path), 1, 1);
+    utimesSync((await indexFile(path)).indexPath, 1, 1);
     writeFileSync(path, Buffer.from(bytes.toString("latin1").replaceAll("square", "sqrare"), "latin1"));
     const binary = openFile(path);
     const found = findDebugFiles(binary);

@@ -34,7 +34,7 @@ import type {
 const DEFAULT_PAGE_SIZE = 4096;
 
 /** An ELF file in any form: bytes, a source, an output, what `openElf`, `openBinary` or `openFile` gave, or a model. */
-export type Editable = ElfFile | { readonly file: Pick<ElfFile, "source"> } | SourceInput | ElfModel;
+export type ElfInput = ElfFile | { readonly file: Pick<ElfFile, "source"> } | SourceInput | ElfModel;
 
 /** Starts a new ELF file from its header alone. */
 export function createElf(header: ElfHeaderInit): ElfModel {
@@ -50,7 +50,7 @@ export function createElf(header: ElfHeaderInit): ElfModel {
  * setRpath(model, ["$ORIGIN/lib"]);
  * const edited = (await renderElf(model)).toBytes();
  */
-export function editElf(input: Editable): ElfModel {
+export function editElf(input: ElfInput): ElfModel {
   if (isModel(input)) return input;
   const file = elfFileOf(input);
   return new Model(file.header, file);
