@@ -23,7 +23,7 @@ export function Welcome({ onFiles }: { onFiles(files: readonly Given[]): void })
               See where its bytes go. Split an ELF or WebAssembly file into a small program to ship and a debug file to
               keep.
             </p>
-            <Tags tags={["ELF", "WebAssembly", "Mach-O", "PE", "Plan 9", "Archives"]} />
+            <Tags tags={["ELF", "WebAssembly", "Mach-O", "PE", "Archives"]} />
           </section>
           <section>
             <h2>Read a crash</h2>
@@ -31,7 +31,7 @@ export function Welcome({ onFiles }: { onFiles(files: readonly Given[]): void })
               Drop a crash with its programs and debug files, in any order, or paste a log. See each thread's calls,
               lines and variables.
             </p>
-            <Tags tags={["Cores", "Minidumps", "Logs", "DWARF", "PDB", "Breakpad"]} />
+            <Tags tags={["Core files", "Minidumps", "Logs", "PDB", ".sym"]} />
           </section>
         </div>
       </div>

@@ -119,7 +119,7 @@ export class Subject {
     const lack = (reason: string) => new ObjsmithError("io", reason, { file: path });
     if (namesakes.length > 1) throw lack("a page cannot tell it from a member of that name in another folder");
     const given = this.selection.others.find(({ file }) => file.name === baseName(path));
-    if (!given) throw lack("not in this thin archive: drop it here");
+    if (!given) throw lack("only named in the archive: drop it here");
     return blobSource(given.file);
   }
 }

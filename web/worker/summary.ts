@@ -44,7 +44,9 @@ function summarizeBinary(binary: Binary): Omit<Summary, "debugFiles"> {
   const yesOrNo = (answer: boolean | undefined) => (answer === undefined ? undefined : answer ? "yes" : "no");
   const { bits, endian, arch, source } = binary;
   const kind = read(binary.kind);
-  const format = `${binary.formatName} ${kind ?? "file"}`;
+  const isDebugFormat = binary.format === "pdb" || binary.format === "breakpad";
+  const describing = isDebugFormat ? `symbols of ${kind === "executable" ? "an" : "a"} ` : "";
+  const format = `${binary.formatName} ${describing}${kind ?? "file"}`;
   const details = read(() => detailsOf(binary));
   const entry = read(binary.entry);
   const facts = factsOf({
@@ -71,7 +73,6 @@ function summarizeBinary(binary: Binary): Omit<Summary, "debugFiles"> {
   for (const section of read(binary.sections) ?? []) if (problems.size < MAX_PROBLEMS) read(section.raw);
   const inFile = read(() => partsOf(binary, "file")) ?? [];
   const inMemory = kind === "core" || binary.format === "breakpad" ? [] : (read(() => partsOf(binary, "memory")) ?? []);
-  const isDebugFormat = binary.format === "pdb" || binary.format === "breakpad";
   return {
     views: viewsOf(binary, kind),
     tags: [isDebugFormat ? binary.formatName : format, printable(arch)],

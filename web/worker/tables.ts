@@ -146,7 +146,6 @@ function members({ members, progress }: Subject): Pager {
 function modules({ crash, progress }: Subject, crashFiles: CrashFiles): Pager {
   return pager(progress, crash().modules, [
     ["Name", "name", (row) => row.name],
-    ["Size", "size", (row) => row.size],
     ["Address", "address", (row) => row.base],
     ["Id", "id", (row) => row.buildId ?? row.debugId ?? row.codeId],
     ["Files given", "name", (row) => crashFiles.namesFor(row).join(", ")],

@@ -202,7 +202,8 @@ function describeLack({ name, path, buildId, debugId, missing }: BacktraceModule
   const { debugName = name, codeId } = stated ?? {};
   const debugFile = debugName === name ? "its debug file" : debugName;
   const wanted = {
-    files: `Needs this file, or ${debugFile}`,
+    // With no id for a PDB in the dump, only the program can tell which one is its own.
+    files: codeId && !debugId ? "Needs this file" : `Needs this file, or ${debugFile}`,
     program: "Needs this file itself, to find its callers",
     lines: `Needs ${debugFile}, for lines`,
   };

@@ -99,7 +99,7 @@ describe.each(Object.entries(browsers))("in %s", (browser, launch) => {
     await user.click(".thread:not([open]) summary");
     await reads(".thread:not(:has(.crashed)) strong").toContain("idle");
     await user.click("#tab-Modules");
-    await poll(async () => (await user.rows()).map(([name, , , id]) => [name, id])).toContainEqual([
+    await poll(async () => (await user.rows()).map(([name, , id]) => [name, id])).toContainEqual([
       "libc.so.6",
       idOf(libc),
     ]);

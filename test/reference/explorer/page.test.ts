@@ -215,7 +215,7 @@ test("a core names its process, its modules and its mappings", async () => {
   await drop(".masthead", path("server"));
   await poll(async () => (await frames())[0]).toEqual(["main", expect.stringMatching(/server\.cpp:21$/)]);
   await show("Modules");
-  await poll(() => names(5)).toEqual(expect.arrayContaining([path("server"), expect.stringMatching(/libc\.so\.6$/)]));
+  await poll(() => names(4)).toEqual(expect.arrayContaining([path("server"), expect.stringMatching(/libc\.so\.6$/)]));
   await show("Summary");
   expect(await facts()).toMatchObject({ Command: expect.stringContaining("server"), Threads: "1" });
   await show("Map");

@@ -42,7 +42,7 @@ function StackCard({ stack }: { stack: Stack }) {
                 {row}
               </li>
             ) : (
-              <CallRow key={index} call={row} showsVariables={row === firstWithValues} />
+              <CallRow key={index} call={row} showsVariables={row === firstWithValues && isBrief(row.variables)} />
             ),
           )}
           {stopped && <li class="aside">Stopped: {stopped}</li>}
@@ -60,6 +60,11 @@ const marks = {
   },
   scan: { label: "a guess", meaning: "Found by searching the stack. It may be left over from an earlier call." },
 };
+
+/** The containers of C++ would push the rest of the stack out of sight. */
+function isBrief(variables: readonly Variable[]): boolean {
+  return variables.length <= 8 && variables.every(({ value }) => value.length <= 120);
+}
 
 function CallRow({ call, showsVariables }: { call: Call; showsVariables: boolean }) {
   const { number, function: name, position, place, mark, variables } = call;
@@ -123,7 +128,7 @@ function Variables({ variables, startOpen }: { variables: readonly Variable[]; s
       <dl>
         {variables.map(({ name, type, value, isKnown }, index) => (
           <div key={index}>
-            <dt>
+            <dt title={`${name}: ${type}`}>
               {name} <span class="quiet">{type}</span>
             </dt>
             <dd class={isKnown ? undefined : "unknown"}>{value}</dd>

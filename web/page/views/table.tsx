@@ -56,7 +56,7 @@ export function TableView({ session, table, kept, onChoose }: Props) {
   const page = answer.value;
   // There is nothing to scroll until the first rows have come.
   useLayoutEffect(() => {
-    if (page) scroller.current?.scrollTo({ top: scroll.top });
+    if (page && scroll.top > 0) scroller.current?.scrollTo({ top: scroll.top });
   }, [page === undefined]);
 
   const fullHeight = ((page?.matches ?? 0) + 1) * ROW_HEIGHT;
