@@ -70,7 +70,9 @@ export function namedSegments(binary: Binary): readonly BinarySegment[] {
   if (!isCore(binary)) return binary.segments();
   const files = unlessDamaged(() => openCore(binary.source).mappedFiles()) ?? [];
   const paths = new Map(files.map(({ address, path }) => [address, path]));
-  return binary.segments().map((segment) => ({ ...segment, name: baseName(paths.get(segment.address) ?? "Memory") }));
+  return binary
+    .segments()
+    .map((segment) => ({ ...segment, name: baseName(paths.get(segment.address) ?? "Anonymous memory") }));
 }
 
 function partOf(binary: Binary, { name, purpose, section, size }: SpanOwner & { size: number }): Part {

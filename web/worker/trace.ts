@@ -106,10 +106,16 @@ function describe(crash: Crash, trace: Backtrace): Trace {
     })),
     omitted: Math.max(stacks.length - MAX_STACKS, 0),
     lacks: lacksOf(crash, trace),
-    warnings: trace.warnings.slice(0, MAX_WARNINGS).map(({ message }) => printable(message)),
+    warnings: warningsOf(trace),
     hasBareAddresses: crash.kind === "log" && crash.stacks.some(({ frames }) => frames.some(isBare)),
     hasList: lists.includes(true),
   };
+}
+
+function warningsOf({ warnings }: Backtrace): string[] {
+  const messages = warnings.slice(0, MAX_WARNINGS).map(({ message }) => printable(message));
+  const omitted = warnings.length - messages.length;
+  return omitted > 0 ? [...messages, `And ${formatCount(omitted)} more.`] : messages;
 }
 
 function isBare({ module, address }: LoggedFrame): boolean {

@@ -294,6 +294,8 @@ test("a table of 500,000 rows holds only a screenful, and scrolls to its very en
   await show("Symbols");
   await progress;
   await poll(names).toContain("name0");
+  // Keys scroll what has been painted, which on a busy machine lags behind the elements.
+  await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve))));
   await panel().locator(".scroller").press("End");
   const last = panel().getByRole("cell", { name: "name499999" });
   await poll(async () => (await last.boundingBox()).y).toBeLessThan(800);

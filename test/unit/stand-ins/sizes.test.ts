@@ -111,3 +111,10 @@ test("what is in no section is named where it is no padding", () => {
     expect(fileMap(fixture(name))).toMatchObject([{ purpose: "debug", size: fixture(name).length }]);
   }
 });
+
+test("the section that Atmel's scripts call .relocate is data, and no table of relocations", () => {
+  const program = openBinary(board());
+  const renamed = program.sections().map((part) => (part.name === ".data" ? { ...part, name: ".relocate" } : part));
+  const shares = sizesBySection({ ...program, sections: () => renamed });
+  expect(shares.find(({ name }) => name === ".relocate").purpose).toBe("data");
+});
