@@ -4,7 +4,7 @@ import { ifIntact } from "../bytes/errors.js";
 import { lazy } from "../bytes/lazy.js";
 import { DwarfFile } from "../dwarf/read/file.js";
 import type { Binary } from "./binary.js";
-import { type DebugFiles, debugSectionsOf } from "./dwarf.js";
+import { type DebugFiles, debugSectionsOf, hasDwarf } from "./dwarf.js";
 import { type BinaryInput, toBinary } from "./open.js";
 
 /**
@@ -27,6 +27,12 @@ export function linkedFilesAmong(files: Iterable<BinaryInput>): Pick<DebugFiles,
     split: ({ id }) => splitFiles().get(id),
     supplementary: ({ id }) => supplementaryFiles().get(id),
   };
+}
+
+/** Whether a file is of those kinds. Unlike a program's own debug file, they describe no section of code. */
+export function isLinkedFile(file: Binary): boolean {
+  const holdsDwarf = () => hasDwarf(file) || file.debugSection(".debug_str") !== undefined;
+  return ifIntact(() => holdsDwarf() && !file.sections().some(({ executable }) => executable)) ?? false;
 }
 
 function dwarfIn(file: Binary): DwarfFile {

@@ -1,4 +1,5 @@
 // From a crash to its backtrace: walks each thread, or takes a log's frames, and names what it finds.
+import { linkedFilesAmong } from "../binary/linked-files.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
 import { toCallback, toCount, toFields, toList } from "../bytes/arguments.js";
 import { type DamageLog, damageLog } from "../bytes/damage.js";
@@ -70,7 +71,8 @@ export function backtrace(input: CrashInput, options: BacktraceOptions = {}): Ba
 function toFinder(files: BacktraceOptions["files"] = []): FileFinder {
   if (typeof files === "function") return files;
   const binaries = toList(files, "the files", toBinary);
-  return (module, warn) => chooseFiles(module, binaries, warn);
+  const linked = linkedFilesAmong(binaries);
+  return (module, warn) => ({ ...linked, ...chooseFiles(module, binaries, warn) });
 }
 
 function walkThreads(

@@ -1,6 +1,7 @@
 // Which files belong to a module. A file of another build is never used: its answers would look as good as true ones.
 import type { Binary } from "../binary/binary.js";
 import type { DebugFiles } from "../binary/dwarf.js";
+import { isLinkedFile } from "../binary/linked-files.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
 import { debugFileMismatch, hasDebugInfo } from "../binary/program.js";
 import { traitsOf } from "../binary/view.js";
@@ -100,6 +101,7 @@ export function chooseFiles(
   let debugFile: Binary | undefined;
   let symbolFile: Binary | undefined;
   const consider = (file: Binary) => {
+    if (!hasId(module) && isLinkedFile(file)) return;
     const isNamed = hasNameOf(module, baseName(file.source.name ?? ""));
     // A program can have been renamed, and a core knows enough of it to tell.
     const takesAny = (module.isMain || module.isUnnamed) && module.mismatch;

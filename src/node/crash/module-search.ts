@@ -2,6 +2,7 @@
 import { type Dirent, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import type { Binary } from "../../binary/binary.js";
+import { isLinkedFile, linkedFilesAmong } from "../../binary/linked-files.js";
 import { formatOf, membersOf, openBinary } from "../../binary/open.js";
 import { hasDebugInfo } from "../../binary/program.js";
 import { traitsOf } from "../../binary/view.js";
@@ -80,6 +81,9 @@ export class ModuleSearch {
   readonly #named: string[] = [];
   readonly #folders: string[] = [];
   readonly #inFolders = lazy(() => this.#folders.flatMap((folder) => [...filesUnder(folder)]));
+  readonly #linkedAmongNamed = lazy(() =>
+    linkedFilesAmong(this.#named.flatMap((path) => quietly(() => this.#open(path).binaries) ?? [])),
+  );
   readonly #identities = new Map<string, readonly FileIdentity[]>();
   readonly #opened = new Map<string, Opened>();
   readonly #found = new Map<CrashModule, Found>();
@@ -164,7 +168,7 @@ export class ModuleSearch {
           hasNameOf(module, identity.name) ||
           // A log's only module has said itself why it passed a file over.
           (!hasId(module) && module.isMain && (kind === "log" || !module.mismatch?.(file)));
-        return used.has(file) || guard(() => modules.some(isOwner));
+        return used.has(file) || guard(() => isLinkedFile(file) || modules.some(isOwner));
       };
       const [first] = binaries;
       if (first && !binaries.some(belongs)) {
@@ -188,7 +192,14 @@ export class ModuleSearch {
     const debugDirectories = [...this.#debugDirectories(), ...this.#folders];
     const linked = findDebugFiles(holder, { debugDirectories, useIndex: this.#options.useIndex });
     this.#closeables.push(linked);
-    return { files: { ...linked, program, debugFile: linked.debugFile ?? debugFile }, damage, isImproved: false };
+    const files: ModuleFiles = {
+      ...linked,
+      program,
+      debugFile: linked.debugFile ?? debugFile,
+      split: (link) => this.#linkedAmongNamed().split?.(link) ?? linked.split?.(link),
+      supplementary: (link) => this.#linkedAmongNamed().supplementary?.(link) ?? linked.supplementary?.(link),
+    };
+    return { files, damage, isImproved: false };
   }
 
   /** The likeliest first. A large folder is opened file by file only if all else has failed. */
