@@ -30,8 +30,10 @@ const fixtures = {
   "shapes.o": "types/shapes-gcc-x86_64-v5.o",
 };
 
+const fenced = /^```(.*?)\n(.*?)^```$/gms;
 const blocksOf = (page, language) =>
-  Array.from(textOf(root + page).matchAll(new RegExp(`^\`{3}${language}\n(.*?)^\`{3}$`, "gms")), ([, code]) => code);
+  Array.from(textOf(root + page).matchAll(fenced)).flatMap(([, kind, code]) => (kind === language ? code : []));
+const proseOf = (page) => textOf(root + page).replace(fenced, "");
 const idOf = (name) => name.replace(/\W+/g, "-");
 const scripts = pages.flatMap((page) =>
   blocksOf(page, "js").map((code, index) => ({ id: idOf(`${page} ${index + 1}`), code })),
@@ -66,15 +68,26 @@ function patternOf(lines) {
   return new RegExp(`^${lines.map((line) => (line === "..." ? "(?:.*\n)*" : `${quoted(line)}\n`)).join("")}$`);
 }
 
+test.each(pages)("%s has no block that the tests would overlook", (page) => {
+  // `sh` is for commands that need a network, a container or a shell's state, and `text` is for outlines.
+  for (const [, kind, code] of textOf(root + page).matchAll(fenced)) {
+    expect(["console", "js", "sh", "text"]).toContain(kind);
+    if (kind !== "console") expect(code).not.toMatch(/^\$ /m);
+    expect(code.replaceAll(kind === "js" ? "// → " : "\n", "")).not.toContain("→");
+  }
+  expect(proseOf(page)).not.toMatch(/```|~~~/);
+});
+
+// A command that is shown with no output must print none.
 test.each(transcripts)("the commands in $id print what it shows", ({ id, code }) => {
   const options = { cwd: folderFor(id), env: { PATH: `${at("node_modules/.bin")}:${process.env.PATH}` } };
-  const steps = code.split(/^\$ /m).slice(1);
-  expect(steps).not.toEqual([]);
+  const [beforePrompt, ...steps] = code.split(/^\$ /m);
+  expect(beforePrompt).toBe("");
   for (const step of steps) {
     const [command, ...shown] = step.trimEnd().split("\n");
-    const { status, stdout, stderr } = attempt("bash", ["-ec", command], options);
+    const { status, stdout, stderr } = attempt("bash", ["-eo", "pipefail", "-c", command], options);
     expect({ command, status, stderr }).toMatchObject({ status: 0, stderr: expect.not.stringMatching(/objsmith:/) });
-    if (shown.length > 0) expect(stdout + stderr, command).toMatch(patternOf(shown));
+    expect(stdout + stderr, command).toMatch(patternOf(shown));
   }
 });
 
@@ -107,6 +120,28 @@ test("the command reference names every command", () => {
   expect(commands.filter((name) => !new RegExp(`\`${name}[\` ]`).test(table))).toEqual([]);
 });
 
+describe("names in the text", () => {
+  const textUnder = (folder) =>
+    readdirSync(root + folder, { recursive: true })
+      .filter((name) => name.endsWith(".ts"))
+      .map((name) => textOf(join(root, folder, name)))
+      .join("\n");
+  const quotedIn = (page) => proseOf(page).match(/`[^`]+`/g) ?? [];
+
+  test("are functions, options and keys that exist", () => {
+    // The declarations have the library's names, the commands have their JSON keys, and the examples have variables.
+    const texts = [textUnder("dist"), textUnder("src/cli"), ...scripts.map(({ code }) => code)];
+    const ofOtherTools = "crashReporter uploadToServer getPath crashDumps readerAt buildVersion rcD";
+    const known = new Set([...texts, ofOtherTools].join(" ").match(/\w+/g));
+    const names = pages
+      .filter((page) => page !== "docs/architecture.md")
+      .flatMap(quotedIn)
+      .flatMap((code) => code.match(/(?<![\w-])[a-z]+[A-Z]\w*/g) ?? []);
+    expect(names).toContain("splitFile");
+    expect(names.filter((name) => !known.has(name))).toEqual([]);
+  });
+});
+
 describe("links", () => {
   const packed = new Set();
   beforeAll(() => {
@@ -121,14 +156,14 @@ describe("links", () => {
   });
 
   const anchorsOf = (path) =>
-    Array.from(textOf(root + path).matchAll(/^#+ (.*)$/gm), ([, title]) =>
+    Array.from(proseOf(path).matchAll(/^#+ (.*)$/gm), ([, title]) =>
       title
         .toLowerCase()
         .replace(/[^\w -]/g, "")
         .replaceAll(" ", "-"),
     );
   const linksOf = (page) =>
-    Array.from(textOf(root + page).matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g), ([, file, anchor]) => ({
+    Array.from(proseOf(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g), ([, file, anchor]) => ({
       path: file ? join(dirname(page), file) : page,
       anchor,
     }));
