@@ -54,6 +54,7 @@ export class CodeMap {
   readonly #callSites = new Map<bigint, CodeSite>();
   readonly #followsCall = new Map<bigint, boolean | undefined>();
   readonly #followed = new Map<CodeSite, UnwindRules | undefined>();
+  readonly #leadsTo = new Map<string, boolean | undefined>();
   readonly #follower: CodeFollower;
 
   constructor(crash: DumpedCrash, processor: Processor, space: AddressSpace) {
@@ -103,6 +104,16 @@ export class CodeMap {
     });
     this.#followed.set(site, rules);
     return rules;
+  }
+
+  /** Whether the call before `returnAddress` leads to the site of `pc`, with a frame of this size, if that shows. */
+  leadsTo(returnAddress: bigint, pc: bigint, { address }: CodeSite, frameSize: number): boolean | undefined {
+    const key = `${returnAddress} ${address} ${pc} ${frameSize}`;
+    if (!this.#leadsTo.has(key)) {
+      const code = { read: this.#codeReader(pc), isInCall: address !== pc, start: undefined, end: undefined };
+      this.#leadsTo.set(key, this.#follower.leadsHere(code, Number(returnAddress - pc), frameSize));
+    }
+    return this.#leadsTo.get(key);
   }
 
   /** Where the function around an address starts, by the symbols. */

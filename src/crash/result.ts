@@ -3,8 +3,9 @@ import type { ObjsmithError } from "../bytes/errors.js";
 import type { Crash, CrashCause } from "./crash.js";
 
 /**
- * How a frame was found: from the thread's registers, by unwind rules, by the frame pointer, by a search of the stack,
- * which is a guess, or in a log.
+ * How a frame was found. `context`: from the thread's registers. `cfi`: by unwind rules, which are those of a table, or
+ * where there is none, worked out from the function's own instructions. `frame-pointer`: by the chain of those. `scan`:
+ * by a guess, as in a search of the stack, or by rules that nothing confirms. `log`: it is listed in a log.
  */
 export type FrameMethod = "context" | "cfi" | "frame-pointer" | "scan" | "log";
 

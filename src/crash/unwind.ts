@@ -157,9 +157,14 @@ export class Unwinder {
   #byCode(frame: StackFrame, site: CodeSite): Step | undefined {
     const rules = this.#code.rulesFromCode(frame.pc, site);
     const { cfa, caller } = rules ? this.#byRules(frame, rules) : {};
-    if (!caller || !this.#code.isReturnAddress(caller.pc)) return undefined;
+    if (!rules || !caller || !this.#code.isReturnAddress(caller.pc)) return undefined;
     const isChained = !site.rules && this.#byFramePointer(frame)?.pc === caller.pc;
-    return { cfa, caller: isChained ? { ...caller, method: "frame-pointer" } : caller };
+    if (isChained) return { cfa, caller: { ...caller, method: "frame-pointer" } };
+    const size = Number(caller.stackFloor - frame.stackFloor);
+    const isRight = !rules.isEstimate || this.#code.leadsTo(caller.pc, frame.pc, site, size);
+    if (isRight) return { cfa, caller };
+    // A table that is right for most of the function is better than a guess.
+    return site.rules || isRight === false ? undefined : { cfa, caller: { ...caller, method: "scan" } };
   }
 
   /** Only the frame pointer still leads to the stack that Go's runtime has left, which may lie anywhere. */

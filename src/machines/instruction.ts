@@ -8,7 +8,7 @@ export interface Instruction {
   readonly size: number;
   /** A `branch` may also go on. Nothing can be followed past a `stop`: a trap, or a jump that is worked out as it runs. */
   readonly flow: "next" | "call" | "branch" | "jump" | "return" | "stop";
-  /** How far from its start a branch or a jump leads. */
+  /** How far from its start a branch, a jump or a direct call leads. */
   readonly distance?: number;
   /** How many bytes it takes on the stack, or gives back if negative. `NaN` if it sets the stack pointer otherwise. */
   readonly growth?: number;

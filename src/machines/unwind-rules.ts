@@ -42,7 +42,7 @@ export interface UnwindRules {
   readonly isSignalFrame?: boolean | undefined;
   /** They may not hold in a prologue or an epilogue. */
   readonly isOnlyForBody?: boolean | undefined;
-  /** They depend on `Callee.pushedSize`, which can only be estimated, so what they give needs checking. */
+  /** They rest on a guess, such as `Callee.pushedSize`, so what they give needs checking. */
   readonly isEstimate?: boolean | undefined;
   /** How many bytes of arguments the function takes on the stack. */
   readonly argumentSize?: number | undefined;

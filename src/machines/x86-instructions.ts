@@ -192,7 +192,7 @@ function flowOf({ map, opcode, middle, size, constant }: Parts): Partial<Instruc
     case Opcode.shortJump:
       return { flow: "jump", distance };
     case Opcode.call:
-      return { flow: "call" };
+      return { flow: "call", distance };
     case Opcode.return:
       return { flow: "return" };
     case Opcode.returnAndFree:

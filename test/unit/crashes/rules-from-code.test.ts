@@ -15,6 +15,7 @@ function rulesBetween(before, after, { hasSymbol }) {
     read: (distance) => (place + distance < bytes.length ? new DataView(bytes.buffer, place + distance) : undefined),
     isInCall: true,
     start: hasSymbol ? -place : undefined,
+    end: hasSymbol ? bytes.length - place : undefined,
   });
 }
 
@@ -22,11 +23,15 @@ const expected = {
   cfa: plus(inRegister(RSP), 32),
   returnAddress: savedAt(CFA, -8),
   registers: new Map([[RBX, savedAt(CFA, -16)]]),
+  isEstimate: false,
 };
 
 test("a frame is found from the function's start, or from its return", () => {
   expect(rulesBetween([PUSH, GROW, CALL], [], { hasSymbol: true })).toEqual(expected);
-  expect(rulesBetween([CALL], [SHRINK, POP, RETURN], { hasSymbol: false })).toEqual(expected);
+  expect(rulesBetween([CALL], [SHRINK, POP, RETURN], { hasSymbol: false })).toEqual({
+    ...expected,
+    isEstimate: true,
+  });
 });
 
 test.each([
@@ -36,4 +41,13 @@ test.each([
   ["a loop that grows the stack for ever", [CALL], [PUSH, "ebfd"], false],
 ])("nothing is made of %s", (_, before, after, hasSymbol) => {
   expect(rulesBetween(before, after, { hasSymbol })).toBeUndefined();
+});
+
+test("a frame is confirmed only by a call that leads to it with that size", () => {
+  // A call of the next instruction, where a function starts that makes a frame and calls.
+  const bytes = Uint8Array.from(Buffer.from([CALL, PUSH, GROW, CALL].join(""), "hex"));
+  const read = (distance) => (distance < 0 ? new DataView(bytes.buffer, bytes.length + distance) : undefined);
+  const leadsHere = (after, size) =>
+    new CodeFollower(processorOf("x86_64")).leadsHere({ read, isInCall: true }, after, size);
+  expect([leadsHere(-10, 32), leadsHere(-10, 48), leadsHere(-5, 32)]).toEqual([true, false, undefined]);
 });
