@@ -2,6 +2,7 @@
 // been rebuilt since, so the frames themselves are the evidence.
 import type { Binary } from "../../binary/binary.js";
 import { goTable } from "../../binary/go.js";
+import { traitsOf } from "../../binary/view.js";
 import { hex, ifIntact } from "../../bytes/errors.js";
 import { lazy } from "../../bytes/lazy.js";
 import { hexDigits } from "../../bytes/text.js";
@@ -19,6 +20,9 @@ type Verdict =
 const TELLING_BITS = 12;
 const MAX_STACKS = 8;
 const MAX_FRAMES = 256;
+const MAX_NAMES = 16;
+/** Every program has these. */
+const COMMON_NAMES = /^_*(main|start|libc_start\w+|start_thread|clone3?)$/;
 const ANOTHER_BUILD = "it is not the build that wrote the log";
 
 /**
@@ -100,7 +104,30 @@ function judgeNative(code: ModuleCode, stacks: readonly (readonly LoggedFrame[])
   // A debug file alone may be too little to place them by.
   if (!isAnyPlaced && (hasRivals || (needsPlaces && (code.program || code.isFixed()))))
     return { reason: "the log's frames do not fit its code" };
-  return { bits: [...hits.values()].reduce((sum, bits) => sum + bits, searchedBits) };
+  const bits = [...hits.values()].reduce((sum, bits) => sum + bits, searchedBits);
+  const unowned = stacks.flat().filter(({ module }) => module?.isUnnamed);
+  return bits < TELLING_BITS && lacksFunctions(code, unowned)
+    ? { reason: "it has none of the log's functions" }
+    : { bits };
+}
+
+/** Whether a file would have a name for at least one of these frames if it were theirs, and has not. */
+function lacksFunctions({ file, program }: ModuleCode, frames: readonly LoggedFrame[]): boolean {
+  // Only Go gives an offset and a line but no size, and its table outlasts stripping.
+  const isGo = frames.some(({ symbol, line }) => symbol && symbol.size === undefined && line !== undefined);
+  if (goTable(file)) return false;
+  if (isGo && program) return true;
+  const stems = new Set(frames.flatMap((frame) => (frame.function ?? frame.symbol?.name)?.split(/[(<[{@]/, 1) ?? []));
+  // A name is looked for by its words, which are the same however it is mangled.
+  const names = [...stems]
+    .filter((stem) => !COMMON_NAMES.test(stem))
+    .flatMap((stem) => (/\w/.test(stem) ? [stem.match(/\w+/g) as string[]] : []));
+  if (names.length === 0 || !traitsOf(file).details().hasSymbols) return false;
+  const sample = names.length > MAX_NAMES ? [...names.slice(0, MAX_NAMES / 2), ...names.slice(-MAX_NAMES / 2)] : names;
+  for (const { name } of file.symbols()) {
+    if (sample.some((words) => words.every((word) => name.includes(word)))) return false;
+  }
+  return true;
 }
 
 /** What is impossible about a frame being at a place. */

@@ -23,7 +23,7 @@ import {
   valgrindFormat,
 } from "./native.js";
 import { goFormat, rustFormat, wasmFormat } from "./runtimes.js";
-import { isText, linesIn } from "./text.js";
+import { hasMoreLines, isText, linesIn } from "./text.js";
 import {
   type FrameDraft,
   type LineReader,
@@ -141,6 +141,8 @@ function transcribe(source: Source): { lines: string[]; transcripts: Transcript[
       file: source.name,
     });
   if (source.size > MAX_SIZE) throw tooLarge(`${MAX_SIZE >> 20} MiB`);
+  // Counting lines is many times faster than reading them.
+  if (hasMoreLines(source, MAX_LINES)) throw tooLarge(`${MAX_LINES} lines`);
   const lines: string[] = [];
   const writers = new Map<string, Writer>();
   let hasProse = false;

@@ -46,6 +46,14 @@ export function* linesIn(source: Source): Generator<string> {
   }
 }
 
+/** Whether a file has more than so many lines. */
+export function hasMoreLines(source: Source, most: number): boolean {
+  if (source.size <= most) return false;
+  let count = 0;
+  for (const _line of linesIn(source)) if (++count > most) return true;
+  return false;
+}
+
 /** The lines of a text. An ending closes a line, and starts no other. */
 export function* splitLines(text: string): Generator<string> {
   let start = 0;

@@ -250,3 +250,32 @@ test("a module with no id gets its PDB by its program's, in either order", () =>
     expect(chooseFiles({ name: "x86_64.dll" }, given).debugFile?.format).toBe("pdb");
   }
 });
+
+describe("a log that names functions but no program", () => {
+  const other = memorySource(fixture("crashes/crashes"), "other");
+  const expectPassedOver = (text, right) => {
+    const trace = read(text, [other, right]);
+    expect(trace.modules.map(({ symbols }) => symbols)).toEqual([right.name]);
+    expect(warningsOf(read(text, [other]))).toEqual([expect.stringContaining("none of the log's functions")]);
+  };
+
+  test("Go's takes no program of another language", () => {
+    const text = "goroutine 1 [running]:\nmain.main()\n\t/src/main.go:18 +0x25\n";
+    expectPassedOver(text, memorySource(fixture("go/go1.19-lld-pie-linux-amd64"), "right"));
+  });
+
+  test("Rust's takes none that has only its main", () => {
+    const text = [
+      "stack backtrace:",
+      "0: 0x55d000001234 - report",
+      "at a.rs:1",
+      "1: 0x55d000001345 - main",
+      "at a.rs:2",
+    ].join("\n");
+    expectPassedOver(text, file("faults"));
+  });
+});
+
+test("a log of too many lines is refused", () => {
+  expect(() => openLog(`start${"\n".repeat(4_000_001)}`)).toThrow("at most 4000000 lines");
+});
