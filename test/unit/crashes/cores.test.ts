@@ -7,6 +7,7 @@ import { describe, expect, test } from "vitest";
 import { valueWords } from "../../support/crashes.js";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
 import { attemptObjsmith, objsmith } from "../../support/process.js";
+import { pack } from "../../support/write-minidump.js";
 
 const program = fixture("crashes/crashes");
 const plain = fixture("crashes/plain.core");
@@ -274,4 +275,25 @@ describe("objsmith backtrace", () => {
       /^\S+ framed .*\nAddress +CFA +rip +rbp\n/,
     );
   });
+});
+
+test("a big-endian core is refused, since its words would be read backwards", () => {
+  // An arm64 core of one thread, whose registers are all 0.
+  const [headerSize, segmentSize, statusSize] = [64, 56, 392];
+  const bigEndian = (...fields) => Buffer.concat(fields.map((field) => pack(field).reverse()));
+  const note = Buffer.concat([
+    bigEndian([4, 5], [4, statusSize], [4, 1]),
+    Buffer.from("CORE\0\0\0\0"),
+    pack([statusSize]),
+  ]);
+  const core = Buffer.concat([
+    Buffer.from("\x7fELF\x02\x02\x01".padEnd(16, "\0")),
+    bigEndian([2, 4], [2, 183], [4, 1], [8], [8, headerSize], [8], [4], [2, headerSize], [2, segmentSize], [2, 1], [6]),
+    bigEndian([4, 4], [4], [8, headerSize + segmentSize], [8], [8], [8, note.length], [8], [8, 4]),
+    note,
+  ]);
+  expect(openCore(core).threads()).toHaveLength(1);
+  expect(() => backtrace(core)).toThrow(
+    expect.objectContaining({ code: "unsupported", reason: "the stacks of a big-endian core cannot be walked" }),
+  );
 });

@@ -1,4 +1,5 @@
 // Stores as folders, and over HTTP from servers of our own on loopback.
+import dns from "node:dns";
 import { existsSync, readdirSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, gzipSync } from "node:zlib";
@@ -340,4 +341,27 @@ describe("a symbol server", () => {
     expect(requests.map((request) => decodeURIComponent(request.split("/")[1])).sort()).toEqual(names.toSorted());
     expect(most).toBeLessThanOrEqual(4);
   });
+});
+
+test("a server that cannot be reached gets a note about proxies, if one is set and would have applied", async () => {
+  const local = await serve(() => {});
+  await local.close();
+  // No name is looked up, so the only connection is to a closed port of our own.
+  const lookup = vi.spyOn(dns, "lookup").mockImplementation((_name, _options, done) => {
+    process.nextTick(done, Object.assign(new Error("no such name"), { code: "ENOTFOUND" }));
+  });
+  onTestFinished(() => {
+    lookup.mockRestore();
+    vi.unstubAllEnvs();
+  });
+  const warningWith = async (variable, url) => {
+    for (const name of ["http_proxy", "HTTP_PROXY", "https_proxy", "HTTPS_PROXY"]) vi.stubEnv(name, "");
+    vi.stubEnv(variable, local.url);
+    return (await fetchInto(fresh(), program(), [url])).join();
+  };
+  expect(await warningWith("http_proxy", "http://a.invalid")).toMatch(/ENOTFOUND \(objsmith uses no proxy\);/);
+  expect(await warningWith("HTTP_PROXY", "http://b.invalid")).toMatch(/ENOTFOUND \(objsmith uses no proxy\);/);
+  expect(await warningWith("https_proxy", "http://c.invalid")).toMatch(/ENOTFOUND;/);
+  expect(await warningWith("http_proxy", local.url)).toMatch(/ECONNREFUSED;/);
+  expect(lookup).toHaveBeenCalledTimes(3);
 });
