@@ -1,8 +1,8 @@
 // How numbers and kinds are written, on the page and in what the worker prepares for it.
-import type { Purpose } from "./protocol.js";
+import type { SpanPurpose } from "./protocol.js";
 
 /** What each purpose is called. */
-export const purposeTitles: Readonly<Record<Purpose, string>> = {
+export const purposeTitles: Readonly<Record<SpanPurpose, string>> = {
   code: "Code",
   constants: "Read-only data",
   data: "Writable data",

@@ -1,8 +1,8 @@
 // What the page asks of the worker. The worker holds the file and all that is large; answers are a screenful each.
-import type { Purpose } from "objsmith";
+import type { SpanPurpose } from "objsmith";
 
 /** Purposes give bytes the same colour in every view. */
-export type { Purpose };
+export type { SpanPurpose };
 
 /** A file that the page was given. */
 export interface Given {
@@ -59,7 +59,7 @@ export type Measure = "file" | "memory";
 
 /** How many bytes have one purpose. */
 export interface Share {
-  readonly purpose: Purpose;
+  readonly purpose: SpanPurpose;
   readonly size: number;
 }
 
@@ -102,7 +102,7 @@ export interface Span {
 
 /** A section's range. */
 export interface SectionSpan extends Span {
-  readonly purpose: Purpose;
+  readonly purpose: SpanPurpose;
 }
 
 /** A segment, or a stretch of the file between segments, with the sections in it. */
@@ -128,7 +128,7 @@ export interface SizeBox {
   /** Whether it gathers what is left over, and is no one thing. */
   readonly isRest: boolean;
   readonly size: number;
-  readonly purpose: Purpose;
+  readonly purpose: SpanPurpose;
   readonly zoomable: boolean;
   readonly children: readonly SizeBox[];
 }

@@ -13,7 +13,7 @@ import { bareFrame, type Frame } from "../symbolize/source.js";
 import { AddressSpace, type LoadedModule, type ModulePlace } from "./address-space.js";
 import type { CodeSite } from "./code-map.js";
 import type { CrashModule, CrashThread, DumpedCrash, LoggedCrash } from "./crash.js";
-import { chooseFiles, type FileFinder, hasId, identityOf } from "./files.js";
+import { chooseModuleFiles, type FileFinder, hasId, identityOf } from "./files.js";
 import { LogNamer } from "./logs/name.js";
 import { type CrashInput, toCrash } from "./open.js";
 import { readPerfMap } from "./perf-map.js";
@@ -72,7 +72,7 @@ function toFinder(files: BacktraceOptions["files"] = []): FileFinder {
   if (typeof files === "function") return files;
   const binaries = toList(files, "the files", toBinary);
   const linked = linkedFilesAmong(binaries);
-  return (module, warn) => ({ ...linked, ...chooseFiles(module, binaries, warn) });
+  return (module, warn) => ({ ...linked, ...chooseModuleFiles(module, binaries, warn) });
 }
 
 function walkThreads(

@@ -85,7 +85,7 @@ export function hasCode(file: Binary): boolean {
  * needs. They are matched by id, and by name only where the module has none. One that has the module's name but is of
  * another build gets a warning, unless the right one turns up.
  */
-export function chooseFiles(
+export function chooseModuleFiles(
   module: CrashModule,
   candidates: Iterable<BinaryInput>,
   warn: (error: ObjsmithError) => void = () => {},

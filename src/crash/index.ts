@@ -12,7 +12,7 @@ export type {
   LoggedFrame,
   LoggedStack,
 } from "./crash.js";
-export { chooseFiles, type FileFinder, type ModuleFiles } from "./files.js";
+export { chooseModuleFiles, type FileFinder, type ModuleFiles } from "./files.js";
 export { type FoldedRow, foldFrames } from "./fold.js";
 export * from "./logs/index.js";
 export { type CrashInput, openCrash } from "./open.js";

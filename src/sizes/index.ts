@@ -1,6 +1,6 @@
 // What objsmith exports about where a program's bytes go.
 export { type KnownSymbol, knownSymbols } from "./known-symbols.js";
-export { type FileSpan, fileMap, type MemorySpan, memoryMap, type Purpose, type SpanOwner } from "./maps.js";
+export { type FileSpan, fileMap, type MemorySpan, memoryMap, type SpanOwner, type SpanPurpose } from "./maps.js";
 export {
   type SectionShare,
   type SymbolShare,

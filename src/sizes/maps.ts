@@ -8,13 +8,13 @@ import { byAddress, lastWhere } from "../bytes/search.js";
 import { DirectoryIndex } from "../pe/constants.js";
 
 /** What bytes are for. `linking` is symbols, relocations and the loader's tables. */
-export type Purpose = "code" | "data" | "constants" | "debug" | "linking" | "other";
+export type SpanPurpose = "code" | "data" | "constants" | "debug" | "linking" | "other";
 
 /** Who owns a span of a map. */
 export interface SpanOwner {
   /** The section's name, or words in brackets such as `[headers and padding]`. */
   readonly name: string;
-  readonly purpose: Purpose;
+  readonly purpose: SpanPurpose;
   /** `undefined` for bytes that are in no section. */
   readonly section: BinarySection | undefined;
 }
@@ -131,7 +131,7 @@ function bareSegmentOwner(segment: BinarySegment): SpanOwner {
   return { name, purpose: purposeOf({ ...segment, loaded: true }), section: undefined };
 }
 
-function purposeOf(part: Pick<BinarySection, "name" | "loaded" | "executable" | "writable">): Purpose {
+function purposeOf(part: Pick<BinarySection, "name" | "loaded" | "executable" | "writable">): SpanPurpose {
   if (debugName.test(part.name)) return "debug";
   if (linkingName.test(part.name)) return "linking";
   if (part.executable) return "code";

@@ -2,7 +2,7 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 import { purposeTitles } from "../format.js";
-import type { Fact, Given, Purpose } from "../protocol.js";
+import type { Fact, Given, SpanPurpose } from "../protocol.js";
 import { droppedFiles } from "./files.js";
 import type { Pending } from "./hooks.js";
 
@@ -42,8 +42,8 @@ export function Status({ of: { busy, error, progress } }: { of: Pending<unknown>
 }
 
 /** What the colours mean. */
-export function Legend({ purposes }: { purposes: readonly Purpose[] }) {
-  const present = Object.entries(purposeTitles).filter(([purpose]) => purposes.includes(purpose as Purpose));
+export function Legend({ purposes }: { purposes: readonly SpanPurpose[] }) {
+  const present = Object.entries(purposeTitles).filter(([purpose]) => purposes.includes(purpose as SpanPurpose));
   return (
     <ul class="legend">
       {present.map(([purpose, title]) => (

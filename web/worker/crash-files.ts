@@ -5,7 +5,7 @@ import {
   backtrace,
   type Crash,
   type CrashModule,
-  chooseFiles,
+  chooseModuleFiles,
   type FileFinder,
   type ModuleFiles,
   type ObjsmithError,
@@ -86,7 +86,7 @@ export class CrashFiles {
     const known = this.#matches.get(module);
     if (known) return known;
     const refusals: ObjsmithError[] = [];
-    const chosen = chooseFiles(module, this.#binaries(), (refusal) => refusals.push(refusal));
+    const chosen = chooseModuleFiles(module, this.#binaries(), (refusal) => refusals.push(refusal));
     // Once the right build has come, one of the same name is no longer news.
     const usedNames = [chosen.program, chosen.debugFile].map((file) => file?.source.name);
     const warnings = refusals.filter(({ file = "" }) => !usedNames.includes(file) && this.#isMeantFor(module, file));
@@ -128,7 +128,7 @@ async function unpackSymbols(match: Match): Promise<boolean> {
 }
 
 function fits({ slices }: Candidate, module: CrashModule): boolean {
-  const { program, debugFile } = chooseFiles(module, slices);
+  const { program, debugFile } = chooseModuleFiles(module, slices);
   return (program ?? debugFile) !== undefined;
 }
 

@@ -10,7 +10,7 @@ import {
   sizesBySection,
 } from "objsmith";
 import { openCore } from "objsmith/elf";
-import type { Measure, Purpose } from "../protocol.js";
+import type { Measure, SpanPurpose } from "../protocol.js";
 import { baseName, isCore } from "./given.js";
 import { unlessDamaged } from "./reading.js";
 
@@ -18,7 +18,7 @@ import { unlessDamaged } from "./reading.js";
 export interface Part {
   readonly name: string;
   readonly size: number;
-  readonly purpose: Purpose;
+  readonly purpose: SpanPurpose;
   readonly sectionIndex: number | undefined;
   /** Whether they are only what is left between the others. */
   readonly isRest: boolean;
@@ -30,7 +30,7 @@ export function sectionLabel(binary: Binary, { index, name }: BinarySection): st
 }
 
 /** What each section that takes any room is for, by its index. */
-export function purposesOf(binary: Binary): Map<number | undefined, Purpose> {
+export function purposesOf(binary: Binary): Map<number | undefined, SpanPurpose> {
   return new Map(sizesBySection(binary).map(({ section, purpose }) => [section?.index, purpose]));
 }
 

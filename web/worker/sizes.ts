@@ -9,7 +9,7 @@ import {
   sizesBySymbol,
 } from "objsmith";
 import { formatCount, formatSize } from "../format.js";
-import type { Measure, Purpose, SizeBox } from "../protocol.js";
+import type { Measure, SizeBox, SpanPurpose } from "../protocol.js";
 import { partsOf, totalSize } from "./parts.js";
 import { once, unlessDamaged } from "./reading.js";
 import { scopesOf } from "./scopes.js";
@@ -22,7 +22,7 @@ export interface SizeNode {
   readonly within?: string | undefined;
   readonly isRest?: boolean;
   readonly size: number;
-  readonly purpose: Purpose;
+  readonly purpose: SpanPurpose;
   /** Largest first with what is left over last, and never more than can be drawn. */
   children(): readonly SizeNode[];
 }
@@ -42,7 +42,7 @@ const GROUP_GROWTH = 5;
 /** A box below this share of the picture is too small to show what is in it. */
 const MIN_SHARE = 1 / 400;
 
-const LOADED: readonly Purpose[] = ["code", "constants", "data"];
+const LOADED: readonly SpanPurpose[] = ["code", "constants", "data"];
 
 /** The tree of the whole file, or of the memory that it takes. */
 export async function sizeTree(subject: Subject, measure: Measure): Promise<SizeNode> {
@@ -119,7 +119,7 @@ export function boxAt(root: SizeNode, path: readonly number[]): { trail: string[
   return { trail, box: describe(current, 2) };
 }
 
-function leafOf(symbol: KnownSymbol, size: number, purpose: Purpose): Leaf {
+function leafOf(symbol: KnownSymbol, size: number, purpose: SpanPurpose): Leaf {
   return {
     package: symbol.goPackage,
     scopes: once(() => scopesOf(symbol.name)),
@@ -131,7 +131,7 @@ function leafOf(symbol: KnownSymbol, size: number, purpose: Purpose): Leaf {
   };
 }
 
-function contentsOf(leaves: readonly Leaf[], size: number, purpose: Purpose): SizeNode[] {
+function contentsOf(leaves: readonly Leaf[], size: number, purpose: SpanPurpose): SizeNode[] {
   const covered = totalSize(leaves);
   if (covered === 0) return [];
   const parts = [...Map.groupBy(leaves, (leaf) => leaf.package)].flatMap(([path, members]): SizeNode[] => {
@@ -162,7 +162,7 @@ function byScope(leaves: readonly Leaf[], whole: number, outer: readonly string[
 
 const none = () => [];
 
-function node(name: string, size: number, purpose: Purpose, list: () => readonly SizeNode[] = none): SizeNode {
+function node(name: string, size: number, purpose: SpanPurpose, list: () => readonly SizeNode[] = none): SizeNode {
   return { name: () => name, size, purpose, children: once(() => drawable(list())) };
 }
 
@@ -170,7 +170,7 @@ function rest(...fields: Parameters<typeof node>): SizeNode {
   return { ...node(...fields), isRest: true };
 }
 
-function mainPurpose(parts: readonly SizeNode[]): Purpose {
+function mainPurpose(parts: readonly SizeNode[]): SpanPurpose {
   const totals = Array.from(
     Map.groupBy(parts, ({ purpose }) => purpose),
     ([purpose, all]) => ({ purpose, size: totalSize(all) }),

@@ -2,7 +2,7 @@ import { type Binary, detailsOf, formatOf, goBuildInfo, isGo, ObjsmithError, pri
 import { openCore } from "objsmith/elf";
 import type { GoModule } from "objsmith/go";
 import { formatCount, hex, purposeTitles } from "../format.js";
-import type { Fact, GoSummary, Measure, Purpose, Share, Summary, ViewName } from "../protocol.js";
+import type { Fact, GoSummary, Measure, Share, SpanPurpose, Summary, ViewName } from "../protocol.js";
 import { type Part, partsOf, totalSize } from "./parts.js";
 import { unlessDamaged } from "./reading.js";
 import type { Subject } from "./subject.js";
@@ -102,7 +102,7 @@ function measuresOf(inFile: readonly Part[], inMemory: readonly Part[]): Measure
 }
 
 function sharesOf(parts: readonly Part[]): Share[] {
-  const purposes = Object.keys(purposeTitles) as Purpose[];
+  const purposes = Object.keys(purposeTitles) as SpanPurpose[];
   return purposes
     .map((purpose) => ({ purpose, size: totalSize(parts.filter((part) => part.purpose === purpose)) }))
     .filter(({ size }) => size > 0);

@@ -7,7 +7,7 @@ import {
   backtrace,
   type Crash,
   type CrashModule,
-  chooseFiles,
+  chooseModuleFiles,
   type FileFinder,
   type FrameVariable,
   foldFrames,
@@ -61,7 +61,7 @@ export async function traceText(subject: Subject, query: LogQuery): Promise<LogA
   const files: FileFinder = (module, warn) => {
     const name = printable(module.name);
     const isMeant = name === chosen || (isList && module.isUnnamed);
-    const matched = isMeant || chosen !== undefined ? {} : chooseFiles(module, own, warn);
+    const matched = isMeant || chosen !== undefined ? {} : chooseModuleFiles(module, own, warn);
     if (!isMeant && !matched.program && !matched.debugFile) return undefined;
     if (!module.isUnnamed) taken = name;
     return { ...debugFiles, program };

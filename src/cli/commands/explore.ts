@@ -17,7 +17,7 @@ import {
   printable,
   type Source,
 } from "objsmith";
-import { findDebugFiles, findModuleFiles, replaceFile } from "objsmith/node";
+import { fileFinder, findDebugFiles, replaceFile } from "objsmith/node";
 import { addDebugDirectories } from "../dwarf/debug-search.js";
 import { isSameFile } from "../edit/same-file.js";
 import { addExamples } from "../help.js";
@@ -120,7 +120,7 @@ function recorded<Files extends DebugFiles>(files: Files, used: Set<Source>): Fi
 function moduleFiles(source: Source, files: readonly string[], debugDirectories: string[] | undefined): Set<Source> {
   const limits = limitsFromEnvironment();
   const crash = openCrash(source, { limits });
-  const search = findModuleFiles(crash, { files, debugDirectories, limits, useIndex: false });
+  const search = fileFinder(crash, { files, debugDirectories, limits, useIndex: false });
   const used = new Set<Source>();
   const recording: FileFinder = (module, report) => {
     const found = search(module, report);

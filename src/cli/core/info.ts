@@ -1,6 +1,6 @@
 import { type BacktraceFrame, type Binary, backtrace, ObjsmithError, openCrash, printable } from "objsmith";
 import { type CoreFile, type CoreThread, openCore } from "objsmith/elf";
-import { findModuleFiles } from "objsmith/node";
+import { fileFinder } from "objsmith/node";
 import type { Report } from "../look/files.js";
 import { isObjsmithError, warn } from "../terminal/messages.js";
 import { print } from "../terminal/output.js";
@@ -75,7 +75,7 @@ export function coreInfo(binary: Binary): Report {
 function topFrames({ source, limits }: Binary): (BacktraceFrame | undefined)[] {
   try {
     const crash = openCrash(source, { limits });
-    const files = findModuleFiles(crash, { limits });
+    const files = fileFinder(crash, { limits });
     try {
       return backtrace(crash, { files, maxFrames: 1 }).stacks.map(({ frames }) => frames.at(-1));
     } finally {

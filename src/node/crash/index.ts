@@ -1,2 +1,2 @@
 export { type BacktraceFileOptions, backtraceFile, sourceLineOf } from "./backtrace-file.js";
-export { findModuleFiles, type ModuleSearchOptions } from "./module-search.js";
+export { fileFinder, type ModuleSearchOptions } from "./module-search.js";

@@ -13,7 +13,7 @@ import { lazy } from "../../bytes/lazy.js";
 import { type OpenOptions, resolveLimits } from "../../bytes/limits.js";
 import { baseName, type Crash, type CrashModule } from "../../crash/crash.js";
 import {
-  chooseFiles,
+  chooseModuleFiles,
   type FileFinder,
   type FileIdentity,
   hasId,
@@ -65,7 +65,7 @@ interface Found {
  * A finder of files on disk, for `backtrace` where it must be synchronous. Close it when done. `backtraceFile` is
  * simpler, and also does what has to be waited for.
  */
-export function findModuleFiles(crash: CrashInput, options: ModuleSearchOptions = {}): FileFinder & Closeable {
+export function fileFinder(crash: CrashInput, options: ModuleSearchOptions = {}): FileFinder & Closeable {
   const search = new ModuleSearch(toCrash(crash, options), options);
   return closeable(search.find, () => search.close());
 }
@@ -185,7 +185,7 @@ export class ModuleSearch {
   }
 
   #search(module: CrashModule, damage = damageLog(undefined)): Found {
-    const { program, debugFile } = chooseFiles(module, this.#candidates(module), damage.report);
+    const { program, debugFile } = chooseModuleFiles(module, this.#candidates(module), damage.report);
     const holder = debugFile && (!program || damage.guard(() => hasDebugInfo(debugFile))) ? debugFile : program;
     if (!holder) return { files: {}, damage, isImproved: false };
     // This adds what the files themselves lead to: a debug link, a dSYM, an index, and the files of dwz and split DWARF.

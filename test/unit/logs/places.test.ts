@@ -1,6 +1,6 @@
 // Each format's numbers lead to the lines that the source dictates, and a file of another build is not used.
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { backtrace, chooseFiles, memorySource, openLog } from "objsmith";
+import { backtrace, chooseModuleFiles, memorySource, openLog } from "objsmith";
 import { backtraceFile, splitFile } from "objsmith/node";
 import { describe, expect, test } from "vitest";
 import { fixture, fixturePath, scratch } from "../../support/files.js";
@@ -247,7 +247,7 @@ test("a bare address is an offset in an object, and in WebAssembly", () => {
 test("a module with no id gets its PDB by its program's, in either order", () => {
   const files = ["dll", "pdb"].map((suffix) => memorySource(fixture(`pdb/x86_64.${suffix}`), `x86_64.${suffix}`));
   for (const given of [files, files.toReversed()]) {
-    expect(chooseFiles({ name: "x86_64.dll" }, given).debugFile?.format).toBe("pdb");
+    expect(chooseModuleFiles({ name: "x86_64.dll" }, given).debugFile?.format).toBe("pdb");
   }
 });
 
