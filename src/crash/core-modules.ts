@@ -32,6 +32,8 @@ interface Load {
 const MAX_LINKED_MODULES = 10_000;
 /** How much of a program's data is searched for its dynamic section. */
 const MAX_SEARCH_SIZE = 16 << 20;
+/** How many likely places are looked at there. Random data of that size has a quarter of this. */
+const MAX_SEARCH_TRIES = 1 << 18;
 /** More mappings than a module has, with the gaps between them. */
 const MAX_SEGMENTS = 16;
 const UNNAMED = "program";
@@ -185,9 +187,11 @@ function sizeFromMappings(reader: ProcessReader, base: bigint, next: bigint | un
  */
 function findLinkMap(reader: ProcessReader, base: bigint): bigint | undefined {
   const { wordSize } = reader;
+  let tries = 0;
   for (const { address, content, executable } of mappingsFrom(reader, base).toReversed()) {
     const bytes = content.read(0, executable ? 0 : Math.min(content.size, MAX_SEARCH_SIZE));
     for (let at = bytes.indexOf(DynamicTag.DT_DEBUG); at >= 0; at = bytes.indexOf(DynamicTag.DT_DEBUG, at + 1)) {
+      if (++tries > MAX_SEARCH_TRIES) return undefined;
       const index = Math.floor(at / wordSize);
       if (reader.wordIn(bytes, index) !== BigInt(DynamicTag.DT_DEBUG)) continue;
       const [, link] = reader.words(reader.wordIn(bytes, index + 1), 2);

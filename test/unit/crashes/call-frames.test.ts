@@ -129,3 +129,22 @@ test("a damaged entry is an error, or with onDamage is left out", () => {
   );
   expect(damage).toEqual(["malformed"]);
 });
+
+test("an address among the instructions comes after its segment, as a function's start does", () => {
+  const [addressSize, segmentSize] = [4, 1];
+  const content = Uint8Array.from([
+    ...entry(...u32(-1), 4, 0, addressSize, segmentSize, ...common, ...initial),
+    ...entry(...u32(0), 9, ...u32(0x1000), ...u32(0x100), 0x01, 9, ...u32(0x1010), 0x0e, 8),
+  ]);
+  const frames = openCallFrames({ name: ".debug_frame", content, endian: "little", addressSize });
+  expect(frames.rowAt(0x1010)).toMatchObject({ start: 0x1010n, cfa: { offset: 8 } });
+});
+
+test("a function's whole table is bounded, and one row of it can still be had", () => {
+  const rules = Array.from({ length: 500 }, (_, register) => [0x07, 0x80 | (register & 0x7f), register >> 7]).flat();
+  const frames = debugFrame([...rules, ...Array(3000).fill(0x41)]);
+  expect(() => {
+    for (const _row of frames.rowsOf(frames.entryAt(0x1000)));
+  }).toThrow(expect.objectContaining({ code: "limit" }));
+  expect(frames.rowAt(0x9000).registers.size).toBe(500);
+});

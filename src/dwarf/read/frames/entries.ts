@@ -141,7 +141,8 @@ export class EntryReader {
 
   /** Reads an address among the instructions of a function. */
   readAddress(cursor: Cursor, common: CommonFrameEntry): bigint {
-    const { addressEncoding, bases } = this.#commonAt(common.offset);
+    const { addressEncoding, bases, segmentSize } = this.#commonAt(common.offset);
+    cursor.skip(segmentSize);
     return readPointer(cursor, addressEncoding, bases);
   }
 

@@ -1,6 +1,6 @@
 // Runs call frame instructions, which build a table with a row for each stretch of a function (DWARF 5, section 6.4.2).
 import type { Cursor } from "../../../bytes/cursor.js";
-import { hex, unsupported } from "../../../bytes/errors.js";
+import { hex, ObjsmithError, unsupported } from "../../../bytes/errors.js";
 import { type Limits, limitPassed } from "../../../bytes/limits.js";
 import { CallFrameOpcode } from "../../constants.js";
 import type { CommonFrameEntry, EntryReader, FrameEntry } from "./entries.js";
@@ -46,6 +46,9 @@ const PRIMARY_BITS = 0xc0;
 const OPERAND_BITS = 0x3f;
 /** Each row copies the rules, so their number must be bounded. No processor saves this many. */
 const MAX_RULES = 512;
+/** And so must their number in all of a function's rows, which callers keep together. A row itself counts as several. */
+const MAX_TABLE_SIZE = 1 << 20;
+const ROW_SIZE = 4;
 
 /** Makes the rows of a section's functions. */
 export class RowReader {
@@ -64,10 +67,18 @@ export class RowReader {
   *rows(entry: FrameEntry, from = entry.start): Generator<CallFrameRow> {
     const initial = this.#initialState(entry.common);
     const program = this.#program(entry, entry.common, initial);
+    let size = 0;
     for (let start = entry.start; start < entry.end; ) {
       const next = program.runToAdvance(start) ?? entry.end;
       const end = next < entry.end ? next : entry.end;
-      if (end > start && end > from) yield rowOf(program.state, start, end);
+      if (end > start && end > from) {
+        size += ROW_SIZE + program.state.registers.size;
+        if (size > MAX_TABLE_SIZE) {
+          const place = { ...this.#entries.place, offset: entry.offset };
+          throw new ObjsmithError("limit", `a function's rows have more than ${MAX_TABLE_SIZE} rules in all`, place);
+        }
+        yield rowOf(program.state, start, end);
+      }
       start = end;
     }
   }
