@@ -56,7 +56,15 @@ function stackUseOf(word: number): Partial<Instruction> | undefined {
     if (target === SP) return { growth: base === SP ? -amount : Number.NaN };
     return target === FRAME_POINTER && base === SP ? { framePointerAt: amount } : undefined;
   }
-  if (base !== SP) return undefined;
+  if (base === SP) return accessOf(word);
+  // GCC restores some registers through the frame pointer, which is at no known distance from the stack pointer.
+  const loads = base === FRAME_POINTER ? accessOf(word)?.loads : undefined;
+  return loads && { loads: loads.map(([register]) => [register, Number.NaN]) };
+}
+
+/** What a load or a store does, if its base is the stack pointer. */
+function accessOf(word: number): Partial<Instruction> | undefined {
+  const target = field(word, 0, 5);
   const isVector = field(word, 26, 1) === 1;
   const width = field(word, 30, 2);
   const access = (registers: number[], offset: number, growth: number) => {

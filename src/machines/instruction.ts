@@ -1,6 +1,6 @@
 // As much of an instruction as it takes to follow a function's code, and what that does to the stack.
 
-/** A register, by its DWARF number, and how far above the stack pointer it is kept, before the instruction runs. */
+/** A register, by its DWARF number, and how far above the stack pointer it is kept, before the instruction runs, or `NaN`. */
 export type StackSlot = readonly [register: number, offset: number];
 
 /** An instruction. */

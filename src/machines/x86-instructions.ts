@@ -164,6 +164,8 @@ function partsOf(code: DataView): Parts | undefined {
 function formOf(map: number, opcode: number, middle: number): string {
   if (map === OpcodeMap.twoByte) return TWO_BYTE.charAt(opcode);
   if (map !== OpcodeMap.oneByte) return map === OpcodeMap.after3a ? "B" : "m";
+  // The rest of this group is the prefix of AMD's XOP instructions.
+  if (opcode === Opcode.popToMemory && middle !== 0) return "x";
   // Of these two groups, only `test` has a constant.
   if (opcode === Opcode.unaryByte && middle < 2) return "B";
   return opcode === Opcode.unary && middle < 2 ? "Z" : ONE_BYTE.charAt(opcode);

@@ -2,7 +2,7 @@
 import { expect, test } from "vitest";
 import { CodeFollower } from "../../../src/crash/rules-from-code.js";
 import { processorOf } from "../../../src/machines/processors.js";
-import { CFA, inRegister, plus, savedAt } from "../../../src/machines/unwind-rules.js";
+import { CFA, inRegister, plus, savedAt, UNDEFINED } from "../../../src/machines/unwind-rules.js";
 
 const [RBX, RSP] = [3, 7];
 const [PUSH, POP, GROW, SHRINK, CALL, RETURN] = ["53", "5b", "4883ec10", "4883c410", "e800000000", "c3"];
@@ -38,6 +38,7 @@ test.each([
   ["the next function, after a call that never returns", [CALL], [PUSH, POP, RETURN], false],
   ["a start and a return that disagree", [PUSH, GROW, CALL], [POP, RETURN], true],
   ["a frame whose size is worked out as it runs", [PUSH, "4829c4", CALL], [], true],
+  ["an XOP instruction, which starts as a pop does", [CALL], ["8fe8", RETURN], false],
   ["a loop that grows the stack for ever", [CALL], [PUSH, "ebfd"], false],
 ])("nothing is made of %s", (_, before, after, hasSymbol) => {
   expect(rulesBetween(before, after, { hasSymbol })).toBeUndefined();
@@ -50,4 +51,12 @@ test("a frame is confirmed only by a call that leads to it with that size", () =
   const leadsHere = (after, size) =>
     new CodeFollower(processorOf("x86_64")).leadsHere({ read, isInCall: true }, after, size);
   expect([leadsHere(-10, 32), leadsHere(-10, 48), leadsHere(-5, 32)]).toEqual([true, false, undefined]);
+});
+
+test("a register that arm64 code restores through the frame pointer is lost, and not taken to be unchanged", () => {
+  // ldr x21, [x29, #32]; ldp x29, x30, [sp], #48; ret
+  const { buffer } = Uint32Array.of(0xf94013b5, 0xa8c37bfd, 0xd65f03c0);
+  const read = (distance) => new DataView(buffer, distance);
+  const { returnAddress, registers } = new CodeFollower(processorOf("arm64")).rulesAt({ read, isInCall: true });
+  expect([returnAddress, registers.get(21)]).toEqual([savedAt(CFA, -40), UNDEFINED]);
 });
