@@ -109,6 +109,10 @@ export class CodeFollower {
     const cfa = plus(inRegister(this.#sp), first.cfa);
     if (this.#link === undefined) return { cfa, returnAddress: savedAt(CFA, -WORD), registers, isEstimate };
     const returnAddress = registers.get(this.#link) ?? inRegister(this.#link);
+    // GCC saves a register only on the ways that use it, and what follows a call that never returns is another way.
+    if (code.isInCall && !found.includes(first)) {
+      for (const register of this.#kept) if (register !== this.#framePointer) registers.set(register, UNDEFINED);
+    }
     registers.delete(this.#link);
     return { cfa, returnAddress, registers, isEstimate };
   }

@@ -60,3 +60,13 @@ test("a register that arm64 code restores through the frame pointer is lost, and
   const { returnAddress, registers } = new CodeFollower(processorOf("arm64")).rulesAt({ read, isInCall: true });
   expect([returnAddress, registers.get(21)]).toEqual([savedAt(CFA, -40), UNDEFINED]);
 });
+
+test("after a call on arm64, the way out tells nothing of the other saved registers", () => {
+  // ldr x23, [sp, #32]; ldp x29, x30, [sp], #48; ret
+  const { buffer } = Uint32Array.of(0xf94013f7, 0xa8c37bfd, 0xd65f03c0);
+  const rulesAt = (isInCall) =>
+    new CodeFollower(processorOf("arm64")).rulesAt({ read: (distance) => new DataView(buffer, distance), isInCall });
+  const saved = ({ registers }) => [29, 23, 24].map((register) => registers.get(register));
+  expect(saved(rulesAt(false))).toEqual([savedAt(CFA, -48), savedAt(CFA, -16), undefined]);
+  expect(saved(rulesAt(true))).toEqual([savedAt(CFA, -48), UNDEFINED, UNDEFINED]);
+});
