@@ -15,7 +15,7 @@ packages=(
   # Debuggers, and other hosts.
   gdb gdb-multiarch lldb-19 delve qemu-user user-mode-linux wine wine64 zsh fish chromium firefox-esr fonts-dejavu-core
   # Real programs with debug information.
-  python3.11-dbg libc6-dbg libstdc++6-12-dbg librbd1-dbg librust-addr2line+std-object-dev librust-memmap2-dev
+  python3.11-dbg libpython3.11-dev libc6-dbg libstdc++6-12-dbg librbd1-dbg librust-addr2line+std-object-dev librust-memmap2-dev
   time strace valgrind zstd xz-utils srecord iproute2
 )
 installed=$(dpkg-query --show --showformat='${db:Status-Status}\n' "${packages[@]}" 2>/dev/null | grep -cx installed || true)

@@ -116,7 +116,10 @@ test.each(["g++", "clang++-19"])("a C++20 program from %s differs only where the
 });
 
 function rustNames(flags) {
-  run("rustc", ["--edition=2021", ...flags, fixturePath("demangle/generic.rs"), "-o", path("generic")]);
+  // In Debian's rustc, two things that the program uses are not yet stable.
+  const features = "-Zcrate-attr=feature(c_unwind,bench_black_box)";
+  const words = ["--edition=2021", features, ...flags, fixturePath("demangle/generic.rs"), "-o", path("generic")];
+  run("rustc", words, { env: { RUSTC_BOOTSTRAP: "1" } });
   return mangledNames(path("generic"));
 }
 

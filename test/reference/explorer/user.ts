@@ -35,6 +35,7 @@ export function userOf(tab: Tab) {
       );
     });
     await tab.choose("#hand", files);
+    expect(await tab.evaluate(() => document.querySelector("#hand").files.length)).toBe(files.length);
     await tab.evaluate(async () => {
       const hand = document.querySelector("#hand");
       const dataTransfer = new DataTransfer();
