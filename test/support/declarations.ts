@@ -10,7 +10,9 @@ const HANDLES = new Set([
   "ArchiveMember",
   "Binary",
   "BinaryView",
+  "BreakpadFile",
   "ByteWriter",
+  "CallFrames",
   "CoreFile",
   "Dwarf",
   "DwarfBuilder",
@@ -24,19 +26,25 @@ const HANDLES = new Set([
   "ElfSection",
   "ElfSegment",
   "EntryBuilder",
+  "InlineFunctionBuilder",
+  "InlinedCallBuilder",
   "LocationEncoder",
   "LocationPlan",
+  "Minidump",
   "ModelSection",
   "ModelSegment",
   "ModelSymbol",
   "ObjectBuilder",
   "ObjectSection",
   "ObjectSymbol",
+  "Output",
+  "PdbFile",
   "PeSymbol",
   "ScopeBuilder",
   "Spool",
   "StructBuilder",
   "UnitBuilder",
+  "WasmFile",
 ]);
 /** Each of these can stand wherever a later one in its row is wanted. */
 const COLLECTIONS = [
@@ -157,7 +165,8 @@ export function breaksBetween(checker, before, after) {
   }
 
   function likenessOf(old, now) {
-    if (old === now || (isBuiltIn(old) && checker.isTypeAssignableTo(old, now))) return 1e6;
+    if (isBuiltIn(old) && checker.isTypeAssignableTo(old, now)) return nameOf(old) === nameOf(now) ? 2e6 : 1e6;
+    if (old === now) return 2e6;
     const properties = propertiesOf(now);
     let likeness = nameOf(old) === nameOf(now) ? 1 : 0;
     for (const [name, property] of propertiesOf(old)) {
