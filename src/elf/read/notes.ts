@@ -27,16 +27,28 @@ export function* readNotes(elf: ElfFile): Generator<ElfNote> {
 }
 
 /** Parses a run of notes. They are padded to 8 bytes if their container is aligned so, and otherwise to 4. */
-export function* parseNotes(
+export function parseNotes(
   elf: ElfFile,
   bytes: Uint8Array,
   align: number,
   section: ElfSection | undefined,
   place: ErrorPlace,
+): Iterable<ElfNote> {
+  const paddedTo = (step: number) => notesPaddedTo(step, elf, bytes, section, place);
+  if (align !== 8) return paddedTo(4);
+  // Linux's linker script gathers notes that are padded to 4 bytes into a section that one of them aligns to 8.
+  return ifIntact(() => [...paddedTo(8)]) ?? ifIntact(() => [...paddedTo(4)]) ?? paddedTo(8);
+}
+
+function* notesPaddedTo(
+  step: number,
+  elf: ElfFile,
+  bytes: Uint8Array,
+  section: ElfSection | undefined,
+  place: ErrorPlace,
 ): Generator<ElfNote> {
   const layout = recordsFor(elf.header).note;
   let at = 0;
-  const step = align === 8 ? 8 : 4;
   while (at < bytes.length) {
     const { ownerSize, dataSize, type } = recordAt(bytes, at, layout, elf.header.endian, place);
     const owner = decodePaddedText(bytesAt(bytes, at + layout.size, ownerSize, place));

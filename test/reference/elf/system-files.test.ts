@@ -11,8 +11,11 @@ test.each(sampleElfFiles(80))("%s agrees with readelf, can be searched, and has 
   try {
     const elf = openElf(source);
     // readelf fails on the emptied tables of a debug file, but prints the rest.
-    const { stdout } = attempt("readelf", [...readelfFlags, path]);
-    expect(differences(tablesOf(elf), tablesOfReadelf(stdout))).toEqual([]);
+    const { stdout, stderr } = attempt("readelf", [...readelfFlags, path]);
+    const [ours, theirs] = [tablesOf(elf), tablesOfReadelf(stdout)];
+    // readelf gives up on a kernel's notes where their padding changes.
+    if (stderr.includes("note with invalid namesz")) ours.notes.splice(theirs.notes.length);
+    expect(differences(ours, theirs)).toEqual([]);
     expect(checkElf(elf)).toEqual([]);
     const exported = [...elf.dynamicSymbols()].filter(
       ({ binding, reservedIndex }) => binding !== SymbolBinding.STB_LOCAL && reservedIndex !== ReservedIndex.SHN_UNDEF,
