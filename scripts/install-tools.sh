@@ -51,6 +51,9 @@ unpack sentry-cli @sentry/cli-linux-x64@3.8.2
 unpack breakpad minidump@0.26.0
 chmod +x .cache/tools/{sentry-cli/bin,breakpad/bin/linux-x64}/*
 if [ ! -d .cache/tools/hosts ]; then
-  npm install --prefix .cache/tools/hosts.partial --ignore-scripts --no-audit --no-fund jest@30.5.2 webpack@5.114.1
+  # Not --prefix, with which npm would miss the machine's global settings, such as its certificates.
+  mkdir -p .cache/tools/hosts.partial
+  echo '{}' >.cache/tools/hosts.partial/package.json
+  (cd .cache/tools/hosts.partial && npm install --ignore-scripts --no-audit --no-fund jest@30.5.2 webpack@5.114.1)
   mv .cache/tools/hosts.partial .cache/tools/hosts
 fi
