@@ -115,23 +115,27 @@ test.each(["g++", "clang++-19"])("a C++20 program from %s differs only where the
   expect(disputed.filter((row) => !isInsideRefuted(row) && row.theirs.length === 2)).toEqual([]);
 });
 
-function rustNames(flags) {
+/** The scheme is always named, since the default depends on rustc's version and on whether unstable flags are allowed. */
+function rustNames(scheme) {
   // In Debian's rustc, two things that the program uses are not yet stable.
   const features = "-Zcrate-attr=feature(c_unwind,bench_black_box)";
-  const words = ["--edition=2021", features, ...flags, fixturePath("demangle/generic.rs"), "-o", path("generic")];
+  const mangling = ["-Zunstable-options", `-Csymbol-mangling-version=${scheme}`];
+  const words = ["--edition=2021", features, ...mangling, fixturePath("demangle/generic.rs"), "-o", path("generic")];
   run("rustc", words, { env: { RUSTC_BOOTSTRAP: "1" } });
   return mangledNames(path("generic"));
 }
 
 test("Rust's v0 names equal llvm-cxxfilt's", () => {
-  const names = rustNames(["-Csymbol-mangling-version=v0"]).filter((name) => name.startsWith("_R"));
+  const names = rustNames("v0").filter((name) => name.startsWith("_R"));
   expect(names.length).toBeGreaterThan(100);
   expect(names.map(demangle)).toEqual(through("llvm-cxxfilt-19", names));
 });
 
 // llvm-cxxfilt leaves escapes such as `$LT$` as they are, and c++filt drops suffixes and leaves what is not ASCII.
 test("Rust's legacy names equal a reference's, less the hash", () => {
-  const names = rustNames([]).filter((name) => /17h[0-9a-f]{16}E/.test(name) && !/\$u[0-9a-f]*[89a-f].\$/.test(name));
+  const names = rustNames("legacy").filter(
+    (name) => /17h[0-9a-f]{16}E/.test(name) && !/\$u[0-9a-f]*[89a-f].\$/.test(name),
+  );
   const [gnu, llvm] = [through("c++filt", names), through("llvm-cxxfilt-19", names)];
   const expected = names.map((_, at) => gnu[at].replace(/::h[0-9a-f]{16}$/, "") + (/ \(\..*\)$/.exec(llvm[at]) ?? ""));
   expect(names.length).toBeGreaterThan(100);
