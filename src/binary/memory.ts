@@ -56,7 +56,7 @@ export class ProgramMemory {
 }
 
 /** A PDB's addresses count from 0, and a tool that strips a module may move its code. Other debug files need no shift. */
-function distanceBetween(debugFile: BinaryView, program: BinaryView): bigint {
+export function distanceBetween(debugFile: BinaryView, program: BinaryView): bigint {
   if (debugFile.formatName !== program.formatName) return program.imageBase() - debugFile.imageBase();
   return (traitsOf(program).dwarfOrigin?.() ?? 0n) - (traitsOf(debugFile).dwarfOrigin?.() ?? 0n);
 }

@@ -8,7 +8,7 @@ import type { ElfDebugLink } from "../elf/read/file.js";
 import type { Binary } from "./binary.js";
 import { type DebugFiles, hasDwarf, toDebugOptions } from "./dwarf.js";
 import { goBuildId, goVersion } from "./go.js";
-import { liveCodeIn, memoryOf, type ProgramMemory } from "./memory.js";
+import { distanceBetween, liveCodeIn, memoryOf, type ProgramMemory } from "./memory.js";
 import { type BinaryInput, toBinary } from "./open.js";
 import { type BinarySymbol, type FormatDetails, traitsOf } from "./view.js";
 
@@ -72,15 +72,23 @@ export function symbolAt(input: BinaryInput, address: AddressInput, files: Debug
 }
 
 /**
- * The symbol that a file defines under a name, as the source or as the table spells it. A global one is preferred to
- * a local one. The first call on a file indexes its names.
+ * The symbol that a file, or else its debug file, defines under a name, as the source or as the table spells it. A global
+ * one is preferred to a local one. The first call on a file indexes its names.
  *
  * @example
  * const main = symbolNamed(program, "main");
  */
-export function symbolNamed(input: BinaryInput, name: string): BinarySymbol | undefined {
+export function symbolNamed(input: BinaryInput, name: string, files: DebugFiles = {}): BinarySymbol | undefined {
   const binary = toBinary(input);
   const wanted = toText(name, "the name");
+  const { debugFile } = toDebugOptions(files);
+  const own = definedIn(binary, wanted);
+  if (own || !debugFile) return own;
+  const moved = definedIn(debugFile, wanted);
+  return moved && { ...moved, address: moved.address + distanceBetween(debugFile, binary) };
+}
+
+function definedIn(binary: Binary, wanted: string): BinarySymbol | undefined {
   const rows = rowsByName.get(binary) ?? indexNames(binary);
   const symbol = binary.symbols().get(rows.get(binary.symbolPrefix + wanted) ?? rows.get(wanted) ?? -1);
   const code = symbol?.kind === "function" ? traitsOf(binary).followDescriptor?.(symbol) : undefined;

@@ -2,6 +2,7 @@
 import type { Binary } from "../binary/binary.js";
 import { type DebugFiles, toDebugOptions } from "../binary/dwarf.js";
 import { goTable } from "../binary/go.js";
+import { distanceBetween } from "../binary/memory.js";
 import { type BinaryInput, toBinary } from "../binary/open.js";
 import type { BinarySymbol } from "../binary/view.js";
 import { ifIntact } from "../bytes/errors.js";
@@ -38,10 +39,10 @@ function sectionFinder(program: Binary): SectionFinder {
   return (address) => spanAt(spans, address)?.index;
 }
 
-/** Another file numbers its sections in its own way, and one of another format counts addresses from 0. */
+/** Another file numbers its sections in its own way, and may count addresses from elsewhere. */
 function placedSymbols(debugFile: Binary, program: Binary, sectionAt: SectionFinder): BinarySymbol[] {
   if (program.kind() === "object") return Array.from(debugFile.symbols());
-  const shift = debugFile.format === program.format ? 0n : program.imageBase() - debugFile.imageBase();
+  const shift = distanceBetween(debugFile, program);
   return Array.from(debugFile.symbols(), (symbol) => {
     const address = symbol.address + shift;
     return symbol.defined ? { ...symbol, address, sectionIndex: sectionAt(address) } : symbol;

@@ -1,5 +1,6 @@
 // From what was typed to its frames: an address as linked, one from a process, an offset in a section, or `main+0x1c`.
 import { type Binary, type BinarySection, type BinarySymbol, type Frame, type Symbolizer, symbolNamed } from "objsmith";
+import { integer } from "../edit/flags.js";
 import { isObjsmithError, warn } from "../terminal/messages.js";
 import type { AddressList, NamedPlace } from "./address-list.js";
 
@@ -18,24 +19,18 @@ const NAME_AND_OFFSET = /^\s*([a-z_.$?][^\s+]*)\s*(?:\+\s*(0x[\da-f]+|0[0-7]*|[1
 /** Finds `NAME` or `NAME+OFFSET` among the symbols of a program, and then of its debug file. */
 export function placeNamed(text: string, program: Binary, debugFile: Binary | undefined): NamedPlace | undefined {
   const [, name, offset = "0"] = NAME_AND_OFFSET.exec(text) ?? [];
-  if (name === undefined) return undefined;
-  for (const file of debugFile ? [program, debugFile] : [program]) {
-    const symbol = symbolIn(file, name);
-    if (!symbol) continue;
-    // A PDB and a `.sym` file count from 0, wherever the program was linked.
-    const shift = file.format === program.format ? 0n : program.imageBase() - file.imageBase();
-    const address = symbol.address + shift + BigInt(offset.replace(/^0(?=\d)/, "0o"));
-    if (program.kind() !== "object") return { address, section: undefined };
-    const section = program.sections().find(({ index }) => index === symbol.sectionIndex);
-    return section && { address: address - section.address, section };
-  }
-  return undefined;
+  const symbol = name === undefined ? undefined : symbolIn(program, name, debugFile);
+  if (!symbol) return undefined;
+  const address = symbol.address + integer(offset);
+  if (program.kind() !== "object") return { address, section: undefined };
+  const section = program.sections().find(({ index }) => index === symbol.sectionIndex);
+  return section && { address: address - section.address, section };
 }
 
 /** A damaged table costs one answer, and not the rest of the list. */
-function symbolIn(file: Binary, name: string): BinarySymbol | undefined {
+function symbolIn(program: Binary, name: string, debugFile: Binary | undefined): BinarySymbol | undefined {
   try {
-    return symbolNamed(file, name);
+    return symbolNamed(program, name, { debugFile });
   } catch (error) {
     if (!isObjsmithError(error)) throw error;
     warn(error.message);

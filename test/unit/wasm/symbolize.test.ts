@@ -4,9 +4,11 @@ import {
   detailsOf,
   dwarfOf,
   formatOf,
+  knownSymbols,
   openBinary,
   sourceMapOf,
   symbolizer,
+  symbolNamed,
   writeIndex,
 } from "objsmith";
 import { Attribute } from "objsmith/dwarf";
@@ -67,6 +69,8 @@ test("a dead range that is marked -1, as by wasm-bindgen, does not end its list"
   expect(callsIn(module)).toEqual(chain);
 });
 
+const codeAt = (bytes, offset) => [...bytes.subarray(Number(offset), Number(offset) + 16)];
+
 test("a debug file whose code is elsewhere answers by the shipped module's offsets", () => {
   const debugFile = load("clang.wasm");
   const moved = stripWasm(withSections(debugFile, customSection("first", Array(9).fill(0)))).toBytes();
@@ -75,6 +79,11 @@ test("a debug file whose code is elsewhere answers by the shipped module's offse
   expect(callsIn(moved, { debugFile })).toEqual(chain);
   const namesOnly = callsIn(moved, { debugFile: stripWasm(debugFile, { level: "debug" }) });
   expect(namesOnly).toEqual(["leaf", "middle", "run"].map((name) => `${name} undefined:undefined`));
+
+  const { address } = symbolNamed(moved, "leaf", { debugFile });
+  expect(address).not.toBe(symbolNamed(debugFile, "leaf").address);
+  expect(codeAt(moved, address)).toEqual(codeAt(debugFile, symbolNamed(debugFile, "leaf").address));
+  expect(knownSymbols(moved, { debugFile }).find(({ name }) => name === "leaf").address).toBe(address);
 });
 
 test("a module opens as a binary whose addresses are file offsets, in its DWARF too", () => {
