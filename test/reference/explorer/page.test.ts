@@ -290,12 +290,16 @@ test("a table of 500,000 rows holds only a screenful, and scrolls to its very en
   writeFileSync(path("many.s"), labels.join(""));
   run("as", [path("many.s"), "-o", path("many.o")]);
   await open(path("many.o"));
-  const progress = page.waitForFunction(() => document.querySelector("progress")?.position > 0);
+  // The bar shows for a tenth of a second, in which a busy machine may paint no frame. So it is watched, not polled.
+  const shares = await page.evaluateHandle(() => {
+    const seen = [];
+    const note = () => seen.push(document.querySelector("progress")?.position ?? 0);
+    new MutationObserver(note).observe(document.body, { subtree: true, childList: true, attributes: true });
+    return seen;
+  });
   await show("Symbols");
-  await progress;
   await poll(names).toContain("name0");
-  // Keys scroll what has been painted, which on a busy machine lags behind the elements.
-  await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve))));
+  expect(Math.max(...(await shares.jsonValue()))).toBeGreaterThan(0);
   await panel().locator(".scroller").press("End");
   const last = panel().getByRole("cell", { name: "name499999" });
   await poll(async () => (await last.boundingBox()).y).toBeLessThan(800);
