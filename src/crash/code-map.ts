@@ -106,6 +106,11 @@ export class CodeMap {
     return rules;
   }
 
+  /** Whether `rulesFromCode` has used up its instructions. */
+  get isOverLimit(): boolean {
+    return this.#follower.isOverLimit;
+  }
+
   /** Whether the call before `returnAddress` leads to the site of `pc`, with a frame of this size, if that shows. */
   leadsTo(returnAddress: bigint, pc: bigint, { address }: CodeSite, frameSize: number): boolean | undefined {
     const key = `${returnAddress} ${address} ${pc} ${frameSize}`;

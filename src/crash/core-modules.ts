@@ -1,6 +1,6 @@
 // Finds the programs and libraries in a core, with their build ids, from the core alone.
 import type { Binary } from "../binary/binary.js";
-import { ifIntact } from "../bytes/errors.js";
+import { ifIntact, ObjsmithError } from "../bytes/errors.js";
 import { debugIdOfBuildId } from "../bytes/ids.js";
 import { lastWhere, spanAt } from "../bytes/search.js";
 import { DynamicTag, FileType } from "../elf/constants.js";
@@ -28,7 +28,7 @@ interface Load {
   readonly ranges: ModuleRange[];
 }
 
-/** Far more than any process loads, but an end to a list that damage has tied in a loop. */
+/** Far more than any process loads. */
 const MAX_LINKED_MODULES = 10_000;
 /** How much of a program's data is searched for its dynamic section. */
 const MAX_SEARCH_SIZE = 16 << 20;
@@ -39,10 +39,12 @@ const MAX_SEGMENTS = 16;
 const UNNAMED = "program";
 const VDSO_NAME = "linux-vdso.so.1";
 
-/** The modules, the program first. */
-export function coreModules(parts: CoreParts): CrashModule[] {
+/** The modules, the program first. `report` is told if a limit may have left some out. */
+export function coreModules(parts: CoreParts, report: (warning: ObjsmithError) => void): CrashModule[] {
   const reader = new ProcessReader(parts);
-  const loads = parts.files.length > 0 ? loadsFromFiles(reader) : loadsFromLinkMap(reader);
+  const onLimit = (reason: string) =>
+    report(new ObjsmithError("limit", `modules may be missing: ${reason}`, { file: parts.core.file.source.name }));
+  const loads = parts.files.length > 0 ? loadsFromFiles(reader) : loadsFromLinkMap(reader, onLimit);
   const modules = loads.map((load) => moduleOf(reader, load));
   const vdso = vdsoOf(reader);
   const programs = modules.filter(({ isMain }) => isMain);
@@ -126,13 +128,17 @@ function loadWithoutHeader(reader: ProcessReader, path: string, mappings: readon
 }
 
 /** qemu and Delve list no files. The program is where its segment table is, and the loader has a list of the rest. */
-function loadsFromLinkMap(reader: ProcessReader): Load[] {
+function loadsFromLinkMap(reader: ProcessReader, onLimit: (reason: string) => void): Load[] {
   const inProgram = reader.auxiliary(AT_PHDR);
   const first = inProgram === undefined ? undefined : spanAt(reader.mappings, inProgram);
   if (!first || inProgram === undefined || inProgram - first.address >= PAGE_SIZE) return [];
   const placed = [{ path: programPath(reader) ?? UNNAMED, base: first.address }];
   const seen = new Set<bigint>();
-  for (let link = findLinkMap(reader, first.address); link && !seen.has(link) && seen.size < MAX_LINKED_MODULES; ) {
+  for (let link = findLinkMap(reader, first.address, onLimit); link && !seen.has(link); ) {
+    if (seen.size === MAX_LINKED_MODULES) {
+      onLimit(`the loader's list is read only to the limit of ${MAX_LINKED_MODULES}`);
+      break;
+    }
     seen.add(link);
     const [base, name, , next] = reader.words(link, 4);
     // The loader's own name is in the program's first page, which qemu leaves out.
@@ -185,13 +191,16 @@ function sizeFromMappings(reader: ProcessReader, base: bigint, next: bigint | un
  * Looks in the program's data for the `DT_DEBUG` entry, since the header that leads to it may not be there. It is
  * known by leading to a list whose first item points back at the dynamic section.
  */
-function findLinkMap(reader: ProcessReader, base: bigint): bigint | undefined {
+function findLinkMap(reader: ProcessReader, base: bigint, onLimit: (reason: string) => void): bigint | undefined {
   const { wordSize } = reader;
   let tries = 0;
   for (const { address, content, executable } of mappingsFrom(reader, base).toReversed()) {
     const bytes = content.read(0, executable ? 0 : Math.min(content.size, MAX_SEARCH_SIZE));
     for (let at = bytes.indexOf(DynamicTag.DT_DEBUG); at >= 0; at = bytes.indexOf(DynamicTag.DT_DEBUG, at + 1)) {
-      if (++tries > MAX_SEARCH_TRIES) return undefined;
+      if (++tries > MAX_SEARCH_TRIES) {
+        onLimit(`the loader's list was not found within the limit of ${MAX_SEARCH_TRIES} places`);
+        return undefined;
+      }
       const index = Math.floor(at / wordSize);
       if (reader.wordIn(bytes, index) !== BigInt(DynamicTag.DT_DEBUG)) continue;
       const [, link] = reader.words(reader.wordIn(bytes, index + 1), 2);

@@ -63,7 +63,7 @@ function openCoreCrash(source: Source, options: OpenOptions): DumpedCrash {
     command: process.commandLine || process.name,
     cause,
     annotations: {},
-    modules: guard(() => coreModules({ core, process, files, memory })) ?? [],
+    modules: guard(() => coreModules({ core, process, files, memory }, report)) ?? [],
     threads: threads.map((thread, index) => ({
       id: thread.id,
       crashed: index === 0 && cause !== undefined,

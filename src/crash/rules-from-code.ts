@@ -56,8 +56,8 @@ interface Layout {
 const decoders: Readonly<Record<string, InstructionDecoder>> = { x86_64: decodeX86_64, arm64: decodeArm64 };
 /** How many instructions are followed in each direction. */
 const MAX_STEPS = 4000;
-/** And in all, since a crash can have any number of places. */
-const MAX_STEPS_IN_ALL = 500_000;
+/** How many are followed in all, since a crash can have any number of places. */
+export const MAX_STEPS_IN_ALL = 500_000;
 /** The offset of a value that is nowhere, such as a link register's after a call. */
 const LOST = Number.NaN;
 const WORD = 8;
@@ -86,6 +86,11 @@ export class CodeFollower {
     this.#link = link === undefined ? undefined : numberOf(link);
     this.#kept = new Set([...calleeSaved, ...(link === undefined ? [] : [link])].map(numberOf));
     this.#entryDepth = link === undefined ? WORD : 0;
+  }
+
+  /** Whether it has followed as many instructions as one crash may, and so finds no more rules. */
+  get isOverLimit(): boolean {
+    return this.#stepsLeft < 0;
   }
 
   /**

@@ -18,6 +18,7 @@ import type { AddressSpace, ModulePlace } from "./address-space.js";
 import { CodeMap, type CodeSite } from "./code-map.js";
 import type { CrashThread, DumpedCrash } from "./crash.js";
 import type { FrameMethod } from "./result.js";
+import { MAX_STEPS_IN_ALL } from "./rules-from-code.js";
 
 /** A frame that is really on the stack. */
 export interface StackFrame {
@@ -398,7 +399,10 @@ export class Unwinder {
       return `the unwind rules of ${place.module.name} are needed, and its file was not found`;
     if (this.#space.isCode(pc) === false)
       return `${hex(pc)} is not in code, and no call led there; the stack may be overwritten`;
-    return `no unwind rules cover ${place ? `this part of ${place.module.name}` : hex(pc)}, and no frame pointer leads on`;
+    const lack = `no unwind rules cover ${place ? `this part of ${place.module.name}` : hex(pc)}`;
+    if (place && this.#code.isOverLimit)
+      return `${lack}, and the limit of ${MAX_STEPS_IN_ALL} instructions to follow is reached`;
+    return `${lack}, and no frame pointer leads on`;
   }
 
   #calleeOf({ registers, pushedSize }: StackFrame, cfa: bigint | undefined): Callee {

@@ -10,7 +10,7 @@ import type { WasmFile } from "../../wasm/open.js";
 import type { CrashModule, LoggedFrame } from "../crash.js";
 import { hasIdOf, hasNameOf, identityOf } from "../files.js";
 import { type CodePlace, isBare, ModuleCode, PAGE_SIZE } from "./code.js";
-import { CALL_BITS, Locator, NAME_BITS } from "./slide.js";
+import { CALL_BITS, Locator, NAME_BITS, SEARCH_LIMIT } from "./slide.js";
 
 /** Why a file cannot be the module, or else how many bits of evidence say that it is. */
 type Verdict =
@@ -103,7 +103,7 @@ function judgeNative(code: ModuleCode, stacks: readonly (readonly LoggedFrame[])
   const needsPlaces = stacks.flat().some(({ module, line }) => module?.isUnnamed && line === undefined);
   // A debug file alone may be too little to place them by.
   if (!isAnyPlaced && (hasRivals || (needsPlaces && (code.program || code.isFixed()))))
-    return { reason: "the log's frames do not fit its code" };
+    return { reason: locator.isOverLimit ? SEARCH_LIMIT : "the log's frames do not fit its code" };
   const bits = [...hits.values()].reduce((sum, bits) => sum + bits, searchedBits);
   const unowned = stacks.flat().filter(({ module }) => module?.isUnnamed);
   return bits < TELLING_BITS && lacksFunctions(code, unowned)

@@ -7,7 +7,7 @@ import type { AddressSpace, LoadedModule } from "../address-space.js";
 import type { CrashModule, LoggedFrame, LoggedStack } from "../crash.js";
 import type { BacktraceFrame, BacktraceStack } from "../result.js";
 import { type CodePlace, ModuleCode } from "./code.js";
-import { Locator } from "./slide.js";
+import { Locator, SEARCH_LIMIT } from "./slide.js";
 
 /** What a log's frames are named from. */
 export interface LogNaming {
@@ -67,7 +67,7 @@ export class LogNamer {
       const locator = this.#locatorOf(module);
       const own = depths.map((depth) => frames[depth] as LoggedFrame);
       const placement = damage.guard(() => locator?.place(own));
-      if (placement?.isLost && locator) damage.report(lostWarning(locator.code));
+      if (placement?.isLost && locator) damage.report(lostWarning(locator));
       for (const [at, depth] of depths.entries()) {
         located[depth] = { logged: own[at] as LoggedFrame, module, code: locator?.code, place: placement?.places[at] };
       }
@@ -174,11 +174,11 @@ function offsetOf({ logged, module, place }: Located): bigint | undefined {
   return linkedAddress === address ? undefined : linkedAddress;
 }
 
-function lostWarning({ file, program }: ModuleCode): ObjsmithError {
+function lostWarning({ code: { file, program }, isOverLimit }: Locator): ObjsmithError {
+  const place = { file: file.source.name };
+  if (isOverLimit) return new ObjsmithError("limit", SEARCH_LIMIT, place);
   const remedy = program
     ? "its frames are too few to show that, or are of another build"
     : "name the program too, whose code can show that";
-  return new ObjsmithError("unsupported", `the log does not say where it was loaded; ${remedy}`, {
-    file: file.source.name,
-  });
+  return new ObjsmithError("unsupported", `the log does not say where it was loaded; ${remedy}`, place);
 }

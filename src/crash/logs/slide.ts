@@ -26,6 +26,9 @@ const MAX_GROUPS = 4;
 const MAX_PAGES = 1 << 17;
 /** A log can hold any number of runs. This bounds the pages that are weighed for one module. */
 const MAX_WEIGHINGS = 1 << 20;
+/** Why frames have no place, once `isOverLimit`. */
+export const SEARCH_LIMIT =
+  "the search for its load address passed the limit of 512 MiB of code, or 4 GiB over all runs";
 
 type Witness = LoggedFrame & { readonly address: bigint };
 
@@ -47,6 +50,8 @@ export interface Placement {
 /** Places the frames of one module, a stack at a time, since a log can hold many runs. */
 export class Locator {
   readonly code: ModuleCode;
+  /** Whether a search was cut short, so that failing to place frames says nothing about the file. */
+  isOverLimit = false;
   #last: Slide | undefined;
   #weighingsLeft = MAX_WEIGHINGS;
   readonly #stems = new Map<string, string>();
@@ -129,8 +134,10 @@ export class Locator {
     const span = BigInt(pages) * PAGE_SIZE;
     const tried: bigint[] = [];
     for (const { address } of frames) {
-      if (pages > Math.min(MAX_PAGES, this.#weighingsLeft) || tried.length === MAX_GROUPS) break;
       if (tried.some((other) => address - other < span && other - address < span)) continue;
+      if (tried.length === MAX_GROUPS) break;
+      this.isOverLimit ||= pages > Math.min(MAX_PAGES, this.#weighingsLeft);
+      if (this.isOverLimit) break;
       tried.push(address);
       this.#weighingsLeft -= pages;
       for (const { address: start, memorySize } of segments) {
