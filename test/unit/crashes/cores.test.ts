@@ -1,7 +1,7 @@
 // Real cores of a static program, with gdb's reading of them, and the same cores as other writers would have left them.
 import { readFileSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
-import { ByteWriter, backtrace, memorySource, openBinary, openCrash } from "objsmith";
+import { backtrace, memorySource, openBinary, openCrash } from "objsmith";
 import { openCore, writeCore } from "objsmith/elf";
 import { describe, expect, test } from "vitest";
 import { valueWords } from "../../support/crashes.js";
@@ -296,27 +296,4 @@ test("a big-endian core is refused, since its words would be read backwards", ()
   expect(() => backtrace(core)).toThrow(
     expect.objectContaining({ code: "unsupported", reason: "the stacks of a big-endian core cannot be walked" }),
   );
-});
-
-test("the search for the loader's list gives up on data that all looks like its tag", async () => {
-  const [program, data, decoys] = [0x400000n, 0x401000n, 1 << 18];
-  const modulesAfter = async (count) => {
-    // The decoys, then DT_DEBUG, the loader's record, the program's link, a library's, and its name.
-    const at = (word) => data + BigInt(count + 8 * word);
-    const words = [21, at(2), 1, at(4), 0, 0, at(0), at(8), 0x7000000, at(12), 0, 0, 0x62696c];
-    const content = Buffer.concat([Buffer.alloc(count, 21), pack(...words.map((word) => [8, word]))]);
-    const sink = new ByteWriter();
-    await writeCore(sink, {
-      arch: "x86_64",
-      process: { pid: 1, name: "app", auxiliaryVector: [{ type: 3, value: program }] },
-      threads: [{ id: 1, registers: { rip: program } }],
-      mappings: [
-        { address: program, size: 4096, readable: true, writable: false, executable: true },
-        { address: data, size: content.length, readable: true, writable: true, executable: false, content },
-      ],
-    });
-    return openCrash(sink.toBytes()).modules.map(({ name }) => name);
-  };
-  expect(await modulesAfter(4096)).toEqual(["app", "lib"]);
-  expect(await modulesAfter(decoys)).toEqual(["app"]);
 });

@@ -7,13 +7,12 @@ import { rawElf } from "../../support/raw-elf.js";
 
 describe("the loader's list in a core that lists no files", () => {
   const [PROGRAM, DATA, AT_PHDR] = [0x400000n, 0x401000n, 3];
-  const wordAt = (index) => DATA + 8n * BigInt(index);
 
   async function coreWithData(content) {
     const sink = new ByteWriter();
     await writeCore(sink, {
       arch: "x86_64",
-      process: { auxiliaryVector: [{ type: AT_PHDR, value: PROGRAM + 64n }] },
+      process: { name: "app", auxiliaryVector: [{ type: AT_PHDR, value: PROGRAM + 64n }] },
       threads: [{ id: 1, pc: PROGRAM, sp: DATA }],
       mappings: [
         { address: PROGRAM, size: 4096, readable: true, writable: false, executable: true },
@@ -23,13 +22,14 @@ describe("the loader's list in a core that lists no files", () => {
     return openCrash(sink.toBytes());
   }
 
-  /** A dynamic section, `r_debug`, the name "a", and then the list, whose first item is the program. */
-  function listOf(length) {
-    const words = [BigInt(DynamicTag.DT_DEBUG), wordAt(2), 1n, wordAt(5), 0x61n];
+  /** Bytes that look like its tag, a dynamic section, `r_debug`, the name "lib", and the list, with the program first. */
+  function listOf(length, decoys = 0) {
+    const wordAt = (index) => DATA + BigInt(decoys + 8 * index);
+    const words = [BigInt(DynamicTag.DT_DEBUG), wordAt(2), 1n, wordAt(5), 0x62696cn];
     for (let item = 1; item <= length; item++) {
-      words.push(BigInt(item) << 32n, wordAt(4), DATA, item < length ? wordAt(words.length + 4) : 0n);
+      words.push(BigInt(item) << 32n, wordAt(4), wordAt(0), item < length ? wordAt(words.length + 4) : 0n);
     }
-    return new Uint8Array(BigUint64Array.from(words).buffer);
+    return Buffer.concat([Buffer.alloc(decoys, DynamicTag.DT_DEBUG), Buffer.from(BigUint64Array.from(words).buffer)]);
   }
 
   test.each([
@@ -41,9 +41,13 @@ describe("the loader's list in a core that lists no files", () => {
     expect(warnings).toMatchObject(expected);
   });
 
-  test("among data that is full of false leads", async () => {
-    const { warnings } = await coreWithData(new Uint8Array(1 << 19).fill(DynamicTag.DT_DEBUG));
-    expect(warnings).toMatchObject([{ code: "limit", reason: expect.stringContaining("list was not found") }]);
+  test.each([
+    [4096, ["app", "lib"], []],
+    [1 << 18, ["app"], [{ code: "limit", reason: expect.stringContaining("list was not found") }]],
+  ])("after %i false leads", async (decoys, names, expected) => {
+    const { modules, warnings } = await coreWithData(listOf(2, decoys));
+    expect(modules.map(({ name }) => name)).toEqual(names);
+    expect(warnings).toMatchObject(expected);
   });
 });
 
