@@ -1,12 +1,13 @@
 // Questions about any file as a program, each answered once for all formats.
 import { type AddressInput, toAddress, toCount, toText } from "../bytes/arguments.js";
+import { guardIfTold } from "../bytes/damage.js";
 import { ifIntact } from "../bytes/errors.js";
 import { readRange } from "../bytes/source.js";
 import { crcOf } from "../compression/source-crc.js";
 import { DEBUG_LINK, parseDebugLink } from "../elf/read/debug-link.js";
 import type { ElfDebugLink } from "../elf/read/file.js";
 import type { Binary } from "./binary.js";
-import { type DebugFiles, hasDwarf, toDebugOptions } from "./dwarf.js";
+import { type DebugFiles, type DebugOptions, hasDwarf, toDebugOptions } from "./dwarf.js";
 import { goBuildId, goVersion } from "./go.js";
 import { distanceBetween, liveCodeIn, memoryOf, type ProgramMemory } from "./memory.js";
 import { type BinaryInput, toBinary } from "./open.js";
@@ -73,18 +74,20 @@ export function symbolAt(input: BinaryInput, address: AddressInput, files: Debug
 
 /**
  * The symbol that a file, or else its debug file, defines under a name, as the source or as the table spells it. A global
- * one is preferred to a local one. The first call on a file indexes its names.
+ * one is preferred to a local one. The first call on a file indexes its names. A damaged table throws, or with
+ * `onDamage` is passed over.
  *
  * @example
  * const main = symbolNamed(program, "main");
  */
-export function symbolNamed(input: BinaryInput, name: string, files: DebugFiles = {}): BinarySymbol | undefined {
+export function symbolNamed(input: BinaryInput, name: string, options: DebugOptions = {}): BinarySymbol | undefined {
   const binary = toBinary(input);
   const wanted = toText(name, "the name");
-  const { debugFile } = toDebugOptions(files);
-  const own = definedIn(binary, wanted);
+  const { debugFile, onDamage } = toDebugOptions(options);
+  const guard = guardIfTold(onDamage);
+  const own = guard(() => definedIn(binary, wanted));
   if (own || !debugFile) return own;
-  const moved = definedIn(debugFile, wanted);
+  const moved = guard(() => definedIn(debugFile, wanted));
   return moved && { ...moved, address: moved.address + distanceBetween(debugFile, binary) };
 }
 

@@ -32,3 +32,8 @@ export function damageLog(onDamage: ((error: ObjsmithError) => void) | undefined
   };
   return { warnings, report, guard };
 }
+
+/** For a reader that carries on past damage only if its caller asks to be told of it. */
+export function guardIfTold(onDamage: ((error: ObjsmithError) => void) | undefined): Guard {
+  return onDamage ? damageLog(onDamage).guard : (read) => read();
+}

@@ -1,7 +1,14 @@
 // From what was typed to its frames: an address as linked, one from a process, an offset in a section, or `main+0x1c`.
-import { type Binary, type BinarySection, type BinarySymbol, type Frame, type Symbolizer, symbolNamed } from "objsmith";
+import {
+  type Binary,
+  type BinarySection,
+  type Frame,
+  type ObjsmithError,
+  type Symbolizer,
+  symbolNamed,
+} from "objsmith";
 import { integer } from "../edit/flags.js";
-import { isObjsmithError, warn } from "../terminal/messages.js";
+import { warn } from "../terminal/messages.js";
 import type { AddressList, NamedPlace } from "./address-list.js";
 
 /** Calls `visit` with the answer for each line of a list, in any order. */
@@ -19,23 +26,14 @@ const NAME_AND_OFFSET = /^\s*([a-z_.$?][^\s+]*)\s*(?:\+\s*(0x[\da-f]+|0[0-7]*|[1
 /** Finds `NAME` or `NAME+OFFSET` among the symbols of a program, and then of its debug file. */
 export function placeNamed(text: string, program: Binary, debugFile: Binary | undefined): NamedPlace | undefined {
   const [, name, offset = "0"] = NAME_AND_OFFSET.exec(text) ?? [];
-  const symbol = name === undefined ? undefined : symbolIn(program, name, debugFile);
+  // A damaged table costs one answer at most, and not the rest of the list.
+  const onDamage = (error: ObjsmithError) => warn(error.message);
+  const symbol = name === undefined ? undefined : symbolNamed(program, name, { debugFile, onDamage });
   if (!symbol) return undefined;
   const address = symbol.address + integer(offset);
   if (program.kind() !== "object") return { address, section: undefined };
   const section = program.sections().find(({ index }) => index === symbol.sectionIndex);
   return section && { address: address - section.address, section };
-}
-
-/** A damaged table costs one answer, and not the rest of the list. */
-function symbolIn(program: Binary, name: string, debugFile: Binary | undefined): BinarySymbol | undefined {
-  try {
-    return symbolNamed(program, name, { debugFile });
-  } catch (error) {
-    if (!isObjsmithError(error)) throw error;
-    warn(error.message);
-    return undefined;
-  }
 }
 
 /** Answers lists of addresses from a symbolizer. */

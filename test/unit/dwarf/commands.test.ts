@@ -1,6 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
+import { openElf } from "objsmith/elf";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { dumpedRows } from "../../support/dwarfdump.js";
 import { fixture, scratch } from "../../support/files.js";
@@ -134,6 +136,18 @@ describe("addr2line", () => {
     expect([stdout, stderr]).toEqual([`${inlined.repeat(4)}0x0000000000400150: main at /src/main.c:10\n`, ""]);
     saved("stripped.debug", "named/stripped.debug");
     expect(objsmith(["addr2line", "-e", saved("stripped", "named/stripped"), "main+0x2d"])).toBe("/src/shapes.h:11\n");
+  });
+
+  test("takes a symbol from the debug file if the program's table is damaged", () => {
+    const path = inScratch("no-table");
+    objsmith(["objcopy", "--strip-debug", `--add-gnu-debuglink=${program}`, program, path]);
+    const bytes = readFileSync(path);
+    const { header, sections } = openElf(bytes);
+    const table = sections().findIndex(({ name }) => name === ".symtab");
+    const OFFSET_FIELD = 24;
+    bytes.writeUInt32LE(1 << 30, header.sectionTableOffset + table * header.sectionEntrySize + OFFSET_FIELD);
+    const { stdout, stderr } = attemptObjsmith(["addr2line", "-e", save(path, bytes), "main+0x2d"]);
+    expect([stdout, stderr]).toEqual(["/src/shapes.h:11\n", expect.stringMatching(/\.symtab .* runs past the end/)]);
   });
 
   test("in an object, counts a symbol's offset in its own section", () => {

@@ -1,7 +1,7 @@
 // A section of call frame information, and finding the function that covers an address in it.
 import { type AddressInput, toAddress, toCallback, toChoice, toFields } from "../../../bytes/arguments.js";
 import { Cursor } from "../../../bytes/cursor.js";
-import { damageLog, type Guard } from "../../../bytes/damage.js";
+import { guardIfTold } from "../../../bytes/damage.js";
 import { type ErrorPlace, ifIntact, type ObjsmithError } from "../../../bytes/errors.js";
 import { lazy } from "../../../bytes/lazy.js";
 import { type Limits, type OpenOptions, resolveLimits } from "../../../bytes/limits.js";
@@ -76,7 +76,7 @@ export function openCallFrames(section: CallFrameSection, options: CallFrameOpti
   const limits = resolveLimits(options);
   const onDamage = toCallback(options.onDamage, "onDamage");
   const isLive = toCallback(options.isLive, "isLive") ?? (() => true);
-  const guard: Guard = onDamage ? damageLog(onDamage).guard : (read) => read();
+  const guard = guardIfTold(onDamage);
   const place = { file: source.name, section: name };
   const reader = lazy(() => new EntryReader(readAll(source), endian, bases, name === ".eh_frame", place));
   const rows = lazy(() => new RowReader(reader(), section.arch, limits));
